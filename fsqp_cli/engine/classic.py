@@ -1,0 +1,110 @@
+"""The published method from start to end: into the polytope, phase 1, phase 2."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fsqp_cli.engine.method import has_converged, iterates, passes_optional_test
+from fsqp_cli.engine.model import Linearisation, Model, Point, Stop, all_finite
+from fsqp_cli.engine.run import Run
+from fsqp_cli.engine.snapshot import Snapshot
+from fsqp_cli.engine.state import Direction, State
+from fsqp_cli.problem import NoFunctions, Problem, Vector
+from fsqp_cli.result import Inform
+
+#: The ways in which the method itself fails, as opposed to being told to stop.
+BREAKDOWNS = (
+    Inform.NO_STEP,
+    Inform.D0_FAILED,
+    Inform.D1_FAILED,
+    Inform.NO_CHANGE,
+    Inform.PENALTY_LIMIT,
+)
+
+
+def solve_classic(run: Run) -> Inform:
+    x, c = enter_polytope(run)
+    if not all_finite(c):
+        raise Stop(Inform.UNDEFINED)
+    if not run.model.satisfies_inequalities(c):
+        x, c = phase_one(run, x, c)
+    start = first_iterate(run, x, c)
+    if start is None:
+        raise Stop(Inform.UNDEFINED)
+    state = State(run.model, start)
+    for d0 in recorded(run, state, iterates(state)):
+        if has_converged(state, d0) or passes_optional_test(state, d0):
+            break
+    return Inform.SOLVED
+
+
+def enter_polytope(run: Run) -> tuple[Vector, Vector]:
+    """The point nearest the start that meets the bounds and linear rows, and g there."""
+    x = run.model.polytope.nearest(run.problem.start)
+    if x is None:
+        raise Stop(Inform.LINEAR_INFEASIBLE)
+    run.start = x, np.zeros(0)
+    run.start = x, run.model.inequalities(x)
+    return run.start
+
+
+def phase_one(run: Run, x: Vector, g: Vector) -> tuple[Vector, Vector]:
+    """Minimise the largest inequality, until it is at most 0."""
+    model = Model(feasibility_problem(run.problem), run.options, run.effort, phase=1)
+    start = model.linearise(Point(x, g, np.zeros(0)))
+    if start is None:
+        raise Stop(Inform.UNDEFINED)
+    state = State(model, start)
+    if not reaches_zero(run, state, iterates(state), lambda d0: has_converged(state, d0)):
+        raise Stop(Inform.NO_FEASIBLE_POINT)
+    return state.here.x, state.here.f
+
+
+def feasibility_problem(problem: Problem) -> Problem:
+    none = NoFunctions()
+    return replace(
+        problem, objectives=problem.inequalities, inequalities=none, equalities=none, absolute=None
+    )
+
+
+def reaches_zero(
+    run: Run, state: State, method: Iterator[Direction], give_up: Callable[[Direction], bool]
+) -> bool:
+    try:
+        for d0 in recorded(run, state, method):
+            if give_up(d0):
+                return False
+    except Stop as stop:
+        if stop.inform not in BREAKDOWNS:
+            raise
+        return False
+    return True
+
+
+def first_iterate(run: Run, x: Vector, g: Vector) -> Linearisation | None:
+    """Everything at the first feasible point, or None if something is undefined there."""
+    model = run.model
+    run.latest, run.start = None, (x, g)
+    c = np.concatenate((g, model.values(run.problem.equalities, x)))
+    run.start = x, c
+    f = model.values(model.objectives, x)
+    start = model.linearise(Point(x, f, c)) if all_finite(c) and all_finite(f) else None
+    if start is not None:
+        run.keep(Snapshot(model, start))
+    return start
+
+
+def recorded(run: Run, state: State, method: Iterator[Direction]) -> Iterator[Direction]:
+    """The method's iterations, each one reported, for as long as the budget lasts."""
+    try:
+        for d0 in method:
+            run.record(state, d0)
+            yield d0
+            run.check_budget()
+    except Stop as stop:
+        if stop.inform == Inform.D0_FAILED:
+            run.record(state, None)
+        raise

@@ -1,0 +1,78 @@
+"""A QP whose objective holds a maximum of affine terms.
+
+Where one term, the leader, is the largest, the maximum is that term, and the others become
+rows. That QP is strictly convex and needs no extra variable. Its answer is the true one if the
+leader's multiplier, which is 1 less those of the other terms, is not negative.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fsqp_cli.engine.qp.dense import solve_dense
+from fsqp_cli.engine.qp.program import QP, Solution
+from fsqp_cli.problem import Matrix
+
+#: Each change of leader lowers the objective, so only rounding could reach this limit.
+_MOST_LEADERS = 60
+
+
+def solve_maximum(qp: QP, guess: Solution | None = None) -> Solution | None:
+    if qp.slopes is None:
+        return solve_dense(qp, guess)
+    slopes = np.asarray(qp.slopes)
+    leader = int((qp.offsets if guess is None else guess.terms).argmax())
+    if qp.offsets[leader] == -np.inf:
+        leader = int(qp.offsets.argmax())
+    solution = _with_leader(qp._replace(solvable=False), slopes, leader, guess)
+    for changes in range(_MOST_LEADERS):
+        if solution is not None and solution.terms[leader] >= -1e-10:
+            solution.terms[leader] = max(solution.terms[leader], 0)
+            return solution
+        if changes == 2 or (solution is None and changes == 0):
+            solution = _roughly(qp, slopes) or solution
+        if solution is not None:
+            leader = int(solution.terms.argmax())
+        elif changes == 0 and qp.solvable:
+            leader = int(qp.offsets.argmax())
+        else:
+            break
+        solution = _with_leader(qp, slopes, leader, solution)
+    return None
+
+
+def _with_leader(qp: QP, slopes: Matrix, leader: int, guess: Solution | None) -> Solution | None:
+    count = len(slopes)
+    rows = np.concatenate((slopes - slopes[leader], qp.rows))
+    limits = np.concatenate((qp.offsets[leader] - qp.offsets, qp.limits))
+    limits[leader] = np.inf
+    if guess is not None:
+        multipliers = np.concatenate((guess.terms, guess.rows))
+        guess = guess._replace(rows=np.where(limits < np.inf, multipliers, 0))
+    q = qp.q + slopes[leader]
+    plain = QP(qp.H, q, qp.lower, qp.upper, rows, limits, qp.equalities, solvable=qp.solvable)
+    solution = solve_dense(plain, guess)
+    if solution is None:
+        return None
+    terms = solution.rows[:count]
+    terms[leader] = 1 - terms.sum()
+    return Solution(solution.d, solution.bounds, solution.rows[count:], terms)
+
+
+def _roughly(qp: QP, slopes: Matrix) -> Solution | None:
+    """Nearly the solution, to choose a leader by: the maximum as a variable of small curvature."""
+    n, count = len(qp.q), len(slopes)
+    top = qp.offsets.argmax()
+    unit = 10 * np.sqrt((slopes[top] ** 2 + qp.q**2) @ (1 / qp.H.diagonal())) or 1.0
+    H = np.eye(n + 1)
+    H[:n, :n] = qp.H
+    rows = np.zeros((count + len(qp.rows), n + 1))
+    rows[:count, :n], rows[:count, n], rows[count:, :n] = slopes, -unit, qp.rows
+    limits = np.concatenate((qp.offsets[top] - qp.offsets, qp.limits))
+    lower, upper = np.append(qp.lower, -np.inf), np.append(qp.upper, np.inf)
+    q = np.append(qp.q, unit)
+    solution = solve_dense(QP(H, q, lower, upper, rows, limits, qp.equalities, solvable=False))
+    if solution is None:
+        return None
+    d, bounds, multipliers, _ = solution
+    return Solution(d[:n], bounds[:n], multipliers[count:], multipliers[:count])

@@ -1,0 +1,107 @@
+"""The bookkeeping of one run: its budget, its latest and best iterates, and its listeners."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fsqp_cli.engine.model import Effort, Model, Stop
+from fsqp_cli.engine.pairs import Pairs
+from fsqp_cli.engine.snapshot import Snapshot, as_iterate, infeasible_iterate, solver_rows
+from fsqp_cli.engine.state import Direction, State
+from fsqp_cli.events import Detail, Iterate, Listener, Note
+from fsqp_cli.options import Options
+from fsqp_cli.problem import Problem, Rows, Vector
+from fsqp_cli.result import Inform
+
+
+class Run:
+    def __init__(self, problem: Problem, options: Options, listeners: Sequence[Listener]) -> None:
+        self.problem, self.options, self.listeners = problem, options, listeners
+        self.began = time.perf_counter()
+        self.effort = Effort(deadline=self.began + (options.time_limit or np.inf))
+        self.model = Model(problem, options, self.effort)
+        #: Opposite inequalities that are being solved as equalities.
+        self.pairs: Pairs | None = None
+        self.iterations = {1: 0, 2: 0}
+        #: The point to report before there is any iterate, and what is known of c there.
+        self.start: tuple[Vector, Vector] = self.model.polytope.clip(problem.start), np.zeros(0)
+        self.latest: Snapshot | None = None
+        self.best: Snapshot | None = None
+        #: The largest |x| of phase 2, which tells each variable's size.
+        self.extent: Vector = np.zeros(problem.n)
+
+    def merge(self, pairs: Pairs) -> None:
+        self.pairs, self.problem = pairs, pairs.merged
+        self.model = Model(self.problem, self.options, self.effort)
+        self.start, self.latest, self.best = (self.start[0], np.zeros(0)), None, None
+
+    def record(self, state: State, d0: Direction | None) -> None:
+        """Count an iterate, keep it if it is the best, and tell the listeners."""
+        model, step = state.model, state.step
+        self.iterations[model.phase] += 1
+        self.keep(
+            Snapshot(
+                model,
+                state.here,
+                d0,
+                self.iterations[model.phase],
+                step.t if step else None,
+                step.tilt if step else None,
+                max(F for F, _ in state.recent) if state.nonmonotone else None,
+            )
+        )
+        if self.listeners:
+            iterate = self.as_iterate(self.latest)
+            for listener in self.listeners:
+                listener.iterate(iterate)
+            wanted = model.phase == 2 and any(each.wants_details for each in self.listeners)
+            state.show = self._detail if wanted else None
+
+    def keep(self, snapshot: Snapshot) -> None:
+        self.latest = snapshot
+        model = snapshot.model
+        if model.phase == 2:
+            np.maximum(self.extent, np.abs(snapshot.x), out=self.extent)
+            is_better = self.best is None or snapshot.F <= self.best.F
+            if is_better and model.snecv(snapshot.here.c) <= self.options.epseqn:
+                self.best = snapshot
+
+    def check_budget(self) -> None:
+        if self.iterations[1] + self.iterations[2] >= self.options.miter:
+            raise Stop(Inform.ITERATION_LIMIT)
+        self.effort.check_clock()
+
+    def note(self, tag: str, text: str, constraints: tuple[int, ...] = ()) -> None:
+        for listener in self.listeners:
+            listener.note(Note(tag, text, constraints))
+
+    def _detail(self, detail: Detail) -> None:
+        if detail.rows is not None and detail.label == "trial constraints":
+            detail = replace(detail, rows=self.user_rows(solver_rows(self.problem, detail.rows)))
+        for listener in self.listeners:
+            if listener.wants_details:
+                listener.detail(detail)
+
+    def user_rows(self, rows: Rows) -> Rows:
+        """Rows of the problem being solved, as rows of the user's."""
+        return rows if self.pairs is None else self.pairs.origins[rows]
+
+    def as_iterate(self, snapshot: Snapshot | None) -> Iterate:
+        if snapshot is None:
+            iterate = infeasible_iterate(self.problem, *self.start, self.effort)
+        else:
+            iterate = as_iterate(self.problem, snapshot, self.effort)
+        return iterate if self.pairs is None else self.pairs.split(iterate)
+
+    def answer(self, inform: Inform) -> Snapshot | None:
+        """The iterate to return: the latest if the method ended there, or else the best."""
+        ended = inform in (Inform.SOLVED, Inform.UNBOUNDED)
+        as_published = self.options.classic and inform <= Inform.PENALTY_LIMIT
+        snapshot = self.latest if ended or as_published else self.best or self.latest
+        if snapshot is None:
+            return None
+        return snapshot._replace(iteration=self.iterations[snapshot.model.phase])

@@ -1,0 +1,81 @@
+"""Gradients stacked as the rows of one matrix, without copying them when they are many."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fsqp_cli.problem import Matrix, Rows, Vector
+
+#: Up to this many entries, a copy is cheaper than the bookkeeping that avoids it.
+_WORTH_COPYING = 20_000
+
+
+class Stack:
+    """The rows `sign * block + shift` of several blocks, one below the other."""
+
+    def __init__(self, parts: Sequence[tuple[Slopes, float, Vector | None]]) -> None:
+        self.parts = parts
+        self.shape: tuple[int, int] = sum(len(part[0]) for part in parts), parts[0][0].shape[1]
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __matmul__(self, d: Vector) -> Vector:
+        products: dict[int, Vector] = {}
+        for block, _, _ in self.parts:
+            if id(block) not in products:
+                products[id(block)] = block @ d
+        return np.concatenate(
+            [
+                sign * products[id(block)] + (0 if shift is None else shift @ d)
+                for block, sign, shift in self.parts
+            ]
+        )
+
+    def __getitem__(self, rows: Rows) -> Matrix:
+        chosen, first = np.empty((len(rows), self.shape[1])), 0
+        for block, sign, shift in self.parts:
+            inside = (first <= rows) & (rows < first + len(block))
+            chosen[inside] = sign * block[rows[inside] - first] + (0 if shift is None else shift)
+            first += len(block)
+        return chosen
+
+
+Slopes = Matrix | Stack
+
+
+def stack(*parts: tuple[Slopes, float, Vector | None]) -> Slopes:
+    """`sign * block + shift` for each part, as a matrix or as something that acts like one."""
+    blocks = []
+    for block, sign, shift in parts:
+        if isinstance(block, Stack) or block.size > _WORTH_COPYING:
+            return Stack(parts)
+        signed = block if sign == 1 else sign * block
+        blocks.append(signed if shift is None else signed + shift)
+    return np.concatenate(blocks)
+
+
+def distances(slopes: Slopes, point: Vector) -> Vector:
+    """The Euclidean distance of each row from a point."""
+    if isinstance(slopes, Stack):
+        return np.concatenate(
+            [
+                distances(block, (point if shift is None else point - shift) / sign)
+                for block, sign, shift in slopes.parts
+            ]
+        )
+    if slopes.size <= _WORTH_COPYING:
+        return row_norms(slopes - point)
+    squares = np.einsum("ij,ij->i", slopes, slopes) - 2 * (slopes @ point) + point @ point
+    return np.asarray(np.sqrt(np.maximum(squares, 0)))
+
+
+def row_norms(rows: Matrix) -> Vector:
+    return np.asarray(np.sqrt(np.vecdot(rows, rows)))
+
+
+def norm(vector: Vector) -> float:
+    """As `numpy.linalg.norm`, in a third of the time."""
+    return float(vector.dot(vector) ** 0.5)

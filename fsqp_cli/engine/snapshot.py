@@ -1,0 +1,114 @@
+"""An iterate as the engine keeps it, and its translation into the user's units and rows."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fsqp_cli.engine.method import ktnorm
+from fsqp_cli.engine.model import Effort, Linearisation, Model
+from fsqp_cli.engine.slopes import norm
+from fsqp_cli.engine.state import Direction
+from fsqp_cli.events import Iterate
+from fsqp_cli.problem import Problem, Rows, Vector
+from fsqp_cli.result import RowValues
+
+
+class Snapshot(NamedTuple):
+    model: Model
+    here: Linearisation
+    d0: Direction | None = None
+    iteration: int = 0
+    step: float | None = None
+    tilt: float | None = None
+    recent_worst: float | None = None
+
+    @property
+    def x(self) -> Vector:
+        return self.here.x * self.model.units.x
+
+    @property
+    def F(self) -> float:
+        return self.here.F * self.model.units.f
+
+
+def as_iterate(problem: Problem, snapshot: Snapshot, effort: Effort) -> Iterate:
+    model, here, d0 = snapshot[:3]
+    units, sign = model.units, -1 if problem.maximize else 1
+    if model.phase == 1:
+        iterate = infeasible_iterate(problem, snapshot.x, here.f * units.f * units.rows, effort)
+    else:
+        iterate = infeasible_iterate(problem, snapshot.x, here.c * units.c, effort)
+    known = {
+        **vars(iterate),
+        "iteration": snapshot.iteration,
+        "step": snapshot.step,
+        "tilt": snapshot.tilt,
+    }
+    if d0 is not None:
+        known.update(d0norm=norm(d0.d * units.x), ktnorm=ktnorm(model, here, d0))
+    if model.phase == 2:
+        snecv = model.snecv(here.c)
+        values = RowValues(sign * units.f * here.f, iterate.values.constraints)
+        known.update(phase=2, values=values, snecv=snecv, feasible=snecv <= model.options.epseqn)
+        if model.nf:
+            known.update(objective=sign * snapshot.F + 0.0)
+        if snapshot.recent_worst is not None:
+            known.update(recent_worst=sign * units.f * snapshot.recent_worst)
+        if d0 is not None:
+            linear = np.zeros(len(problem.b) + len(problem.e))
+            linear[model.polytope.kept] = d0.solution.rows[model.nc :]
+            constraints = in_solver_order(problem, d0.constraints / units.c, linear)
+            known.update(
+                multipliers=RowValues(d0.objectives, units.f * constraints + 0.0),
+                bound_multipliers=units.f * d0.solution.bounds / units.x + 0.0,
+                objective_gradient=units.f * (d0.objectives @ here.G) / units.x,
+            )
+    return Iterate(**known)
+
+
+def infeasible_iterate(problem: Problem, x: Vector, c: Vector, effort: Effort) -> Iterate:
+    """A point within the bounds, of which only the leading nonlinear constraints c are known."""
+    nonlinear = np.full(problem.inequalities.count + problem.equalities.count, np.nan)
+    nonlinear[: len(c)] = c
+    linear = np.concatenate((problem.A @ x - problem.b, problem.E @ x - problem.e))
+    constraints = in_solver_order(problem, nonlinear, linear)
+    objectives, unknown = np.full(problem.objectives.count, np.nan), np.full(len(x), np.nan)
+    return Iterate(
+        phase=1,
+        iteration=0,
+        x=x,
+        objective=None,
+        values=RowValues(objectives, constraints),
+        violation=float(np.fmax.reduce(violations(problem, constraints), initial=0)),
+        snecv=float(np.abs(nonlinear[problem.inequalities.count :]).sum()),
+        feasible=False,
+        d0norm=math.nan,
+        ktnorm=math.nan,
+        multipliers=RowValues(objectives, constraints * np.nan),
+        bound_multipliers=unknown,
+        objective_gradient=unknown,
+        step=None,
+        tilt=None,
+        recent_worst=None,
+        ncallf=effort.ncallf,
+        ncallg=effort.ncallg,
+    )
+
+
+def violations(problem: Problem, constraints: Vector) -> Vector:
+    inequalities = problem.inequalities.count + len(problem.b)
+    return np.concatenate((constraints[:inequalities], np.abs(constraints[inequalities:])))
+
+
+def in_solver_order(problem: Problem, nonlinear: Vector, linear: Vector) -> Vector:
+    """(g, h) and (A, E) as g, A, h, E."""
+    g, A = problem.inequalities.count, len(problem.b)
+    return np.concatenate((nonlinear[:g], linear[:A], nonlinear[g:], linear[A:]))
+
+
+def solver_rows(problem: Problem, rows: Rows) -> Rows:
+    """Where rows of (g, h) stand in the solver's order."""
+    return rows + len(problem.b) * (rows >= problem.inequalities.count)

@@ -1,0 +1,93 @@
+"""One solve from end to end: check the input, run the engine, and name what it found."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fsqp_cli import engine
+from fsqp_cli.errors import InputError
+from fsqp_cli.events import Iterate, Listener
+from fsqp_cli.options import MACHINE_EPSILON, Options
+from fsqp_cli.problem import Problem
+from fsqp_cli.result import Inform, Result
+
+
+def solve_problem(problem: Problem, options: Options, listeners: Sequence[Listener] = ()) -> Result:
+    """Solve a problem. Inconsistent input raises InputError, and a breakdown is a result.
+
+    An exception from one of the user's functions passes through, with the result so far
+    as its attribute `fsqp_result`.
+    """
+    _check(problem, options)
+    if options.absolute:
+        problem = replace(problem, absolute=np.ones(problem.objectives.count, dtype=bool))
+    for listener in listeners:
+        listener.started(problem, options)
+    run = engine.Run(problem, options, listeners)
+    try:
+        inform = engine.solve(run)
+    except Exception as error:
+        error.fsqp_result = _result(problem, run, Inform.INTERRUPTED)[0]  # type: ignore[attr-defined]
+        raise
+    result, final = _result(problem, run, inform)
+    for listener in listeners:
+        listener.finished(result, final)
+    return result
+
+
+def _check(problem: Problem, options: Options) -> None:
+    lower, upper, start = problem.lower, problem.upper, problem.start
+    if not problem.n:
+        raise InputError("the problem has no variables")
+    sound = (lower <= upper) & (lower < np.inf) & (upper > -np.inf) & np.isfinite(start)
+    if not sound.all():
+        i = int(sound.argmin())
+        name = problem.labels.components()[i]
+        if not np.isfinite(start[i]):
+            raise InputError(f"the start of {name} is {start[i]}, and must be finite")
+        raise InputError(f"no value of {name} lies between its bounds, {lower[i]} and {upper[i]}")
+    if not all(np.isfinite(part).all() for part in (problem.A, problem.b, problem.E, problem.e)):
+        raise InputError("a linear constraint has a coefficient or a limit that is not finite")
+    if options.absolute and problem.maximize:
+        raise InputError(f"mode {options.mode} minimises absolute values, so it cannot maximize")
+    if problem.equalities.count and options.epseqn < MACHINE_EPSILON:
+        raise InputError("with a nonlinear equality, epseqn must be at least 2.2e-16")
+
+
+def _result(problem: Problem, run: engine.Run, inform: Inform) -> tuple[Result, Iterate]:
+    with np.errstate(all="ignore"):
+        final = run.as_iterate(run.answer(inform))
+        message = (
+            "Normal termination: You have obtained a solution !!" if not inform else inform.name
+        )
+        seconds = time.perf_counter() - run.began
+        definitions = problem.definitions(final.x) if problem.definitions else {}
+    result = Result(
+        problem=problem.name,
+        inform=int(inform),
+        status=inform.status,
+        message=message,
+        feasible=final.feasible,
+        violation=final.violation,
+        objective=final.objective,
+        x=final.x,
+        definitions=definitions,
+        iterations=run.iterations[2],
+        phase1_iterations=run.iterations[1],
+        ncallf=run.effort.ncallf,
+        ncallg=run.effort.ncallg,
+        d0norm=final.d0norm,
+        ktnorm=final.ktnorm,
+        snecv=final.snecv,
+        seconds=seconds,
+        load_seconds=problem.load_seconds,
+        _labels=problem.labels,
+        _values=final.values,
+        _multipliers=final.multipliers,
+        _bound_multipliers=final.bound_multipliers,
+    )
+    return result, final
