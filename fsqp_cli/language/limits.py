@@ -1,0 +1,81 @@
+"""How much a problem file may ask for. docs/problem-format.md lists these for users."""
+
+from __future__ import annotations
+
+import gc
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from fsqp_cli.language.places import Fault
+
+
+class Limit(NamedTuple):
+    most: int
+    what: str
+    fix: str = ""
+
+    def check(self, amount: float) -> None:
+        if amount > self.most:
+            raise self.fault()
+
+    def fault(self) -> Fault:
+        return Fault(f"more than the limit of {self.most:,} {self.what}", self.fix)
+
+
+_FEWER = "Use fewer points or terms."
+
+FILE_BYTES = Limit(32_000_000, "bytes in a problem file", "Use families, and CSV files for data.")
+CSV_BYTES = Limit(100_000_000, "bytes in a CSV file")
+YAML_DEPTH = Limit(20, "levels of YAML lists and mappings")
+YAML_VALUES = Limit(1_000_000, "YAML values", "Use families, and CSV files for data.")
+ALIAS_CHARACTERS = Limit(1_000_000, "characters repeated by aliases", "Use definitions instead.")
+NESTING = Limit(1_000, "levels of nesting in an expression", "Name its parts as definitions.")
+CALL_DEPTH = Limit(
+    50_000,
+    "nested calls of definitions",
+    "A recursive definition needs a case that ends it, as in 'v(k): 0 if k == 0 else v(k-1) + 1'.",
+)
+CALL_SYMBOLS = Limit(
+    2_500_000,
+    "symbols in the definitions that are called one at a time",
+    "Shorten the recursion, or check that it ends.",
+)
+FAMILY = Limit(5_000_000, "members in one family", _FEWER)
+MEMBERS = Limit(50_000_000, "members in all families together", _FEWER)
+MEMBER_SYMBOLS = Limit(2_000_000_000, "symbols in all families, written out", _FEWER)
+OPERATIONS = Limit(20_000_000, "operations on variables", _FEWER)
+OPERANDS = Limit(55_000_000, "operands that depend on variables", _FEWER)
+CHAIN_PRODUCTS = Limit(50_000_000, "products in the chain rule for the gradients", _FEWER)
+VARIABLES = Limit(10_000, "variables", "The method keeps a dense Hessian.")
+ROWS = Limit(5_000_000, "objectives and constraints", _FEWER)
+MATRIX = Limit(
+    200_000_000,
+    "entries in the dense matrix of gradients (rows times variables)",
+    "Use fewer rows or fewer variables.",
+)
+
+_FRAMES = 600_000
+_loading = threading.RLock()
+
+
+@contextmanager
+def room_to_load() -> Iterator[None]:
+    """Let trees be walked by plain recursion, however deep, and built without pauses.
+
+    From Python 3.11 a call from Python to Python takes no C stack, so a high recursion limit is
+    safe for code that never recurses through a built-in such as `map` or a generator.
+    The garbage collector would rescan the growing trees again and again, and find nothing.
+    """
+    with _loading:
+        frames, collecting = sys.getrecursionlimit(), gc.isenabled()
+        sys.setrecursionlimit(max(frames, _FRAMES))
+        gc.disable()
+        try:
+            yield
+        finally:
+            sys.setrecursionlimit(frames)
+            if collecting:
+                gc.enable()

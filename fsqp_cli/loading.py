@@ -1,0 +1,190 @@
+"""From a problem file to a Problem. SymPy is imported only when there is something to compile."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from fsqp_cli.errors import InputError
+from fsqp_cli.language.limits import room_to_load
+from fsqp_cli.language.outline import Constant, Listed, Outline, read_constant, read_outline
+from fsqp_cli.language.places import Fault, did_you_mean, printable, quoted
+from fsqp_cli.language.tables import Column, read_column
+from fsqp_cli.language.yaml_tree import Scalar, read_yaml
+from fsqp_cli.problem import Problem, Vector
+from fsqp_cli.sources import Source
+from fsqp_cli.symbolic.assembly import assemble
+from fsqp_cli.symbolic.data import Array, Data
+from fsqp_cli.symbolic.expander import Expander
+from fsqp_cli.symbolic.model import Model
+from fsqp_cli.symbolic.translation import Expected, translate
+
+__all__ = [
+    *("Expected", "ProblemFile", "Source"),
+    *("compile_source", "locate", "parameter_values", "read_model", "with_data"),
+]
+
+
+@dataclass(frozen=True, eq=False)
+class ProblemFile:
+    """A compiled problem, with what its file says that the solver does not need."""
+
+    problem: Problem
+    description: str = ""
+    #: The file's `source` key.
+    citation: str = ""
+    expected: Expected | None = None
+    warnings: tuple[str, ...] = ()
+    #: The CSV files that were read from disk.
+    data_files: tuple[Path, ...] = ()
+    #: Each objective's index value, if all are members of families over one index.
+    objective_grid: Vector | None = None
+    #: Gives pairs such as `d f1 / d x[1]` and `2*x[1]`, worked out as they are asked for.
+    gradient_formulas: Callable[[], Iterable[tuple[str, str]]] = field(default=tuple, repr=False)
+
+
+def compile_source(source: Source, parameters: Mapping[str, object] | None = None) -> ProblemFile:
+    """Each parameter given is text in the problem format, a number, or a list or an array."""
+    started = time.perf_counter()
+    columns = _Columns(source)
+    with _loading():
+        outline = _outline(source)
+        overrides = _overrides(outline, parameters or {})
+        model, expected = translate(outline, source.stem, overrides, columns.read)
+        problem, warnings, objective_grid = assemble(model)
+    return ProblemFile(
+        replace(problem, load_seconds=time.perf_counter() - started),
+        description=outline.texts.get("description", ""),
+        citation=outline.texts.get("source", ""),
+        expected=expected,
+        warnings=(*outline.warnings, *warnings),
+        data_files=tuple(source.data_path(n) for n in columns.contents if n not in source.data),
+        objective_grid=objective_grid,
+        gradient_formulas=lambda: _gradient_formulas(source),
+    )
+
+
+def read_model(source: Source, parameters: Mapping[str, object] | None = None) -> Model:
+    """The problem as a graph, for translating it to another tool."""
+    with _loading():
+        outline = _outline(source)
+        overrides = _overrides(outline, parameters or {})
+        return translate(outline, source.stem, overrides, _Columns(source).read)[0]
+
+
+def with_data(source: Source) -> Source:
+    """The same source with its CSV files embedded."""
+    with _loading():
+        outline = _outline(source)
+    pending = [*outline.parameters.values(), *outline.expected.values()]
+    pending += [value for v in outline.variables.values() for value in v.attributes.values()]
+    columns = _Columns(source)
+    for _, content in pending:
+        if isinstance(content, Listed):
+            pending += content.entries
+        elif isinstance(content, Column):
+            columns.content(content)
+    return replace(source, data={**source.data, **columns.contents})
+
+
+def parameter_values(text: str) -> list[float]:
+    """The members of a set such as `1..5`, `linspace(0, 1, 11)`, `[1, 4, 7]` or a family."""
+    with _loading():
+        written = _written("values", text, [])
+        values = Data(Expander({}, {}), _Columns(Source("values", b"")).read).array(written)
+    if values.ndim > 1 or not values.size:
+        fix = "Write 1..5, linspace(0, 1, 11) or [1, 4, 7]."
+        raise written.place.error("expected a set of at least one number", fix)
+    return [float(value) for value in values.ravel()]
+
+
+@contextmanager
+def _loading() -> Iterator[None]:
+    try:
+        with room_to_load(), np.errstate(all="ignore"):
+            yield
+    except InputError as error:
+        # The traceback of a deep recursion is huge, and says nothing that the message does not.
+        error.__context__ = None
+        raise error.with_traceback(None) from None
+
+
+def _outline(source: Source) -> Outline:
+    return read_outline(read_yaml(source.document()))
+
+
+def _gradient_formulas(source: Source) -> Iterator[tuple[str, str]]:
+    from fsqp_cli.symbolic.formulas import gradient_formulas
+
+    with _loading():
+        outline = _outline(source)
+    return gradient_formulas(outline)
+
+
+class _Columns:
+    """Reads the columns that a source asks for, and each file once."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.contents: dict[str, bytes] = {}
+
+    def content(self, column: Column) -> bytes:
+        if column.file not in self.contents:
+            with _blamed(column):
+                self.contents[column.file] = self.source.data_content(column.file)
+        return self.contents[column.file]
+
+    def read(self, column: Column) -> list[float]:
+        content = self.content(column)
+        with _blamed(column):
+            return read_column(column, content)
+
+
+@contextmanager
+def _blamed(column: Column) -> Iterator[None]:
+    try:
+        yield
+    except Fault as fault:
+        raise column.place.error(f"{quoted(column.file)}: {fault.cause}", fault.fix) from None
+
+
+def _overrides(outline: Outline, parameters: Mapping[str, object]) -> dict[str, Constant | Array]:
+    overrides: dict[str, Constant | Array] = {}
+    for name, value in parameters.items():
+        if name not in outline.parameters:
+            known = ", ".join(list(outline.parameters)[:20])
+            fix = f"Its parameters are {known}." if known else "It has no parameters."
+            raise outline.place.error(
+                f"the problem has no parameter {quoted(name)} to set",
+                did_you_mean(name, outline.parameters) or fix,
+            )
+        if isinstance(value, str):
+            overrides[name] = _written(f"parameter {name}", value, outline.warnings)
+        else:
+            overrides[name] = _numbers(name, value)
+    return overrides
+
+
+def _written(origin: str, text: str, warnings: list[str]) -> Constant:
+    """Text from outside a file. It needs no YAML quotes, since it is YAML only if in braces."""
+    document = Source(origin, text.encode(errors="replace")).document()
+    is_mapping = document.text.lstrip().startswith("{")
+    value = read_yaml(document) if is_mapping else Scalar(document, 0, document.text)
+    return read_constant(value, warnings)
+
+
+def _numbers(name: str, value: object) -> Array:
+    try:
+        array = np.array(value, dtype=complex)
+    except (TypeError, ValueError, OverflowError):
+        array = np.array(np.nan, complex)
+    if array.ndim > 2 or np.isnan(array).any() or array.imag.any():
+        raise InputError(
+            f"the parameter {printable(quoted(name))} must be a real number, a vector or a matrix"
+        )
+    return array.real.copy()

@@ -1,0 +1,93 @@
+"""Finding a problem file and its data, without reading what it says."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from fsqp_cli.bundled import bundled_problems
+from fsqp_cli.errors import InputError
+from fsqp_cli.language import limits
+from fsqp_cli.language.files import decoded, read_file, read_stream
+from fsqp_cli.language.places import Document, Fault, Spot, did_you_mean, printable
+
+STANDARD_INPUT = "<stdin>"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A problem file as bytes. It holds no compiled code, so it can be sent to another process."""
+
+    #: As shown in messages.
+    name: str
+    content: bytes = field(repr=False)
+    #: Where the CSV files that it names are looked for.
+    folder: Path = Path()
+    #: The bytes of CSV files by their names as written, which then need not be on this machine.
+    data: Mapping[str, bytes] = field(default_factory=dict, repr=False, hash=False)
+
+    @property
+    def stem(self) -> str:
+        return "stdin" if self.name == STANDARD_INPUT else printable(Path(self.name).stem)
+
+    def document(self) -> Document:
+        with Spot(Document(self.name, "")).blamed():
+            limits.FILE_BYTES.check(len(self.content))
+            return Document(self.name, decoded(self.content))
+
+    def digest(self) -> str:
+        """A hash of the text and of the embedded data."""
+        import hashlib
+
+        parts = [self.content]
+        for name, content in sorted(self.data.items()):
+            parts += [name.encode(errors="replace"), content]
+        return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).hexdigest()
+
+    def data_path(self, name: str) -> Path:
+        # A file that was written on Windows may separate folders with backslashes.
+        written = self.folder / name
+        return written if os.path.exists(written) else self.folder / name.replace("\\", "/")
+
+    def data_content(self, name: str) -> bytes:
+        if name in self.data:
+            return self.data[name]
+        if name.replace("\\", "/").startswith("//") or "://" in name:
+            raise Fault("data must be in a local file, not on another host")
+        return read_file(self.data_path(name), limits.CSV_BYTES, regular_only=True)
+
+
+def locate(path_or_name: str | os.PathLike[str]) -> Source:
+    """Read a path, `-` for standard input, or a bundled problem. A file of that name wins."""
+    name = os.fspath(path_or_name)
+    path = Path(name)
+    try:
+        if name == "-":
+            if sys.stdin is None:
+                raise Fault("standard input is closed")
+            return Source(
+                STANDARD_INPUT, read_stream(sys.stdin.buffer, limits.FILE_BYTES), Path.cwd()
+            )
+        if not os.path.exists(path) or os.path.isdir(path):
+            path = bundled_problems().get(name, path)
+        content = read_file(path, limits.FILE_BYTES, regular_only=False)
+    except Fault as fault:
+        fix = fault.fix if os.path.exists(path) or name == "-" else _similar(path)
+        raise InputError(f"{printable(name)}: {fault.cause}\n{printable(fix)}".strip()) from None
+    return Source(printable(name), content, path.parent.absolute())
+
+
+def _similar(path: Path) -> str:
+    try:
+        beside = [str(path.parent / entry) for entry in os.listdir(path.parent)]
+    except (OSError, ValueError):
+        beside = []
+    files = [name for name in beside if name.lower().endswith((".yaml", ".yml", ".json"))]
+    with_suffix = [name for name in files if Path(name).with_suffix("") == path]
+    if with_suffix:
+        return f"Did you mean '{with_suffix[0]}'?"
+    nearest = did_you_mean(path.name, [*(Path(name).name for name in files), *bundled_problems()])
+    return nearest or "'fsqp problems' lists the bundled problems."

@@ -1,0 +1,138 @@
+"""The blocks of functions that the engine calls."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fsqp_cli.problem import Functions, Mask, Matrix, NoFunctions, Rows, Vector
+from fsqp_cli.symbolic.chain_rule import ChainRule
+from fsqp_cli.symbolic.graph import Graph
+from fsqp_cli.symbolic.lanes import Integers
+from fsqp_cli.symbolic.on_arrays import ArrayRunner
+from fsqp_cli.symbolic.on_floats import FloatWriter, suits_floats
+from fsqp_cli.symbolic.program import Program, program_for
+
+# The matrix of linear rows is found about this many entries at a time, to bound the memory.
+_BATCH_ENTRIES = 250_000
+_UNDEFINED = (ArithmeticError, ValueError)
+
+
+class _Remembering(Functions):
+    """Computes all its rows together, so that each is the same whichever are asked for."""
+
+    #: The last x, the rows there, and the work that the gradients can reuse. It is replaced whole
+    #: and never changed, which makes a block safe in threads.
+    _last: tuple[bytes, Vector, Any] = (b"", np.zeros(0), None)
+
+    @abstractmethod
+    def _evaluate(self, x: Vector) -> tuple[Vector, Any]: ...
+
+    def _at(self, x: Vector) -> tuple[bytes, Vector, Any]:
+        x = np.asarray(x, float)
+        key, last = x.tobytes(), self._last
+        if key != last[0]:
+            self._last = last = (key, *self._evaluate(x))
+        return last
+
+    def values(self, x: Vector, rows: Rows | None = None) -> Vector:
+        values = self._at(x)[1]
+        return values if rows is None else values[rows]
+
+
+class LinearFunctions(_Remembering):
+    linear = True
+
+    def __init__(self, matrix: Matrix, offsets: Vector) -> None:
+        self.count, self.matrix, self.offsets = len(offsets), matrix, offsets
+
+    def _evaluate(self, x: Vector) -> tuple[Vector, None]:
+        # The copy has the usual alignment, which BLAS needs to give the same bits.
+        return self.matrix @ x.copy() + self.offsets, None
+
+    def gradients(self, x: Vector) -> Matrix:
+        return self.matrix
+
+
+class ArrayFunctions(_Remembering):
+    def __init__(self, program: Program) -> None:
+        self.count, self._rows = program.m, program.rows
+        self.runner, self._chain_rule = ArrayRunner(program), ChainRule(program)
+
+    def _evaluate(self, x: Vector) -> tuple[Vector, Vector]:
+        with np.errstate(all="ignore"):
+            nodes = self.runner.values(x)
+        return nodes[self._rows].copy(), nodes
+
+    def gradients(self, x: Vector) -> Matrix:
+        return self.gradients_from(self._at(x)[2])
+
+    def gradients_from(self, nodes: Vector) -> Matrix:
+        with np.errstate(all="ignore"):
+            slopes = self.runner.slopes(nodes)
+            if np.isfinite(slopes.sum()):
+                return self._chain_rule.gradients(slopes)
+            return self._chain_rule.gradients_without(self.runner.unused_edges(slopes), slopes)
+
+
+class FloatFunctions(_Remembering):
+    def __init__(self, program: Program) -> None:
+        self.count, self._rows, self._program = program.m, program.rows, program
+        writer = FloatWriter(program)
+        self._values = writer.values()
+        self._gradients = writer.gradients() or self._gradients_on_arrays(self._arrays)
+
+    @cached_property
+    def _arrays(self) -> ArrayFunctions:
+        return ArrayFunctions(self._program)
+
+    @staticmethod
+    def _gradients_on_arrays(arrays: ArrayFunctions) -> Any:
+        return lambda nodes: arrays.gradients_from(np.array(nodes))
+
+    def _evaluate(self, x: Vector) -> tuple[Vector, Any]:
+        try:
+            nodes = self._values(x.tolist())
+        except _UNDEFINED:
+            return self._arrays.values(x), None
+        return np.array(nodes[self._rows]), nodes
+
+    def gradients(self, x: Vector) -> Matrix:
+        nodes = self._at(x)[2]
+        try:
+            return self._arrays.gradients(x) if nodes is None else self._gradients(nodes)
+        except _UNDEFINED:
+            return self._arrays.gradients_from(np.array(nodes))
+
+
+class BlockBuilder:
+    """Compiles rows, each a weight times a node, and notes which variables they use."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        self.used: Mask = np.zeros(graph.n, bool)
+
+    def functions(self, weights: Vector, nodes: Integers) -> Functions:
+        if not len(nodes):
+            return NoFunctions()
+        program = self._program(weights, nodes)
+        return FloatFunctions(program) if suits_floats(program) else ArrayFunctions(program)
+
+    def linear(self, weights: Vector, nodes: Integers) -> LinearFunctions:
+        n = self.graph.n
+        matrix, offsets = np.empty((len(nodes), n)), np.empty(len(nodes))
+        step = max(_BATCH_ENTRIES // n, 1)
+        for start in range(0, len(nodes), step):
+            batch = slice(start, start + step)
+            program = self._program(weights[batch], nodes[batch])
+            block = ArrayFunctions(program)
+            offsets[batch], matrix[batch] = block.values(np.zeros(n)), block.gradients(np.zeros(n))
+        return LinearFunctions(matrix, offsets)
+
+    def _program(self, weights: Vector, nodes: Integers) -> Program:
+        program = program_for(self.graph, weights, nodes)
+        self.used |= np.bincount(program.operands, minlength=program.size)[1 : program.n + 1] > 0
+        return program

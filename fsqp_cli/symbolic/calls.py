@@ -1,0 +1,147 @@
+"""Calls of definitions. Each distinct call is expanded once, and later ones share its node."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fsqp_cli.language import limits
+from fsqp_cli.language.places import Fault, quoted
+from fsqp_cli.language.syntax import Definition
+from fsqp_cli.symbolic import lanes
+from fsqp_cli.symbolic.lanes import Term, Value, take
+from fsqp_cli.symbolic.scope import Scope
+
+if TYPE_CHECKING:
+    from fsqp_cli.symbolic.expander import Expander
+
+_REMEMBERED_LANES = 4_000_000  # Beyond this, calls on whole families are forgotten, to save memory.
+
+
+class Calls:
+    def __init__(self, expander: Expander, definitions: Mapping[str, Definition]) -> None:
+        self.expander = expander
+        self._recursive = _on_cycles(definitions)
+        self._single: dict[Hashable, Value] = {}
+        self._wide: dict[Hashable, Value] = {}
+        self._open: set[Hashable] = set()
+        self._symbols = self._remembered = 0
+
+    def value(self, definition: Definition, arguments: list[Value]) -> Value:
+        if lanes.width(*arguments) is None:
+            key = (definition.name, *arguments)
+            if key not in self._single:
+                value = self._expanded(definition, key, 1, arguments)
+                self._single[key] = take(value, 0)
+            return self._single[key]
+        firsts, ranks = lanes.distinct(*[a for value in arguments for a in lanes.arrays_in(value)])
+        arguments = [take(argument, firsts) for argument in arguments]
+        try:
+            return take(self._for_distinct(definition, arguments, len(firsts)), ranks)
+        except Fault as fault:
+            fault.member = 0
+            raise
+
+    def charge(self, symbols: int) -> None:
+        """Count work that a definition repeats at each call."""
+        if self._open:
+            self._symbols += symbols
+            limits.CALL_SYMBOLS.check(self._symbols)
+
+    def _for_distinct(self, definition: Definition, arguments: list[Value], size: int) -> Value:
+        if size == 1:
+            return self.value(definition, [take(argument, 0) for argument in arguments])
+        if definition.name in self._recursive:
+            self.expander.families.spend(size, 0)
+            for position, name in enumerate(definition.arguments):
+                if name in definition.steering and isinstance(arguments[position], np.ndarray):
+                    return self._step_by_step(definition, arguments, position)
+        key = (definition.name, *[_fingerprint(argument) for argument in arguments])
+        if key in self._wide:
+            return self._wide[key]
+        self.expander.families.spend(0, size * len(definition.body.tokens.words))
+        self.charge(100 + 3 * len(definition.body.tokens.words))
+        value = self._expanded(definition, key, size, arguments)
+        self._remembered += size
+        if self._remembered > _REMEMBERED_LANES:
+            self._wide.clear()
+            self._remembered = size
+        self._wide[key] = value
+        return value
+
+    def _step_by_step(self, definition: Definition, arguments: list[Value], position: int) -> Value:
+        """Take each value of a counter in turn: v(k) needs v(k-1), so cannot be done beside it."""
+        counter = arguments[position]
+        assert isinstance(counter, np.ndarray)
+        order = counter.argsort(kind="stable")
+        parts = []
+        ends = [*(np.flatnonzero(np.diff(counter[order])) + 1).tolist(), len(order)]
+        limits.CALL_SYMBOLS.check(len(ends) * len(definition.body.tokens.words))
+        for start, end in zip([0, *ends], ends, strict=False):
+            group = order[start:end]
+            chosen = [take(a, group if end - start > 1 else int(group[0])) for a in arguments]
+            chosen[position] = float(counter[group[0]])
+            parts.append((group, self.value(definition, chosen)))
+        return lanes.merged(len(counter), parts)
+
+    def _expanded(
+        self, definition: Definition, key: Hashable, size: int, arguments: list[Value]
+    ) -> Value:
+        if key in self._open:
+            raise Fault(
+                f"the definition {quoted(definition.name)} never ends: this call needs its own value",
+                limits.CALL_DEPTH.fix,
+            )
+        if len(self._open) >= limits.CALL_DEPTH.most:
+            raise _endless(definition, limits.CALL_DEPTH.fault())
+        self._open.add(key)
+        try:
+            self.charge(10 + len(definition.body.tokens.words))
+            scope = Scope(size, dict(zip(definition.arguments, arguments, strict=True)))
+            return self.expander.value(definition.body, scope)
+        except RecursionError:
+            raise _endless(definition, limits.CALL_DEPTH.fault()) from None
+        except Fault as fault:
+            raise _endless(definition, fault) from None
+        finally:
+            self._open.remove(key)
+
+
+def _endless(definition: Definition, limit: Fault) -> Fault:
+    cause = f"the definition {quoted(definition.name)} never ends, or needs {limit.cause}"
+    return Fault(cause, limit.fix)
+
+
+def _fingerprint(value: Value) -> Hashable:
+    parts = value if isinstance(value, Term) else (value,)
+    return tuple(part.tobytes() if isinstance(part, np.ndarray) else part for part in parts)
+
+
+def _on_cycles(definitions: Mapping[str, Definition]) -> set[str]:
+    """The definitions that may call themselves, with any that lie between two such."""
+    mentions = [
+        (name, word)
+        for name, definition in definitions.items()
+        for word in set(definition.body.tokens.words)
+        if word in definitions
+    ]
+    return _reached_from_cycles(mentions) & _reached_from_cycles([(b, a) for a, b in mentions])
+
+
+def _reached_from_cycles(edges: list[tuple[str, str]]) -> set[str]:
+    """What is left after taking away, again and again, whatever nothing points to."""
+    targets: dict[str, list[str]] = defaultdict(list)
+    pointed_at: dict[str, int] = defaultdict(int)
+    for source, target in edges:
+        targets[source].append(target)
+        pointed_at[target] += 1
+    free = [name for name in targets if not pointed_at[name]]
+    while free:
+        for target in targets[free.pop()]:
+            pointed_at[target] -= 1
+            if not pointed_at[target]:
+                free.append(target)
+    return {name for name, count in pointed_at.items() if count}
