@@ -21,7 +21,7 @@ FUNCTIONS = {name: getattr(casadi, name, None) for name in (*ELEMENTARY, "atan2"
     "less": casadi.lt,
     "less_equal": casadi.le,
     "equal": casadi.eq,
-    "gate": casadi.if_else_zero,
+    "gate": lambda condition, a: casadi.if_else(condition, a, 0),
 }
 
 

@@ -17,7 +17,7 @@ from fsqp_cli.language.places import Fault, did_you_mean, printable, quoted
 from fsqp_cli.language.tables import Column, read_column
 from fsqp_cli.language.yaml_tree import Scalar, read_yaml
 from fsqp_cli.problem import Problem, Vector
-from fsqp_cli.sources import Source
+from fsqp_cli.sources import Source, locate
 from fsqp_cli.symbolic.assembly import assemble
 from fsqp_cli.symbolic.data import Array, Data
 from fsqp_cli.symbolic.expander import Expander
@@ -25,8 +25,14 @@ from fsqp_cli.symbolic.model import Model
 from fsqp_cli.symbolic.translation import Expected, translate
 
 __all__ = [
-    *("Expected", "ProblemFile", "Source"),
-    *("compile_source", "locate", "parameter_values", "read_model", "with_data"),
+    "Expected",
+    "ProblemFile",
+    "Source",
+    "compile_source",
+    "locate",
+    "parameter_values",
+    "read_model",
+    "with_data",
 ]
 
 
