@@ -43,14 +43,15 @@ CALL_SYMBOLS = Limit(
     "symbols in the definitions that are called one at a time",
     "Shorten the recursion, or check that it ends.",
 )
+OPEN_CALLS = Limit(5_000_000, "unfinished calls for the members of a family", CALL_SYMBOLS.fix)
 FAMILY = Limit(5_000_000, "members in one family", _FEWER)
 MEMBERS = Limit(50_000_000, "members in all families together", _FEWER)
 MEMBER_SYMBOLS = Limit(2_000_000_000, "symbols in all families, written out", _FEWER)
 OPERATIONS = Limit(20_000_000, "operations on variables", _FEWER)
 OPERANDS = Limit(55_000_000, "operands that depend on variables", _FEWER)
-CHAIN_PRODUCTS = Limit(50_000_000, "products in the chain rule for the gradients", _FEWER)
+CHAIN_PRODUCTS = Limit(4_000_000_000, "products in the chain rule for the gradients", _FEWER)
 VARIABLES = Limit(10_000, "variables", "The method keeps a dense Hessian.")
-ROWS = Limit(5_000_000, "objectives and constraints", _FEWER)
+ROWS = Limit(2_500_000, "objectives and constraints", _FEWER)
 MATRIX = Limit(
     200_000_000,
     "entries in the dense matrix of gradients (rows times variables)",

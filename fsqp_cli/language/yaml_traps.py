@@ -7,6 +7,7 @@ import re
 import yaml
 
 from fsqp_cli.errors import InputError
+from fsqp_cli.language import limits
 from fsqp_cli.language.places import Document, Spot
 
 _QUOTE_IT = (
@@ -46,6 +47,9 @@ def explained(error: yaml.MarkedYAMLError, document: Document) -> InputError:
     if error.context_mark and ("simple key" in context or "quoted scalar" in context):
         mark = error.context_mark
     offset = mark.index if mark else 0
+    if "nesting" in problem:
+        fault = limits.YAML_DEPTH.fault()
+        return Spot(document, offset).error(fault.cause, fault.fix)
     if "flow" in context:
         if text[offset : offset + 1] in ("[", "{") or re.match(r"\w\[", text[offset - 1 :]):
             return Spot(document, offset).error("YAML takes this bracket as its own", _QUOTE_IT)

@@ -114,7 +114,7 @@ class _Composer:
         values, characters = self.values, self.characters
         try:
             if isinstance(event, yaml.AliasEvent):
-                return self.alias(event.anchor)
+                return self.alias(str(event.anchor))
             if event.tag not in _HARMLESS_TAGS:
                 raise Fault("YAML tags are not allowed", "Remove the word that starts with '!'.")
             self.values += 1
@@ -152,12 +152,12 @@ class _Composer:
 
     def collection(self, start: Any, depth: int) -> Value:
         limits.YAML_DEPTH.check(depth)
-        flow, items = bool(start.flow_style), []
+        offset, flow, items = start.start_mark.index, bool(start.flow_style), []
         while not isinstance(event := next(self.events), yaml.CollectionEndEvent):
             items.append(self.value(event, depth, flow))
         if isinstance(start, yaml.SequenceStartEvent):
-            return Items(self.document, start.start_mark.index, items, flow)
-        return Entries(self.document, start.start_mark.index, _paired(items))
+            return Items(self.document, offset, items, flow)
+        return Entries(self.document, offset, _paired(items))
 
 
 def _paired(items: list[Value]) -> list[tuple[Scalar, Value]]:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from fsqp_cli.language import limits
 from fsqp_cli.language.places import Fault
 from fsqp_cli.problem import Mask
 from fsqp_cli.symbolic import lanes
@@ -40,6 +41,7 @@ class Algebra:
         if len(terms) < 2:
             return terms[0] if terms else 0.0
         if (size := width(*terms)) is not None:
+            limits.OPERANDS.check(size * len(terms))
             for term in terms:
                 finite(lanes.as_term(term).weight)
             return self.total(np.full(size, len(terms)), lanes.interleaved(terms, size))
@@ -180,7 +182,7 @@ class Algebra:
         return settled(weight, kept if kept.ndim else int(kept))
 
     def _moderate(self, term: Term) -> Term:
-        size = abs(term.weight)
+        size: Any = abs(term.weight)
         moderate = _all((size < _LARGE) & ((size > _SMALL) | (size == 0)))
         return term if moderate else Term(1.0, self._plain(term))
 

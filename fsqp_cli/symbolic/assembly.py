@@ -18,7 +18,7 @@ from fsqp_cli.symbolic.constants import first
 from fsqp_cli.symbolic.graph import gathered
 from fsqp_cli.symbolic.model import Model, RowGroup
 from fsqp_cli.symbolic.names import RowNames
-from fsqp_cli.symbolic.on_arrays import ArrayRunner
+from fsqp_cli.symbolic.on_arrays import NodeValues
 from fsqp_cli.symbolic.operations import Kind
 from fsqp_cli.symbolic.program import program_for
 from fsqp_cli.symbolic.unpacking import Unpacker
@@ -84,6 +84,7 @@ def assemble(model: Model) -> Assembled:
     """Call this inside `limits.room_to_load`, with NumPy's warnings off."""
     f, c = Section(model, objectives=True), Section(model, objectives=False)
     with (f if len(f.rows) > len(c.rows) else c).place.blamed():
+        limits.ROWS.check(len(f.rows) + len(c.rows))
         limits.MATRIX.check((len(f.rows) + len(c.rows)) * model.graph.n)
     builder = BlockBuilder(model.graph)
     every, equality = np.ones(len(f.rows), bool), c.rows.equality
@@ -138,8 +139,7 @@ def _definitions(model: Model) -> Callable[[Vector], dict[str, float]] | None:
     program = program_for(model.graph, weights, nodes)
 
     def definitions(x: Vector) -> dict[str, float]:
-        with np.errstate(all="ignore"):
-            values = ArrayRunner(program, differentiable=False).values(x)[program.rows]
+        values = NodeValues(program)(x)[program.rows]
         return dict(zip(names, values.tolist(), strict=True))
 
     return definitions
@@ -186,8 +186,8 @@ def _kinks(model: Model, *sections: Section) -> Iterator[str]:
         place = model.graph.place_of_kink(int(section.rows.node[row])) or section.place_of(row)
         yield place.message(
             f"this is not smooth, so the solver may stall at a kink or a jump of {names}",
-            "abs and max are exact only at the top of a minimised objective, or on the smaller "
-            "side of an inequality.",
+            "Only these are unpacked exactly: max or abs in a minimised objective, min in a "
+            "maximised one, max(...) <= c, min(...) >= c and abs(...) <= c.",
         )
 
 

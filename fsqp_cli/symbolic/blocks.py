@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +13,7 @@ from fsqp_cli.problem import Functions, Mask, Matrix, NoFunctions, Rows, Vector
 from fsqp_cli.symbolic.chain_rule import ChainRule
 from fsqp_cli.symbolic.graph import Graph
 from fsqp_cli.symbolic.lanes import Integers
-from fsqp_cli.symbolic.on_arrays import ArrayRunner
+from fsqp_cli.symbolic.on_arrays import EdgeSlopes, NodeValues
 from fsqp_cli.symbolic.on_floats import FloatWriter, suits_floats
 from fsqp_cli.symbolic.program import Program, program_for
 
@@ -57,55 +58,61 @@ class LinearFunctions(_Remembering):
         return self.matrix
 
 
+class _ArrayGradients:
+    def __init__(self, program: Program) -> None:
+        self._slopes, self._chain_rule = EdgeSlopes(program), ChainRule(program)
+
+    def __call__(self, nodes: Sequence[float] | Vector) -> Matrix:
+        with np.errstate(all="ignore"):
+            slopes = self._slopes(np.asarray(nodes))
+            if np.isfinite(slopes.sum()):
+                return self._chain_rule.gradients(slopes)
+            return self._chain_rule.gradients_without(self._slopes.unused(slopes), slopes)
+
+
 class ArrayFunctions(_Remembering):
     def __init__(self, program: Program) -> None:
         self.count, self._rows = program.m, program.rows
-        self.runner, self._chain_rule = ArrayRunner(program), ChainRule(program)
+        self._values, self._gradients = NodeValues(program), _ArrayGradients(program)
 
     def _evaluate(self, x: Vector) -> tuple[Vector, Vector]:
-        with np.errstate(all="ignore"):
-            nodes = self.runner.values(x)
+        nodes = self._values(x)
         return nodes[self._rows].copy(), nodes
 
     def gradients(self, x: Vector) -> Matrix:
-        return self.gradients_from(self._at(x)[2])
-
-    def gradients_from(self, nodes: Vector) -> Matrix:
-        with np.errstate(all="ignore"):
-            slopes = self.runner.slopes(nodes)
-            if np.isfinite(slopes.sum()):
-                return self._chain_rule.gradients(slopes)
-            return self._chain_rule.gradients_without(self.runner.unused_edges(slopes), slopes)
+        return self._gradients(self._at(x)[2])
 
 
 class FloatFunctions(_Remembering):
+    """Where Python raises, the arrays take over, since they give NaN in the right places."""
+
     def __init__(self, program: Program) -> None:
         self.count, self._rows, self._program = program.m, program.rows, program
         writer = FloatWriter(program)
         self._values = writer.values()
-        self._gradients = writer.gradients() or self._gradients_on_arrays(self._arrays)
+        self._gradients = writer.gradients() or self._array_gradients
 
     @cached_property
-    def _arrays(self) -> ArrayFunctions:
-        return ArrayFunctions(self._program)
+    def _array_values(self) -> NodeValues:
+        return NodeValues(self._program)
 
-    @staticmethod
-    def _gradients_on_arrays(arrays: ArrayFunctions) -> Any:
-        return lambda nodes: arrays.gradients_from(np.array(nodes))
+    @cached_property
+    def _array_gradients(self) -> _ArrayGradients:
+        return _ArrayGradients(self._program)
 
-    def _evaluate(self, x: Vector) -> tuple[Vector, Any]:
+    def _evaluate(self, x: Vector) -> tuple[Vector, Sequence[float]]:
         try:
             nodes = self._values(x.tolist())
         except _UNDEFINED:
-            return self._arrays.values(x), None
+            nodes = self._array_values(x).tolist()
         return np.array(nodes[self._rows]), nodes
 
     def gradients(self, x: Vector) -> Matrix:
         nodes = self._at(x)[2]
         try:
-            return self._arrays.gradients(x) if nodes is None else self._gradients(nodes)
+            return self._gradients(nodes)
         except _UNDEFINED:
-            return self._arrays.gradients_from(np.array(nodes))
+            return self._array_gradients(nodes)
 
 
 class BlockBuilder:

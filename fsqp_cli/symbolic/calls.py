@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,43 +20,52 @@ if TYPE_CHECKING:
     from fsqp_cli.symbolic.expander import Expander
 
 _REMEMBERED_LANES = 4_000_000  # Beyond this, calls on whole families are forgotten, to save memory.
+# The work of a call, and of one symbol on arrays, as a number of symbols on floats.
+_CALL_COST, _ARRAY_COST = 5, 5
+
+
+#: A definition's name, and its arguments.
+Key = tuple[object, ...]
 
 
 class Calls:
     def __init__(self, expander: Expander, definitions: Mapping[str, Definition]) -> None:
         self.expander = expander
         self._recursive = _on_cycles(definitions)
-        self._single: dict[Hashable, Value] = {}
-        self._wide: dict[Hashable, Value] = {}
-        self._open: set[Hashable] = set()
-        self._symbols = self._remembered = 0
+        self._single: dict[Key, Value] = {}
+        self._wide: dict[Key, Value] = {}
+        #: The calls that are being expanded, outermost first.
+        self._open: dict[Key, Definition] = {}
+        self._symbols = self._remembered = self._open_lanes = 0
 
     def value(self, definition: Definition, arguments: list[Value]) -> Value:
         if lanes.width(*arguments) is None:
             key = (definition.name, *arguments)
             if key not in self._single:
-                value = self._expanded(definition, key, 1, arguments)
-                self._single[key] = take(value, 0)
+                self._single[key] = take(self._expanded(definition, key, 1, arguments), 0)
             return self._single[key]
         firsts, ranks = lanes.distinct(*[a for value in arguments for a in lanes.arrays_in(value)])
         arguments = [take(argument, firsts) for argument in arguments]
-        try:
-            return take(self._for_distinct(definition, arguments, len(firsts)), ranks)
-        except Fault as fault:
-            fault.member = 0
-            raise
+        return take(self._for_distinct(definition, arguments, len(firsts)), ranks)
 
     def charge(self, symbols: int) -> None:
         """Count work that a definition repeats at each call."""
         if self._open:
             self._symbols += symbols
-            limits.CALL_SYMBOLS.check(self._symbols)
+            self._check(limits.CALL_SYMBOLS, self._symbols)
+
+    def _check(self, limit: limits.Limit, amount: int) -> None:
+        if amount > limit.most:
+            raise self._endless(limit)
+
+    def _endless(self, limit: limits.Limit) -> Fault:
+        name = quoted(next(reversed(self._open.values())).name)
+        return Fault(f"the definition {name} never ends, or needs {limit.fault().cause}", limit.fix)
 
     def _for_distinct(self, definition: Definition, arguments: list[Value], size: int) -> Value:
         if size == 1:
             return self.value(definition, [take(argument, 0) for argument in arguments])
         if definition.name in self._recursive:
-            self.expander.families.spend(size, 0)
             for position, name in enumerate(definition.arguments):
                 if name in definition.steering and isinstance(arguments[position], np.ndarray):
                     return self._step_by_step(definition, arguments, position)
@@ -63,7 +73,7 @@ class Calls:
         if key in self._wide:
             return self._wide[key]
         self.expander.families.spend(0, size * len(definition.body.tokens.words))
-        self.charge(100 + 3 * len(definition.body.tokens.words))
+        self.charge(_ARRAY_COST * len(definition.body.tokens.words))
         value = self._expanded(definition, key, size, arguments)
         self._remembered += size
         if self._remembered > _REMEMBERED_LANES:
@@ -78,41 +88,34 @@ class Calls:
         assert isinstance(counter, np.ndarray)
         order = counter.argsort(kind="stable")
         parts = []
-        ends = [*(np.flatnonzero(np.diff(counter[order])) + 1).tolist(), len(order)]
-        limits.CALL_SYMBOLS.check(len(ends) * len(definition.body.tokens.words))
-        for start, end in zip([0, *ends], ends, strict=False):
-            group = order[start:end]
-            chosen = [take(a, group if end - start > 1 else int(group[0])) for a in arguments]
+        for start, stop in pairwise(lanes.run_bounds(counter[order])):
+            group = order[start:stop]
+            chosen = [take(a, group if len(group) > 1 else int(group[0])) for a in arguments]
             chosen[position] = float(counter[group[0]])
+            self.charge(_CALL_COST)
             parts.append((group, self.value(definition, chosen)))
         return lanes.merged(len(counter), parts)
 
     def _expanded(
-        self, definition: Definition, key: Hashable, size: int, arguments: list[Value]
+        self, definition: Definition, key: Key, size: int, arguments: list[Value]
     ) -> Value:
         if key in self._open:
-            raise Fault(
-                f"the definition {quoted(definition.name)} never ends: this call needs its own value",
-                limits.CALL_DEPTH.fix,
-            )
-        if len(self._open) >= limits.CALL_DEPTH.most:
-            raise _endless(definition, limits.CALL_DEPTH.fault())
-        self._open.add(key)
+            cause = f"the definition {quoted(definition.name)} never ends: it needs its own value"
+            raise Fault(cause, limits.CALL_DEPTH.fix)
+        held = size if definition.name in self._recursive else 0
+        self._open[key] = definition
+        self._open_lanes += held
         try:
-            self.charge(10 + len(definition.body.tokens.words))
+            self._check(limits.CALL_DEPTH, len(self._open))
+            self._check(limits.OPEN_CALLS, self._open_lanes)
+            self.charge(_CALL_COST + len(definition.body.tokens.words))
             scope = Scope(size, dict(zip(definition.arguments, arguments, strict=True)))
             return self.expander.value(definition.body, scope)
         except RecursionError:
-            raise _endless(definition, limits.CALL_DEPTH.fault()) from None
-        except Fault as fault:
-            raise _endless(definition, fault) from None
+            raise self._endless(limits.CALL_DEPTH) from None
         finally:
-            self._open.remove(key)
-
-
-def _endless(definition: Definition, limit: Fault) -> Fault:
-    cause = f"the definition {quoted(definition.name)} never ends, or needs {limit.cause}"
-    return Fault(cause, limit.fix)
+            del self._open[key]
+            self._open_lanes -= held
 
 
 def _fingerprint(value: Value) -> Hashable:

@@ -1,68 +1,42 @@
 """From the slope along each edge to the gradient of each row.
 
-Most nodes are used once, so the graph is a few trees joined at shared nodes. The slopes are
-first multiplied down all trees at once, which leaves direct links between variables, shared
-nodes and rows. Derivatives then cross the shared nodes level by level, forwards from the
-variables or backwards from the rows, whichever is less work. Only entries that can be nonzero
-are ever touched, so an undefined slope spoils nothing that does not depend on it.
+Most nodes are used once, so a program is a few trees joined at shared nodes. The slopes are
+first multiplied down all trees at once. That leaves direct links between variables, shared
+nodes and rows, which `crossings` adds up.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
-from fsqp_cli.language import limits
 from fsqp_cli.problem import Mask, Matrix, Vector
-from fsqp_cli.symbolic.lanes import ONE, Integers, distinct, runs
+from fsqp_cli.symbolic.crossings import Links, Multiply, crossing, scattered
+from fsqp_cli.symbolic.lanes import ONE, Integers, runs
 from fsqp_cli.symbolic.on_arrays import as_index
 from fsqp_cli.symbolic.program import Program
-
-Multiply = Callable[[Vector, Vector], Vector]
-
-
-class _Links(NamedTuple):
-    """Derivatives flow from each source to its target, times the slope of a path."""
-
-    sources: Integers
-    targets: Integers
-    paths: Integers
-
-
-class _Crossing(NamedTuple):
-    """Sums of products of a path's slope and a known derivative."""
-
-    paths: Integers | slice
-    known: Integers
-    sums: Integers
 
 
 class ChainRule:
     def __init__(self, program: Program) -> None:
-        self._shape = m, n = program.m, program.n
+        m, n = program.m, program.n
         links = self._plan_trees(program)
-        variables, rows = np.arange(1, n + 1), np.arange(program.size - m, program.size)
-        self._crossings: list[tuple[slice, _Crossing]] = []
-        if (links.sources <= n).all():
-            cells = (links.targets - rows[0]) * n + links.sources - 1
-            self._entries, self._seeds = 0, 0
-            self._last = _Crossing(as_index(links.paths), cells[:0], cells)
-            return
-        forwards = _Sweep(links, program.levels, variables, rows)
-        backwards = _Sweep(_Links(links[1], links[0], links[2]), -program.levels, rows, variables)
-        if m > 1 and forwards.estimate() <= backwards.estimate():
-            self._plan_crossings(forwards, seed_stride=1, sink_stride=n)
+        self._added_up: Callable[[Vector, Multiply], Matrix]
+        if (links.sources <= n).all() and (links.targets >= program.rows.start).all():
+            cells = (links.targets - program.rows.start) * n + links.sources - 1
+            ends = as_index(links.paths)
+            self._added_up = lambda paths, _: scattered(cells, paths[ends], (m, n))
         else:
-            self._plan_crossings(backwards, seed_stride=n, sink_stride=1)
+            self._added_up = crossing(links, program.levels, m, n)
 
-    def _plan_trees(self, program: Program) -> _Links:
+    def _plan_trees(self, program: Program) -> Links:
         """Order the edges by their depth in their trees. Each stands for its path from the root."""
         inner = np.bincount(program.operands, minlength=program.size) == 1
         inner[: program.n + 1] = False
         nodes = roots = np.flatnonzero(~inner)[program.n + 1 :]
-        above = None
+        above: Integers | None = None
         self._descents: list[tuple[slice, Integers | slice]] = []
         order, links, done = [], [], 0
         while len(nodes):
@@ -79,88 +53,29 @@ class ChainRule:
             order.append(edges)
             done += len(edges)
         self._order = np.concatenate(order)
-        return _Links(*(np.concatenate(column) for column in zip(*links, strict=True)))
-
-    def _plan_crossings(self, sweep: _Sweep, seed_stride: int, sink_stride: int) -> None:
-        """An entry is the derivative between one node and one seed. A node's entries are adjacent."""
-        self._seeds = self._entries = len(sweep.seeds)
-        firsts, counts = np.zeros(sweep.size, np.intp), np.zeros(sweep.size, np.intp)
-        firsts[sweep.seeds], counts[sweep.seeds] = np.arange(self._seeds), 1
-        seed_of, products = np.arange(self._seeds), 0
-
-        def spread(links: _Links) -> tuple[Integers, Integers, Integers]:
-            nonlocal products
-            repeats = counts[links.sources]
-            products += int(repeats.sum())
-            limits.CHAIN_PRODUCTS.check(products)
-            known = runs(firsts[links.sources], repeats)
-            return links.paths.repeat(repeats), known, links.targets.repeat(repeats)
-
-        for links in sweep.levels():
-            paths, known, targets = spread(links)
-            new, sums = distinct(targets * self._seeds + seed_of[known])
-            entries = slice(self._entries, self._entries + len(new))
-            if entries.stop > len(seed_of):
-                seed_of = np.resize(seed_of, 2 * entries.stop)
-            seed_of[entries], owners = seed_of[known[new]], targets[new]
-            starts = owners.searchsorted(links.targets)
-            firsts[links.targets] = entries.start + starts
-            counts[links.targets] = owners.searchsorted(links.targets, side="right") - starts
-            self._crossings.append((entries, _Crossing(paths, known, sums)))
-            self._entries = entries.stop
-        paths, known, sinks = spread(sweep.final)
-        cells = (sinks - sweep.sinks[0]) * sink_stride + seed_of[known] * seed_stride
-        self._last = _Crossing(paths, known, cells)
+        return Links(*(np.concatenate(column) for column in zip(*links, strict=True)))
 
     def gradients(self, slopes: Vector, multiply: Multiply = np.multiply) -> Matrix:
         paths = slopes[self._order]
         for deeper, above in self._descents:
             paths[deeper] = multiply(paths[deeper], paths[above])
-        terms = paths[self._last.paths]
-        if self._entries:
-            entries = np.ones(self._entries)
-            for found, step in self._crossings:
-                products = multiply(paths[step.paths], entries[step.known])
-                entries[found] = np.bincount(step.sums, products)
-            terms = multiply(terms, entries[self._last.known])
-        m, n = self._shape
-        return np.bincount(self._last.sums, terms, m * n).astype(float, copy=False).reshape(m, n)
+        return self._added_up(paths, multiply)
 
     def gradients_without(self, unused: Mask, slopes: Vector) -> Matrix:
-        """The gradients when whatever lies beyond an unused edge is ignored, even if undefined."""
-        in_use: list[Mask] = []
+        """The gradients when some slope is undefined, which spoils only the paths through it.
 
-        def record(a: Vector, b: Vector) -> Vector:
-            in_use.append((a != 0) & (b != 0))
-            return in_use[-1].astype(float)
+        A first pass finds the products that lie on a path with no unused edge. The second takes
+        all others as 0, where plain arithmetic would make 0 times NaN a NaN.
+        """
+        on_a_path: deque[np.ndarray] = deque()
 
-        self.gradients((~unused).astype(float), record)
-        masks = iter(in_use)
-        return self.gradients(slopes, lambda a, b: np.where(next(masks), a * b, 0.0))
+        def recorded(a: Vector, b: Vector) -> Vector:
+            mask = (a != 0) & (b != 0)
+            on_a_path.append(np.packbits(mask, axis=-1))
+            return np.where(mask, 1.0, 0.0)
 
+        def masked(a: Vector, b: Vector) -> Vector:
+            return np.where(np.unpackbits(on_a_path.popleft(), -1, b.shape[-1]), a * b, 0.0)
 
-class _Sweep:
-    """One direction in which to cross the shared nodes, from the seeds to the sinks."""
-
-    def __init__(self, links: _Links, levels: Integers, seeds: Integers, sinks: Integers) -> None:
-        self.seeds, self.sinks, self.size = seeds, sinks, len(levels)
-        final = (links.targets >= sinks[0]) & (links.targets <= sinks[-1])
-        self.final = _Links(*(column[final] for column in links))
-        order = np.flatnonzero(~final)
-        order = order[levels[links.targets[order]].argsort(kind="stable")]
-        self._links = _Links(*(column[order] for column in links))
-        changes = np.flatnonzero(np.diff(levels[self._links.targets])) + 1
-        self._bounds = [0, *changes.tolist(), len(order)] if len(order) else []
-
-    def levels(self) -> Iterator[_Links]:
-        for start, stop in zip(self._bounds, self._bounds[1:], strict=False):
-            yield _Links(*(column[start:stop] for column in self._links))
-
-    def estimate(self) -> int:
-        """At least as many products as the sweep needs."""
-        counts = np.zeros(self.size, np.intp)
-        counts[self.seeds] = 1
-        for sources, targets, _ in self.levels():
-            np.add.at(counts, targets, counts[sources])
-            counts[targets] = np.minimum(counts[targets], len(self.seeds))
-        return int(counts[self._links.sources].sum() + counts[self.final.sources].sum())
+        self.gradients(np.where(unused, 0.0, 1.0), recorded)
+        return self.gradients(slopes, masked)

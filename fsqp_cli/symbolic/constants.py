@@ -27,8 +27,9 @@ _ROUNDING = 1e-9  # How far from a whole number the arithmetic may leave an inde
 
 def folded(name: str, *operands: Numbers) -> Numbers:
     """A function of constants. It may be infinite only if an operand is."""
-    if name in _QUICK and type(operands[0]) is float and type(operands[1]) is float:
-        quick = float(_QUICK[name](*operands))
+    a, b = operands[0], operands[-1]
+    if name in _QUICK and type(a) is float and type(b) is float:
+        quick = float(_QUICK[name](a, b))
         if math.isfinite(quick):
             return quick
     result = _FUNCTIONS[name](*operands)

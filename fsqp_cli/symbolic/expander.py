@@ -20,6 +20,9 @@ from fsqp_cli.symbolic.lanes import Integers, Term, Value
 from fsqp_cli.symbolic.scope import ARITIES, CONSTANTS, REDUCTIONS, SYNONYMS, Scope, Table
 
 
+_BATCH_LANES, _BATCH_SYMBOLS = 250_000, 10_000_000
+
+
 class Expander:
     """Its methods recurse directly, never through built-ins: see `limits.room_to_load`."""
 
@@ -53,6 +56,16 @@ class Expander:
             return self._methods.get(type(node), misuse.refuse_collection)(node, scope)
         except Fault as fault:
             raise node.error(fault.cause + scope.described(fault.member), fault.fix) from None
+
+    def in_batches(self, node: Node, scope: Scope) -> Value:
+        """The same as `value`, a few lanes at a time, so that the temporary arrays stay small."""
+        length = min(_BATCH_LANES, _BATCH_SYMBOLS // (node.stop - node.start) + 1)
+        if scope.size <= length:
+            return self.value(node, scope) if scope.size else 0.0
+        parts = []
+        for batch in np.array_split(np.arange(scope.size), scope.size // length + 1):
+            parts.append((batch, self.value(node, scope.narrowed(batch))))
+        return lanes.merged(scope.size, parts)
 
     def whole(self, node: Node, scope: Scope, what: str) -> int | Integers:
         value = self.value(node, scope)

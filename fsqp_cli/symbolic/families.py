@@ -113,8 +113,7 @@ class Families:
     def _members_of(self, node: Node, scope: Scope, marked: bool) -> Members:
         if isinstance(node, syntax.Family):
             inner, counts, first_mark = self.spread(node, scope, marked=marked)
-            values = self.expander.value(node.body, inner) if inner.size else 0.0
-            return Members(counts, values, first_mark)
+            return Members(counts, self.expander.in_batches(node.body, inner), first_mark)
         if isinstance(node, syntax.Range):
             low = self.expander.whole(node.first, scope, "the end of a range")
             high = self.expander.whole(node.last, scope, "the end of a range")

@@ -16,7 +16,7 @@ from fsqp_cli.language.outline import Outline
 from fsqp_cli.language.places import printable, shortened
 from fsqp_cli.language.syntax import Node
 from fsqp_cli.symbolic.operations import ELEMENTARY
-from fsqp_cli.symbolic.scope import SYNONYMS
+from fsqp_cli.symbolic.scope import ARITIES, SYNONYMS
 from fsqp_cli.symbolic.shapes import formula
 
 _MOST_TOKENS = 300
@@ -98,8 +98,8 @@ class _Formulas:
 
     def _slopes(self, node: Node, factor: Any, clauses: str) -> Iterator[tuple[Any, Any, str]]:
         if isinstance(node, syntax.Family):
-            written = node.spelling()
-            yield from self._slopes(node.body, factor, f"{clauses} {_from_for(node, written)}")
+            loops = node.tokens.spelling(node.clauses[0].operand.start - 3, node.stop)
+            yield from self._slopes(node.body, factor, f" {loops}{clauses}")
             return
         if isinstance(node, syntax.Conditional):
             condition = node.condition.spelling()
@@ -148,15 +148,11 @@ class _Formulas:
             # SymPy would work out the whole power of a factor such as 2, however long that takes.
             return (base.evalf() if base.is_Mul and exponent != 2 else base) ** exponent
         name = self._builtin(node)
-        if isinstance(node, syntax.Call) and varies and name in (*ELEMENTARY, "abs", "atan2"):
-            if len(node.arguments) == (2 if name == "atan2" else 1):
-                return formula("Abs" if name == "abs" else name)(*map(self._sympy, node.arguments))
+        smooth = varies and name in (*ELEMENTARY, "abs", "atan2")
+        if smooth and isinstance(node, syntax.Call) and len(node.arguments) == ARITIES[str(name)]:
+            return formula("Abs" if name == "abs" else name)(*map(self._sympy, node.arguments))
         plain = isinstance(node, syntax.Name | syntax.Index | syntax.Call | syntax.Power)
         symbol = sympy.Symbol(node.spelling() if plain else f"({node.spelling()})", real=True)
         if varies:
             self.parts[symbol] = node
         return symbol
-
-
-def _from_for(family: syntax.Family, written: str) -> str:
-    return family.tokens.spelling(family.clauses[0].operand.start - 3, family.stop)

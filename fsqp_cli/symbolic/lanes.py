@@ -105,9 +105,15 @@ def owners_of(counts: Integers) -> Integers:
 
 def runs(firsts: int | Integers, counts: Integers) -> Integers:
     """Runs of consecutive integers, end to end."""
-    offsets = (firsts - starts_of(counts)).repeat(counts)
+    offsets: Integers = (firsts - starts_of(counts)).repeat(counts)
     offsets += np.arange(len(offsets))
     return offsets
+
+
+def run_bounds(keys: NDArray[Any]) -> list[int]:
+    """Where each run of equal keys starts, and where the last one ends."""
+    changes = np.flatnonzero(keys[1:] != keys[:-1]) + 1
+    return [0, *changes.tolist(), len(keys)] if len(keys) else []
 
 
 def distinct(*keys: NDArray[Any]) -> tuple[Integers, Integers]:

@@ -29,7 +29,7 @@ class Marks:
         return self._add(text, np.full(1, np.nan))
 
     def add_indices(self, indices: Integers, grid: Vector | None = None) -> int:
-        """A mark for each row of `indices`. `grid` has the index's values, if there is one index."""
+        """A mark for each row of `indices`. With one index, `grid` has its values."""
         return self._add(indices, np.full(len(indices), np.nan) if grid is None else grid)
 
     def _add(self, block: str | Integers, grid: Vector) -> int:
@@ -46,7 +46,7 @@ class Marks:
     def __getitem__(self, mark: int) -> str | list[int]:
         found = bisect_right(self._firsts, mark) - 1
         block = self._blocks[found]
-        return block if isinstance(block, str) else block[mark - self._firsts[found]].tolist()  # type: ignore[no-any-return]
+        return block if isinstance(block, str) else block[mark - self._firsts[found]].tolist()
 
 
 class NameTree:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
 from fsqp_cli.problem import Mask, Vector
-from fsqp_cli.symbolic.lanes import Integers, owners_of, starts_of
+from fsqp_cli.symbolic.lanes import Integers, owners_of, runs, starts_of
 from fsqp_cli.symbolic.operations import (
     ABS,
     DIVIDE_BY_CONSTANT,
@@ -20,8 +21,8 @@ from fsqp_cli.symbolic.operations import (
 )
 from fsqp_cli.symbolic.program import Program, Stage
 
-# The slopes that need no SymPy, so that linear problems never import it.
-_PLAIN_SLOPES: dict[str, Function] = {
+# At a kink these are the slopes on one side, or between the two.
+_KINKED_SLOPES: dict[str, Function] = {
     "abs": lambda a, r: [np.sign(a)],
     "gate": lambda condition, a, r: [0.0, condition],
     **dict.fromkeys(("less", "less_equal", "equal"), lambda a, b, r: [0.0, 0.0]),
@@ -70,69 +71,95 @@ class _Maxima(_Sums):
 
 
 class _Applications:
-    def __init__(self, program: Program, stage: Stage, differentiable: bool) -> None:
-        name, kind, arity, self.slot = OPERATIONS[stage.code]
-        self.nodes, self.function = stage.nodes, ON_ARRAYS[name]
+    """The nodes of one or more stages that apply the same function."""
+
+    def __init__(self, program: Program, *stages: Stage) -> None:
+        self.code = stages[0].code
+        name, _, arity, self.slot = OPERATIONS[self.code]
+        self.function = ON_ARRAYS[name]
+        self.nodes = _joined([stage.nodes for stage in stages], 0, 1)
         count = arity if self.slot is None else 1
-        self.edges = [slice(stage.edges.start + i, stage.edges.stop, count) for i in range(count)]
+        self.edges = [_joined([stage.edges for stage in stages], i, count) for i in range(count)]
         self.operands = [as_index(program.operands[edges]) for edges in self.edges]
-        self.constants = program.weights[stage.edges]
-        if kind == Kind.KINKED:
-            self.slopes = _PLAIN_SLOPES[name]
-        elif stage.code == DIVIDE_BY_CONSTANT:
-            self.slopes = lambda a, c, r: [1 / c]
-        elif differentiable:
-            from fsqp_cli.symbolic.shapes import shape
+        self.constants = program.weights[self.edges[0]]
 
-            self.slopes = shape(stage.code).slopes
-
-    def _arguments(self, values: Vector) -> list[Any]:
+    def arguments(self, values: Vector) -> list[Any]:
         arguments = [values[operands] for operands in self.operands]
         if self.slot is not None:
             arguments.insert(self.slot, self.constants)
         return arguments
 
     def evaluate(self, values: Vector) -> None:
-        values[self.nodes] = self.function(*self._arguments(values))
-
-    def differentiate(self, values: Vector, slopes: Vector) -> None:
-        found = self.slopes(*self._arguments(values), values[self.nodes])
-        for edges, slope in zip(self.edges, found, strict=False):
-            slopes[edges] = slope
+        values[self.nodes] = self.function(*self.arguments(values))
 
 
-class ArrayRunner:
-    def __init__(self, program: Program, *, differentiable: bool = True) -> None:
-        self.program = program
-        self._steps = [
-            _Sums(program, stage)
-            if stage.code == SUM
-            else _Maxima(program, stage)
-            if stage.code == MAX
-            else _Applications(program, stage, differentiable)
-            for stage in program.stages
+def _joined(spans: list[slice], first: int, step: int) -> Integers | slice:
+    if len(spans) == 1:
+        return slice(spans[0].start + first, spans[0].stop, step)
+    starts, stops = np.array([(span.start, span.stop) for span in spans]).T
+    return runs(starts, stops - starts)[first::step]
+
+
+def _slopes_of(code: int) -> Function:
+    name, kind, _, _ = OPERATIONS[code]
+    if kind == Kind.KINKED:
+        return _KINKED_SLOPES[name]
+    if code == DIVIDE_BY_CONSTANT:
+        return lambda a, c, r: [1 / c]
+    # Linear problems never come here, and so never import SymPy.
+    from fsqp_cli.symbolic.shapes import shape
+
+    return shape(code).slopes
+
+
+class NodeValues:
+    """From x to the value of every node."""
+
+    def __init__(self, program: Program) -> None:
+        self._size = program.size
+        kinds = {SUM: _Sums, MAX: _Maxima}
+        self._steps: list[Any] = [
+            kinds.get(stage.code, _Applications)(program, stage) for stage in program.stages
         ]
-        self._curved = [step for step in self._steps if isinstance(step, _Maxima | _Applications)]
 
-    def values(self, x: Vector) -> Vector:
-        """The value of every node."""
-        values = np.empty(self.program.size)
+    def __call__(self, x: Vector) -> Vector:
+        values = np.empty(self._size)
         values[0], values[1 : len(x) + 1] = 1.0, x
-        for step in self._steps:
-            step.evaluate(values)
+        with np.errstate(all="ignore"):
+            for step in self._steps:
+                step.evaluate(values)
         return values
 
-    def slopes(self, values: Vector) -> Vector:
-        """The slope of each node along each of its edges."""
-        slopes = self.program.weights.copy()
-        for step in self._curved:
-            step.differentiate(values, slopes)
+
+class EdgeSlopes:
+    """From the value of every node to the slope along every edge, one call for each shape."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        by_code: dict[int, list[Stage]] = defaultdict(list)
+        for stage in program.stages:
+            by_code[stage.code].append(stage)
+        self._maxima = [_Maxima(program, stage) for stage in by_code[MAX]]
+        self._shapes = [
+            (_Applications(program, *stages), _slopes_of(code))
+            for code, stages in by_code.items()
+            if code not in (SUM, MAX)
+        ]
+
+    def __call__(self, values: Vector) -> Vector:
+        slopes = self._program.weights.copy()
+        for maxima in self._maxima:
+            maxima.differentiate(values, slopes)
+        for shape, slopes_of in self._shapes:
+            found = slopes_of(*shape.arguments(values), values[shape.nodes])
+            for edges, slope in zip(shape.edges, found, strict=False):
+                slopes[edges] = slope
         return slopes
 
-    def unused_edges(self, slopes: Vector) -> Mask:
+    def unused(self, slopes: Vector) -> Mask:
         """The edges that a node ignores: a branch not taken, or an operand with weight 0."""
         unused = np.zeros(len(slopes), bool)
-        for code, _, edges in self.program.stages:
+        for code, _, edges in self._program.stages:
             if code == SUM or (OPERATIONS[code].kind == Kind.KINKED and code != ABS):
                 unused[edges] = slopes[edges] == 0
         return unused

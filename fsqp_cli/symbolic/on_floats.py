@@ -7,7 +7,7 @@ Where a function is undefined it raises, and the caller turns to the arrays.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from heapq import heappop, heappush
 from typing import Any
 
@@ -18,11 +18,10 @@ from fsqp_cli.symbolic.lanes import ONE
 from fsqp_cli.symbolic.operations import ON_FLOATS, OPERATIONS, SUM, Kind
 from fsqp_cli.symbolic.program import Program
 
-NodeValues = tuple[float, ...]
-
 # A stage on arrays takes about as long as this many edges on floats, allowing for compiling them.
 _EDGES_PER_STAGE = 25
 _MOST_EDGES = 200_000
+_FEW_ROWS, _SHORT = 3, 1000  # Each row has a pass of its own, so many rows need a short program.
 _TERMS_PER_LINE = 50  # Python's compiler recurses once for each term of a sum.
 
 
@@ -44,7 +43,7 @@ class FloatWriter:
         }
         self.everything = "".join(f"v{node}, " for node in range(program.size))
 
-    def values(self) -> Callable[[list[float]], NodeValues]:
+    def values(self) -> Callable[[list[float]], Sequence[float]]:
         """The function from x to the value of every node."""
         lines = ["v0 = 1.0", "".join(f"v{i + 1}, " for i in range(self.program.n)) + "= given"]
         for node, code in self.codes.items():
@@ -56,10 +55,12 @@ class FloatWriter:
                 lines.append(f"v{node} = {template.format(*self._arguments(node))}")
         return _compiled([*lines, f"return {self.everything}"])
 
-    def gradients(self) -> Callable[[NodeValues], Matrix] | None:
+    def gradients(self) -> Callable[[Sequence[float]], Matrix] | None:
         """The function from the nodes' values to the gradients, unless it would be too long."""
         m, n = self.program.m, self.program.n
-        most = 2 * len(self.operands) + 100
+        most = len(self.operands) + 100
+        if m > _FEW_ROWS and most > _SHORT:
+            return None
         lines, cells, entries = [f"{self.everything}= given"], [], []
         for row in range(m):
             for variable, entry in self._backwards(self.program.size - m + row, lines):
@@ -70,7 +71,7 @@ class FloatWriter:
         function = _compiled([*lines, f"return [{', '.join(entries)}]"])
         positions = np.array(cells, np.intp)
 
-        def gradients(values: NodeValues) -> Matrix:
+        def gradients(values: Sequence[float]) -> Matrix:
             matrix = np.zeros((m, n))
             matrix.put(positions, function(values))
             return matrix

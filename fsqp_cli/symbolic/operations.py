@@ -74,7 +74,9 @@ ON_ARRAYS: dict[str, Function] = {
     **{name: getattr(np, name, None) or _special(name) for name in ELEMENTARY},
     **{name: _comparison(getattr(np, name)) for name in ("less", "less_equal", "equal")},
     **{name: getattr(np, name) for name in ("square", "abs", "multiply", "divide", "atan2")},
-    "power": np.power, "monomial": np.power, "gate": _gate,
+    "power": np.power,
+    "monomial": np.power,
+    "gate": _gate,
 }
 #: The smooth operations as Python on floats. `pow` is that of `math`, which is never complex.
 ON_FLOATS = {name: f"{name}({{0}})" for name in ELEMENTARY} | {

@@ -10,7 +10,7 @@ import numpy as np
 
 from fsqp_cli.problem import Vector
 from fsqp_cli.symbolic.graph import Graph, gathered
-from fsqp_cli.symbolic.lanes import Integers
+from fsqp_cli.symbolic.lanes import Integers, run_bounds
 from fsqp_cli.symbolic.operations import OPERATIONS, SUM
 
 
@@ -66,10 +66,9 @@ def program_for(graph: Graph, weights: Vector, rows: Integers) -> Program:
     keys = np.concatenate([np.zeros(sources, int), keys, np.full(m, top * len(OPERATIONS) + SUM)])
     counts, edges = graph.edges_of(nodes)
     starts = np.concatenate([np.zeros(sources + 1, int), counts, np.ones(m, int)]).cumsum()
-    bounds = [*(np.flatnonzero(keys[1:] != keys[:-1]) + 1).tolist(), len(keys)]
     stages = [
         Stage(keys.item(a) % len(OPERATIONS), slice(a, b), slice(starts.item(a), starts.item(b)))
-        for a, b in pairwise(bounds)
+        for a, b in pairwise(run_bounds(keys)[1:])
     ]
     return Program(
         graph.n,

@@ -35,9 +35,7 @@ def objective_rows(statement: Statement, expander: Expander) -> RowGroup:
     if isinstance(body, syntax.Comparison | syntax.Logic | syntax.Not):
         fix = "Write the expression alone, and put any comparison under 'constraints'."
         raise body.error("an objective cannot be a comparison", fix)
-    if not scope.size:
-        return RowGroup(statement.name, body, 0.0, 0)
-    value = expander.value(body, scope)
+    value = expander.in_batches(body, scope)
     if not np.isfinite(lanes.as_term(value).weight).all():
         raise body.error("this objective is infinite")
     return RowGroup(statement.name, body, value, scope.size, member=marks)
@@ -91,7 +89,7 @@ def _sides(node: Node, scope: Scope, members: Integers, expander: Expander) -> l
     if not scope.size:
         return []
     assert isinstance(node, syntax.Comparison)
-    values = [expander.value(operand, scope) for operand in node.operands]
+    values = [expander.in_batches(operand, scope) for operand in node.operands]
     sides = []
     for position, operator in enumerate(node.operators):
         low, high = values[position : position + 2][:: -1 if ">" in operator else 1]
@@ -111,7 +109,7 @@ def _sides(node: Node, scope: Scope, members: Integers, expander: Expander) -> l
 def _is(value: Value, number: float) -> np.bool_:
     """An infinite side sets no limit, so its row is left out."""
     weight, node = lanes.as_term(value)
-    return np.logical_and(weight == number, node == ONE)  # type: ignore[no-any-return]
+    return np.logical_and(weight == number, node == ONE)
 
 
 def _check_comparison(node: Node, fix: str) -> None:

@@ -15,7 +15,7 @@ from fsqp_cli.problem import Vector
 from fsqp_cli.symbolic.data import Array, Data
 from fsqp_cli.symbolic.expander import Expander
 from fsqp_cli.symbolic.lanes import Term, Value, take
-from fsqp_cli.symbolic.model import Model, Variable
+from fsqp_cli.symbolic.model import Model, RowGroup, Variable
 from fsqp_cli.symbolic.scope import Table
 from fsqp_cli.symbolic.statements import constraint_rows, objective_rows
 
@@ -51,12 +51,21 @@ def translate(
         nodes = expander.graph.add_variables(len(variable.start))
         components = Term(1.0, nodes if variable.shape else int(nodes[0]))
         expander.tables[key] = Table(variable.shape, components)
+    rows = 0
+
+    def counted(group: RowGroup) -> RowGroup:
+        nonlocal rows
+        rows += group.size
+        with group.place.blamed():
+            limits.ROWS.check(rows)
+        return group
+
     model = Model(
         outline.texts.get("name") or name,
         expander.graph,
         variables,
-        objectives=[objective_rows(statement, expander) for statement in outline.objectives],
-        constraints=[constraint_rows(statement, expander) for statement in outline.constraints],
+        objectives=[counted(objective_rows(s, expander)) for s in outline.objectives],
+        constraints=[counted(constraint_rows(s, expander)) for s in outline.constraints],
         maximize=outline.maximize,
         definitions=_definitions(outline, expander),
         options=outline.options,
