@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from fsqp_cli.language.places import did_you_mean, quoted
-from fsqp_cli.language.slips import DECIMAL_POINT
 from fsqp_cli.language.tokens import NUMBER
 from fsqp_cli.language.yaml_tree import Entries, Scalar, Value, is_null
 
@@ -39,7 +38,7 @@ def keyed(
 
 def _advice(key: str, known: Sequence[str]) -> str:
     if NUMBER.fullmatch(key):
-        return f"A comma ends the value before it. {DECIMAL_POINT} A list needs [...]."
+        return "A comma ends the value before it. Put a list in [...]."
     if ":" in key or "=" in key:
         return "Write 'key: value', with a space after the colon."
     return did_you_mean(key, known) or f"The keys here are {', '.join(known)}."

@@ -13,10 +13,10 @@ from fsqp_cli.errors import InputError
 from fsqp_cli.language.keys import Keyed, entries_of, keyed, text_of
 from fsqp_cli.language.parser import Parser, parse
 from fsqp_cli.language.places import Place, printable, quoted
-from fsqp_cli.language.slips import DECIMAL_POINT
 from fsqp_cli.language.syntax import Definition, Node
 from fsqp_cli.language.tables import Column, column_request
 from fsqp_cli.language.tokens import KEYWORDS, NAME, NUMBER, number_value
+from fsqp_cli.language.yaml_traps import DECIMAL_POINT
 from fsqp_cli.language.yaml_tree import Entries, Items, Scalar, Value, is_null
 from fsqp_cli.options import checked_option
 
@@ -206,8 +206,8 @@ class _Reader:
             if not self.outline.objectives:
                 fix = "Give an expression, or remove the key to look for a feasible point."
                 raise key.error(f"{quoted(key.text)} has no objective", fix)
-            lone = isinstance(value, Items) and not value.flow and len(value.items) == 1
-            if lone and isinstance(value, Items) and isinstance(value.items[0], Scalar):
+            dashed = value.items if isinstance(value, Items) and not value.flow else []
+            if len(dashed) == 1 and isinstance(dashed[0], Scalar):
                 cause = "this dash starts a list of one objective; it is not a minus sign"
                 fix = "Remove it. For a minus sign, leave out the space after it."
                 self.outline.warnings.append(value.message(cause, fix))
@@ -219,7 +219,7 @@ class _Reader:
                 name, checked = checked_option(key.text.replace(" ", "-"), text)
             except InputError as error:
                 place = key if str(error).startswith("unknown") else value
-                comma = key.text[:1].isdigit() or re.search(r"\d,\d", text)
+                comma = re.search(r"\d,\d", text)
                 raise place.error(str(error)[:300], DECIMAL_POINT if comma else "") from None
             if name in self.outline.options:
                 raise key.error(f"the option '{name}' is repeated", "Remove one.")
@@ -239,9 +239,7 @@ def _checked_name(key: Scalar, text: str) -> str:
         raise key.error(f"'{name}' is a word of the grammar, not a name", "Choose another name.")
     if not NAME.fullmatch(name):
         fix = "A name has letters, digits and '_', and does not start with a digit."
-        if name.isdigit():
-            fix = DECIMAL_POINT
-        elif "[" in name:
+        if "[" in name:
             fix = "Declare a vector whole, as in 'x: {size: 3}' or 'a: [1, 2, 3]'."
         elif ":" in name:
             fix = "Put a space after the colon."

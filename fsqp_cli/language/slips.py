@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from fsqp_cli.language.places import quoted, shortened
 from fsqp_cli.language.tokens import END, KEYWORDS, NAME, NUMBER
+from fsqp_cli.language.yaml_traps import DECIMAL_POINT
 
-DECIMAL_POINT = "Write decimals with a point, as in 1.5, and no separator between thousands."
 _RANGE = "Write a range as 1..n."
 _QUOTES = "Use straight quotes, around the whole value."
 _FIXES = {

@@ -10,6 +10,7 @@ from fsqp_cli.errors import InputError
 from fsqp_cli.language import limits
 from fsqp_cli.language.places import Document, Spot
 
+DECIMAL_POINT = "Write decimals with a point, as in 1.5, and no separator between thousands."
 _QUOTE_IT = (
     "Inside [...] or {...}, put quotes around an expression that holds a comma or a bracket."
 )

@@ -13,7 +13,7 @@ import yaml
 
 from fsqp_cli.language import limits
 from fsqp_cli.language.places import Document, Fault, Place, Spot, quoted
-from fsqp_cli.language.yaml_traps import check_flow_scalar, explained
+from fsqp_cli.language.yaml_traps import DECIMAL_POINT, check_flow_scalar, explained
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _HARMLESS_TAGS = {None, "!"} | {
@@ -21,6 +21,7 @@ _HARMLESS_TAGS = {None, "!"} | {
 }
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _SURROGATE_PAIR = re.compile(r"(?<!\\)\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}", re.IGNORECASE)
+_AFTER_DECIMAL_COMMA = re.compile(r"(?<=[0-9],)[0-9]")
 _PREAMBLE = re.compile(r"""(?:[&!]\S*\s+)*(?:[|>].*|["'])?""")
 _VISIBLE = re.compile(r"(\S)")
 _VISIBLE_OR_ESCAPED = re.compile(r"\\[ntr\s]|(\\u.{4}|\\x..|\\.|\S)")
@@ -166,6 +167,8 @@ def _paired(items: list[Value]) -> list[tuple[Scalar, Value]]:
     for key, value in zip(items[::2], items[1::2], strict=True):
         if not isinstance(key, Scalar):
             raise key.error("a key must be a name, not a list or a mapping")
+        if is_null(value) and _AFTER_DECIMAL_COMMA.match(key.document.text, key.offset):
+            raise Spot(key.document, key.offset - 1).error("a comma inside a number", DECIMAL_POINT)
         if key.text in own:
             raise key.error(f"the key {quoted(key.text)} is repeated", "Remove or rename one.")
         own[key.text] = key, value

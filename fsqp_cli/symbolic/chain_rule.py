@@ -35,7 +35,8 @@ class ChainRule:
         """Order the edges by their depth in their trees. Each stands for its path from the root."""
         inner = np.bincount(program.operands, minlength=program.size) == 1
         inner[: program.n + 1] = False
-        nodes = roots = np.flatnonzero(~inner)[program.n + 1 :]
+        roots: Integers = np.flatnonzero(~inner)[program.n + 1 :]
+        nodes = roots
         above: Integers | None = None
         self._descents: list[tuple[slice, Integers | slice]] = []
         order, links, done = [], [], 0

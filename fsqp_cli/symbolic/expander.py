@@ -19,7 +19,6 @@ from fsqp_cli.symbolic.graph import Graph
 from fsqp_cli.symbolic.lanes import Integers, Term, Value
 from fsqp_cli.symbolic.scope import ARITIES, CONSTANTS, REDUCTIONS, SYNONYMS, Scope, Table
 
-
 _BATCH_LANES, _BATCH_SYMBOLS = 250_000, 10_000_000
 
 

@@ -56,8 +56,12 @@ class Families:
 
     def reduced(self, name: str, node: syntax.Call, outer: Scope) -> Value:
         """`sum`, `prod`, `max`, `min` or `len`."""
-        if not node.arguments or (name == "len" and not self._is_one_collection(node, outer)):
-            raise Fault(f"{name} needs a family or a vector")
+        least = {"len": math.inf, "sum": 2, "prod": 2}.get(name, 1)
+        if len(node.arguments) < least and not self._is_one_collection(node, outer):
+            for argument in node.arguments:
+                self.expander.value(argument, outer)  # An unknown name is the likelier fault.
+            fix = f"Put the 'for' inside the brackets: {name}(x[i] for i in 1..n)."
+            raise Fault(f"{name} needs a family or a vector", fix)
         scope = outer.seen_by(set(node.words()))
         saved = self._can_batch, self._members
         self._can_batch = scope.size > 1

@@ -6,7 +6,10 @@ down, and the terms of a sum keep their `for` clauses. The chain rule adds the p
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import accumulate, pairwise
 from typing import Any
 
 import sympy
@@ -14,59 +17,62 @@ import sympy
 from fsqp_cli.language import syntax
 from fsqp_cli.language.outline import Outline
 from fsqp_cli.language.places import printable, shortened
-from fsqp_cli.language.syntax import Node
+from fsqp_cli.language.syntax import Definition, Node
 from fsqp_cli.symbolic.operations import ELEMENTARY
 from fsqp_cli.symbolic.scope import ARITIES, SYNONYMS
 from fsqp_cli.symbolic.shapes import formula
 
-_MOST_TOKENS = 300
+Pairs = Iterator[tuple[str, str]]
+
+_MOST_TOKENS, _DEEPEST = 300, 10
 _LONGEST = 400
 
 
-def gradient_formulas(outline: Outline) -> Iterator[tuple[str, str]]:
+def gradient_formulas(outline: Outline) -> Pairs:
     """Pairs such as `d f1 / d x[1]` and `2*x[1]`."""
-    varying = _varying(outline)
+    declared = {*outline.parameters, *outline.variables, *outline.definitions}
+    varying = _varying_names(outline)
     for name, body in (*outline.objectives, *outline.constraints):
-        yield from _Formulas(outline, varying).of(name, body)
-    for name, definition in outline.definitions.items():
-        arguments = definition.arguments
+        yield from _Formulas(declared, varying).of(name, body)
+    for definition, free in _varying_arguments(outline, varying).items():
+        name, arguments = definition.name, definition.arguments
         head = f"{name}({', '.join(arguments)})" if arguments else name
-        free = {argument for argument in arguments if (name, argument) in varying}
-        names = (varying - set(arguments)) | free
-        yield from _Formulas(outline, names).of(head, definition.body)
+        visible = varying.intersection(definition.body.words()).difference(arguments) | free
+        yield from _Formulas(declared, visible).of(head, definition.body)
 
 
-def _varying(outline: Outline) -> set[Any]:
-    """The names that can depend on a variable, and such arguments as (definition, argument)."""
-    varying: set[Any] = set(outline.variables)
+def _varying_names(outline: Outline) -> set[str]:
+    """The variables, and the definitions that mention them."""
     users: dict[str, list[str]] = {}
     for name, definition in outline.definitions.items():
         for word in set(definition.body.words()):
             users.setdefault(word, []).append(name)
-    pending = list(outline.variables)
+    varying, pending = set(outline.variables), list(outline.variables)
     while pending:
         found = set(users.get(pending.pop(), ())) - varying
         varying |= found
         pending += found
-    bodies = [statement.body for statement in (*outline.objectives, *outline.constraints)]
-    callers = [("", body) for body in bodies] + [
-        (d.name, d.body) for d in outline.definitions.values()
-    ]
-    calls = [
-        (caller, call)
-        for caller, body in callers
-        for call in _calls(body)
-        if call.name in outline.definitions
-    ]
-    count = 0
-    while count < (count := len(varying)):
-        for caller, call in calls:
-            for name, argument in zip(
-                outline.definitions[call.name].arguments, call.arguments, strict=False
-            ):
-                if any(word in varying or (caller, word) in varying for word in argument.words()):
-                    varying.add((call.name, name))
     return varying
+
+
+def _varying_arguments(outline: Outline, varying: set[str]) -> dict[Definition, set[str]]:
+    """For each definition, the arguments that some call makes depend on a variable."""
+    free: dict[Definition, set[str]] = {d: set() for d in outline.definitions.values()}
+    pending = [(definition.body, names) for definition, names in free.items()]
+    pending += [(body, set()) for _, body in (*outline.objectives, *outline.constraints)]
+    while pending:
+        body, names = pending.pop()
+        for call in _calls(body):
+            if callee := outline.definitions.get(call.name):
+                found = {
+                    name
+                    for name, argument in zip(callee.arguments, call.arguments, strict=False)
+                    if any(word in varying or word in names for word in argument.words())
+                }
+                if found - free[callee]:
+                    free[callee] |= found
+                    pending.append((callee.body, free[callee]))
+    return free
 
 
 def _calls(root: Node) -> Iterator[syntax.Call]:
@@ -82,50 +88,59 @@ def _calls(root: Node) -> Iterator[syntax.Call]:
 
 
 class _Formulas:
-    def __init__(self, outline: Outline, varying: set[Any]) -> None:
-        self.declared = {*outline.parameters, *outline.variables, *outline.definitions}
-        self.varying = varying
+    def __init__(self, declared: set[str], varying: set[str]) -> None:
+        self.declared, self.varying = declared, varying
         #: What each symbol that can vary stands for.
         self.parts: dict[Any, Node] = {}
 
-    def of(self, name: str, body: Node) -> Iterator[tuple[str, str]]:
-        if body.stop - body.start > _MOST_TOKENS:
-            yield f"d {name}", "(too long to show)"
-            return
-        for part, slope, clauses in self._slopes(body, sympy.S.One, ""):
-            text = str(slope).replace("**", "^") + clauses
-            yield printable(f"d {name} / d {part}"), printable(shortened(text, _LONGEST))
+    def of(self, name: str, body: Node) -> list[tuple[str, str]]:
+        words = body.words()
+        depths = accumulate((word == "(") - (word == ")") for word in words)
+        if len(words) <= _MOST_TOKENS and max(depths) <= _DEEPEST:
+            with suppress(RecursionError):
+                return [
+                    (printable(label), printable(shortened(text, _LONGEST)))
+                    for label, text in self._of_node(name, body, sympy.S.One, "")
+                ]
+        return [(f"d {name}", "(too long to show)")]
 
-    def _slopes(self, node: Node, factor: Any, clauses: str) -> Iterator[tuple[Any, Any, str]]:
+    def _of_node(self, name: str, node: Node, factor: Any, clauses: str) -> Pairs:
         if isinstance(node, syntax.Family):
             loops = node.tokens.spelling(node.clauses[0].operand.start - 3, node.stop)
-            yield from self._slopes(node.body, factor, f" {loops}{clauses}")
-            return
-        if isinstance(node, syntax.Conditional):
+            yield from self._of_node(name, node.body, factor, f" {loops}{clauses}")
+        elif isinstance(node, syntax.Conditional):
             condition = node.condition.spelling()
-            yield from self._slopes(node.then, factor, f"{clauses} if {condition}")
-            yield from self._slopes(node.otherwise, factor, f"{clauses} if not ({condition})")
-            return
-        if isinstance(node, syntax.Comparison):
+            yield from self._of_node(name, node.then, factor, f"{clauses} if {condition}")
+            yield from self._of_node(
+                name, node.otherwise, factor, f"{clauses} if not ({condition})"
+            )
+        elif isinstance(node, syntax.Comparison):
             sides = [self._sympy(side) for side in node.operands]
-            # The middle of L <= A <= U stands for both rows.
-            expression = sides[1] if len(sides) > 2 else sides[0] - sides[1]
-            expression *= -1 if len(sides) == 2 and ">" in node.operators[0] else 1
+            sign = -1 if ">" in node.operators[0] else 1
+            suffixes = (".lower", ".upper")[::sign] if len(sides) == 3 else ("",)
+            for suffix, (left, right) in zip(suffixes, pairwise(sides), strict=False):
+                yield from self._of_formula(
+                    name + suffix, sign * factor * (left - right), 1, clauses
+                )
         else:
-            expression = self._sympy(node)
-        for symbol, part in list(self.parts.items()):
+            yield from self._of_formula(name, self._sympy(node), factor, clauses)
+
+    def _of_formula(self, name: str, expression: Any, factor: Any, clauses: str) -> Pairs:
+        for symbol, part in sorted(self.parts.items(), key=lambda item: _natural(item[0].name)):
             slope = factor * expression.diff(symbol) if expression.has(symbol) else 0
             if slope == 0:
                 continue
-            name = self._builtin(part)
+            function = self._builtin(part)
             if isinstance(part, syntax.Conditional):
-                yield from self._slopes(part, slope, clauses)
-            elif isinstance(part, syntax.Call) and name in ("sum", "max", "min"):
-                for argument in part.arguments:
-                    where = clauses if name == "sum" else f"{clauses} (where it is the {name})"
-                    yield from self._slopes(argument, slope, where)
+                yield from self._of_node(name, part, slope, clauses)
+            elif isinstance(part, syntax.Call) and function in ("sum", "prod", "max", "min"):
+                where = f" (where it is the {function})" if function in ("max", "min") else ""
+                for term in part.arguments:
+                    body = term.body if isinstance(term, syntax.Family) else term
+                    others = symbol / self._sympy(body) if function == "prod" else 1
+                    yield from self._of_node(name, term, slope * others, clauses + where)
             else:
-                yield symbol, slope, clauses
+                yield f"d {name} / d {symbol}", str(slope).replace("**", "^") + clauses
 
     def _builtin(self, node: Node) -> str | None:
         if not isinstance(node, syntax.Call) or node.name in self.declared:
@@ -150,9 +165,14 @@ class _Formulas:
         name = self._builtin(node)
         smooth = varies and name in (*ELEMENTARY, "abs", "atan2")
         if smooth and isinstance(node, syntax.Call) and len(node.arguments) == ARITIES[str(name)]:
-            return formula("Abs" if name == "abs" else name)(*map(self._sympy, node.arguments))
+            return formula(str(name))(*map(self._sympy, node.arguments))
         plain = isinstance(node, syntax.Name | syntax.Index | syntax.Call | syntax.Power)
         symbol = sympy.Symbol(node.spelling() if plain else f"({node.spelling()})", real=True)
         if varies:
             self.parts[symbol] = node
         return symbol
+
+
+def _natural(name: str) -> str:
+    """A key that puts x[2] before x[10]."""
+    return re.sub("[0-9]+", lambda digits: digits[0].zfill(9), name)

@@ -106,7 +106,7 @@ def owners_of(counts: Integers) -> Integers:
 def runs(firsts: int | Integers, counts: Integers) -> Integers:
     """Runs of consecutive integers, end to end."""
     offsets: Integers = (firsts - starts_of(counts)).repeat(counts)
-    offsets += np.arange(len(offsets))
+    np.add(offsets, np.arange(len(offsets)), out=offsets)
     return offsets
 
 

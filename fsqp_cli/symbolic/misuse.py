@@ -24,6 +24,7 @@ _ELSEWHERE = {
     "norm": "Write sqrt(sum(x[i]^2 for i in 1..n)).",
     "dot": "Write sum(a[i]*x[i] for i in 1..n).",
     "mod": "Write a % b.",
+    "none": "Write null for a missing bound.",
     "nan": "Every value must be a number.",
 }
 

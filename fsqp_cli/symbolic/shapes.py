@@ -26,6 +26,7 @@ class Shape(NamedTuple):
 
 _HOLES = {"a": "{0}", "b": "{1}", "r": "{r}"}
 _FORMULAS: dict[str, Function] = {
+    "abs": sympy.Abs,
     "square": lambda a: a**2,
     "multiply": lambda a, b: a * b,
     "divide": lambda a, b: a / b,
@@ -37,7 +38,7 @@ _FORMULAS: dict[str, Function] = {
 
 
 def formula(name: str) -> Function:
-    """The SymPy function for a smooth operation."""
+    """The SymPy function for an operation."""
     function: Function = _FORMULAS.get(name) or getattr(sympy, name)
     return function
 

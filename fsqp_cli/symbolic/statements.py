@@ -10,6 +10,7 @@ import numpy as np
 from fsqp_cli.language import syntax
 from fsqp_cli.language.outline import Statement
 from fsqp_cli.language.syntax import Node
+from fsqp_cli.problem import Mask
 from fsqp_cli.symbolic import lanes
 from fsqp_cli.symbolic.constants import finite
 from fsqp_cli.symbolic.expander import Expander
@@ -106,10 +107,11 @@ def _sides(node: Node, scope: Scope, members: Integers, expander: Expander) -> l
     return sides
 
 
-def _is(value: Value, number: float) -> np.bool_:
+def _is(value: Value, number: float) -> Mask:
     """An infinite side sets no limit, so its row is left out."""
     weight, node = lanes.as_term(value)
-    return np.logical_and(weight == number, node == ONE)
+    equal: Mask = np.logical_and(weight == number, node == ONE)
+    return equal
 
 
 def _check_comparison(node: Node, fix: str) -> None:
