@@ -1,0 +1,3 @@
+from fsqp_cli.commands import main
+
+main()

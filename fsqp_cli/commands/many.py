@@ -1,0 +1,69 @@
+"""What `batch` and `sweep` share: many solves, from the flags to the files."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from fsqp_cli.commands.exits import INTERRUPTED, NOT_SOLVED, SOLVED
+from fsqp_cli.commands.outputs import deliver
+from fsqp_cli.report.files import check_outputs, check_suffix
+from fsqp_cli.report.row_files import FORMATS, save_rows
+from fsqp_cli.report.rows import BAD_VERDICTS, NOT_RUN, Row
+from fsqp_cli.report.screen import Screen, open_screen, warn
+from fsqp_cli.report.text import counted, json_text
+from fsqp_cli.runs.journal import Journal
+from fsqp_cli.runs.runner import Finished, Runner
+from fsqp_cli.runs.tasks import Task
+
+
+@dataclass
+class ManyRuns:
+    """The flags that both commands take, and what is done with them."""
+
+    as_json: bool
+    output: Path | None
+    journal: Path | None
+    jobs: int | None
+    scheduler: str | None
+    plain: bool
+    plot: Path | None = None
+
+    def run(self, tasks: Sequence[Task | Row], inputs: Iterable[Path]) -> Finished:
+        check_suffix(self.output, FORMATS)
+        check_outputs((self.output, self.journal, self.plot), inputs)
+        self._journal = Journal(self.journal) if self.journal else None
+        return Runner(self.jobs, self.scheduler, self._journal, self.plain).run(tasks)
+
+    def deliver(self, finished: Finished, show: Callable[[Screen, list[Row], float], None]) -> int:
+        rows = finished.rows
+
+        def report() -> None:
+            errors = [row["message"] for row in rows if row["verdict"] == "error"]
+            for message in dict.fromkeys([*finished.warnings, *errors]):
+                if message != NOT_RUN:
+                    warn(message)
+            if finished.recalled:
+                warn(f"{counted(finished.recalled, 'row')} came from {self.journal}")
+            if self.as_json:
+                print(json_text(rows), end="", flush=True)
+            else:
+                show(open_screen(self.plain), rows, finished.seconds)
+
+        deliver(
+            partial(save_rows, self.output, rows) if self.output else None,
+            report,
+            self._journal.close if self._journal else None,
+            partial(self._draw, rows),
+        )
+        if finished.was_interrupted:
+            return INTERRUPTED
+        return NOT_SOLVED if any(row["verdict"] in BAD_VERDICTS for row in rows) else SOLVED
+
+    def _draw(self, rows: list[Row]) -> None:
+        if self.plot:
+            from fsqp_cli.report.plots import draw_sweep
+
+            draw_sweep(self.plot, rows)

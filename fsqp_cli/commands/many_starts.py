@@ -1,0 +1,55 @@
+"""`fsqp solve --starts`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import click
+
+from fsqp_cli.commands.exits import INTERRUPTED, exit_code
+from fsqp_cli.commands.outputs import deliver
+from fsqp_cli.commands.single import SingleRun
+from fsqp_cli.errors import InputError
+from fsqp_cli.events import Listener
+from fsqp_cli.report.row_tables import show_minima
+from fsqp_cli.report.rows import NOT_RUN
+from fsqp_cli.report.screen import open_screen, warn
+from fsqp_cli.report.text import digits
+from fsqp_cli.runs.runner import Runner
+from fsqp_cli.runs.starts import best_start, distinct_minima, starting_points
+from fsqp_cli.runs.tasks import Task
+
+
+def solve_from_starts(
+    run: SingleRun, runner: Runner, count: int, seed: int, log: Sequence[Listener]
+) -> int:
+    problem, request = run.problem, run.request
+    points = starting_points(problem, count, seed)
+    finished = runner.run(
+        [Task(run.source, request.options, request.parameters, x) for x in points.tolist()]
+    )
+    rows, was_interrupted = finished.rows, finished.was_interrupted
+    best = best_start(problem, rows)
+    if best is None:
+        raise click.Abort if was_interrupted else InputError(rows[0]["message"])
+    errors = (row["message"] for row in rows if row["verdict"] == "error")
+    for message in dict.fromkeys(message for message in errors if message != NOT_RUN):
+        warn(message)
+    minima = distinct_minima(problem, rows)
+    result = {k: v for k, v in rows[best].items() if k not in ("file", "expected", "verdict")}
+
+    def show() -> None:
+        nonlocal was_interrupted
+        # A worker sends back only its result, so the best run is repeated for those who watch.
+        if not was_interrupted and (log or request.trace or request.plot):
+            was_interrupted = run.solve(log, start=points[best]).status == "interrupted"
+        if log:
+            screen = open_screen(request.plain)
+            show_minima(screen, minima, problem.labels.components(), count)
+            if was_interrupted and not minima:
+                screen.line(f"The best objective so far is {digits(result['objective'])}.")
+        elif result["inform"] and not request.as_json:
+            warn(result["message"])
+
+    deliver(show, lambda: run.deliver(lambda: result | {"minima": minima}))
+    return INTERRUPTED if was_interrupted else exit_code(result["status"])

@@ -1,0 +1,57 @@
+"""Keeping a run's files safe: its inputs from being overwritten, its outputs from a closed pipe."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, nullcontext, redirect_stdout, suppress
+from pathlib import Path
+from typing import Any, TextIO, cast
+
+from fsqp_cli.bundled import bundled_problems
+from fsqp_cli.errors import InputError
+from fsqp_cli.runs.data import self_contained
+from fsqp_cli.sources import Source
+
+
+def input_files(
+    names: Iterable[str], sources: Iterable[Source], parameters: Mapping[str, str]
+) -> Iterator[Path]:
+    """The problems as they were named, and the data that they read."""
+    bundled = bundled_problems()
+    for name in names:
+        is_bundled = name in bundled and not os.path.isfile(name)
+        yield Path("/dev/stdin") if name == "-" else bundled[name] if is_bundled else Path(name)
+    for source in sources:
+        with suppress(InputError):
+            yield from map(source.data_path, self_contained(source, parameters).data)
+
+
+def outliving_the_pipe(*files: Path | None) -> AbstractContextManager[object]:
+    """With files to save, go on in silence once the reader of standard output has left."""
+    if not any(files) or sys.stdout is None:
+        return nullcontext()
+    return redirect_stdout(cast(TextIO, _Unheard(sys.stdout)))
+
+
+def deliver(*deliveries: Callable[[], object] | None) -> None:
+    """Make each delivery in turn, even if one before it has failed."""
+    with ExitStack() as stack:
+        for delivery in filter(None, reversed(deliveries)):
+            stack.callback(delivery)
+
+
+class _Unheard:
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> None:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)

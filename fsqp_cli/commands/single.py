@@ -1,0 +1,91 @@
+"""What `solve` and `trace` share: one problem, from the flags to the files."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from fsqp_cli.commands.outputs import deliver, input_files, outliving_the_pipe
+from fsqp_cli.commands.start_point import read_start
+from fsqp_cli.events import Listener
+from fsqp_cli.loading import compile_source, locate
+from fsqp_cli.options import Options
+from fsqp_cli.problem import Vector
+from fsqp_cli.report.files import JsonLines, check_outputs, write_atomically
+from fsqp_cli.report.screen import warn
+from fsqp_cli.report.text import json_text
+from fsqp_cli.report.trace import Record, Tracer
+from fsqp_cli.result import Result
+from fsqp_cli.solving import solve_problem
+
+
+@dataclass(frozen=True)
+class Request:
+    """The flags that both commands take."""
+
+    problem: str
+    options: Mapping[str, Any]
+    parameters: Mapping[str, str]
+    start: str | None
+    as_json: bool
+    output: Path | None
+    trace: Path | None
+    plot: Path | None
+    plain: bool
+
+
+class SingleRun:
+    """Making one checks all the input, so that no mistake is found only after the solve."""
+
+    def __init__(self, request: Request) -> None:
+        self.request, self.source = request, locate(request.problem)
+        self.files = request.output, request.trace, request.plot
+        check_outputs(self.files, input_files([request.problem], [self.source], request.parameters))
+        self.file = compile_source(self.source, request.parameters)
+        self.problem = self.file.problem
+        self.options = Options().updated(self.problem.options).updated(request.options)
+        if request.start is not None:
+            self.problem = replace(self.problem, start=read_start(request.start, self.problem))
+        if self.options.iprint:
+            for warning in self.file.warnings:
+                warn(warning)
+        self._trace = request.trace and JsonLines(request.trace)
+        self._records: list[Record] = []
+        self._result: Result | None = None
+
+    def solve(
+        self,
+        listeners: Sequence[Listener] = (),
+        table: Callable[[Record], None] | None = None,
+        start: Vector | None = None,
+    ) -> Result:
+        readers = [
+            *([self._trace.write] if self._trace else []),
+            *([self._records.append] if self.request.plot else []),
+            *([table] if table else []),
+        ]
+        listeners = [Tracer(readers), *listeners] if readers else listeners
+        problem = self.problem if start is None else replace(self.problem, start=start)
+        with outliving_the_pipe(*self.files):
+            self._result = solve_problem(problem, self.options, listeners)
+        return self._result
+
+    def deliver(self, data: Callable[[], Mapping[str, object]]) -> None:
+        """Save and print the result. Its JSON, which can be large, is made only on request."""
+        request = self.request
+        text = json_text(data()) if request.output or request.as_json else ""
+        deliver(
+            partial(write_atomically, request.output, text.encode()) if request.output else None,
+            partial(print, text, end="", flush=True) if request.as_json else None,
+            self._trace.close if self._trace else None,
+            self._draw,
+        )
+
+    def _draw(self) -> None:
+        if self.request.plot and self._result:
+            from fsqp_cli.report.plots import draw_run
+
+            draw_run(self.request.plot, self._records, (self.file, self._result))

@@ -1,0 +1,67 @@
+"""`fsqp solve`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from fsqp_cli.commands import flags
+from fsqp_cli.commands.exits import exit_code
+from fsqp_cli.report.screen import warn
+
+
+@click.command("solve", cls=flags.SolverCommand, short_help="Solve a problem and print its log.")
+@flags.problem
+@flags.parameters
+@flags.start
+@flags.as_json
+@flags.output("Save the result as JSON.")
+@flags.trace
+@flags.plot("the run")
+@flags.plain
+@click.option(
+    "--starts",
+    type=click.IntRange(1, 100_000),
+    metavar="N",
+    help="Solve from N starts, and return the best.",
+)
+@click.option(
+    "--seed", type=click.IntRange(min=0), metavar="S", help="Chooses those starts.  [default: 0]"
+)
+@flags.jobs
+@flags.scheduler
+def command(
+    starts: int | None, seed: int | None, jobs: int | None, scheduler: str | None, **request: Any
+) -> int:
+    """Solve PROBLEM and print the log of the FFSQP guide.
+
+    PROBLEM is a file, - for standard input, or a name from 'fsqp problems'. Ctrl-C and
+    --time-limit return the best iterate so far.
+
+    \b
+    Examples:
+      fsqp solve hs071 --iprint 2
+      fsqp solve truss --set load=40 --output truss.json
+      fsqp solve truss --start truss.json --plot truss.png
+      fsqp solve hs002 --starts 30
+    """
+    if starts is None and (seed, jobs, scheduler) != (None, None, None):
+        raise click.UsageError("--seed, --jobs and --scheduler apply only with --starts.")
+    from fsqp_cli.commands.single import Request, SingleRun
+    from fsqp_cli.report.log import GuideLog
+
+    run = SingleRun(Request(**request))
+    has_log = run.options.iprint > 0 and not run.request.as_json
+    listeners = [GuideLog(run.request.plain)] if has_log else []
+    if starts is not None:
+        from fsqp_cli.commands.many_starts import solve_from_starts
+        from fsqp_cli.runs.runner import Runner
+
+        runner = Runner(jobs, scheduler, plain=run.request.plain)
+        return solve_from_starts(run, runner, starts, seed or 0, listeners)
+    result = run.solve(listeners)
+    if result.inform and not has_log and not run.request.as_json:
+        warn(result.message)
+    run.deliver(result.to_dict)
+    return exit_code(result.status)

@@ -1,0 +1,67 @@
+"""`fsqp sweep`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import click
+
+from fsqp_cli.commands import flags
+from fsqp_cli.errors import InputError
+
+
+@click.command("sweep", cls=flags.SolverCommand, short_help="Solve over a grid of parameters.")
+@flags.problem
+@click.option(
+    "--vary",
+    multiple=True,
+    required=True,
+    metavar="NAME=SET",
+    callback=flags.assignments,
+    help="A parameter and its values. Repeat it for a grid.",
+)
+@flags.parameters
+@flags.as_json
+@flags.output("Save the rows as .json, .csv or .md.")
+@flags.plot("the objective against the first parameter")
+@flags.journal
+@flags.jobs
+@flags.scheduler
+@flags.plain
+def command(
+    problem: str,
+    vary: Mapping[str, str],
+    options: Mapping[str, Any],
+    parameters: Mapping[str, str],
+    **rest: Any,
+) -> int:
+    """Solve PROBLEM for each value of a parameter, or each combination of several.
+
+    SET is written as in a problem file: 1..5, linspace(0, 1, 11) or [1, 4, 7]. Every solve begins
+    at the file's start, so the rows do not depend on one another.
+
+    \b
+    Examples:
+      fsqp sweep truss --vary "load=linspace(10, 60, 11)" --plot truss.png
+      fsqp sweep filter --vary n=6..12 --vary "stop=[0.4, 0.5]" -o filter.csv
+    """
+    from fsqp_cli.commands.many import ManyRuns
+    from fsqp_cli.commands.outputs import input_files
+    from fsqp_cli.report.row_tables import show_sweep
+    from fsqp_cli.runs.sweep import grid
+    from fsqp_cli.runs.tasks import Task
+    from fsqp_cli.sources import locate
+
+    for name in vary.keys() & parameters.keys():
+        raise click.UsageError(f"{name!r} is given to both --set and --vary.")
+    source, points = locate(problem), grid(vary)
+    tasks = [Task(source, options, {**parameters, **point}) for point in points]
+    runs = ManyRuns(**rest)
+    finished = runs.run(tasks, input_files([problem], [source], parameters))
+    rows = finished.rows
+    is_hopeless = all(r["verdict"] == "error" and r["message"] == rows[0]["message"] for r in rows)
+    if is_hopeless and not finished.was_interrupted:
+        raise InputError(rows[0]["message"])
+    rows[:] = [row | {"parameters": point} for row, point in zip(rows, points, strict=True)]
+    return runs.deliver(finished, show_sweep)

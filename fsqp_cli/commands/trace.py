@@ -1,0 +1,70 @@
+"""`fsqp trace`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fsqp_cli.commands import flags
+from fsqp_cli.commands.exits import SOLVED, exit_code
+from fsqp_cli.report.screen import open_screen
+
+
+@click.command("trace", cls=flags.SolverCommand, short_help="Print one row for each iteration.")
+@flags.problem
+@flags.parameters
+@flags.start
+@flags.as_json
+@flags.output("Save the result as JSON.")
+@flags.trace
+@flags.plot("the run")
+@flags.plain
+def command(**request: Any) -> int:
+    """Solve PROBLEM and print one row for each iteration, or print a saved trace.
+
+    The columns are the phase (1 seeks a feasible point), the iteration, the objective, the largest
+    inequality, the violation of the nonlinear equalities, the length of the SQP direction, the
+    optimality error, the step and its tilt into the feasible set, and the evaluations so far.
+
+    \b
+    Examples:
+      fsqp trace hs071
+      fsqp trace truss --plot truss.png
+      fsqp trace hs071 --trace run.jsonl
+      fsqp trace run.jsonl
+    """
+    from fsqp_cli.commands.single import Request, SingleRun
+    from fsqp_cli.report.trace import is_trace
+    from fsqp_cli.report.trace_table import TraceTable
+
+    if is_trace(Path(request["problem"])):
+        return _replay(**request)
+    run = SingleRun(Request(**request))
+    table = None if run.request.as_json else TraceTable(open_screen(run.request.plain)).show
+    result = run.solve(table=table)
+    run.deliver(result.to_dict)
+    return exit_code(result.status)
+
+
+def _replay(problem: str, plot: Path | None, plain: bool, **others: Any) -> int:
+    from fsqp_cli.commands.outputs import outliving_the_pipe
+    from fsqp_cli.report.files import check_outputs
+    from fsqp_cli.report.trace import read_trace
+    from fsqp_cli.report.trace_table import TraceTable
+
+    if any(others.values()):
+        raise click.UsageError("A saved trace takes only --plot and --plain.")
+    check_outputs([plot], [Path(problem)])
+    records = read_trace(Path(problem))
+    table = TraceTable(open_screen(plain))
+    with outliving_the_pipe(plot):
+        for record in records:
+            table.show(record)
+        table.close()
+    if plot:
+        from fsqp_cli.report.plots import draw_run
+
+        draw_run(plot, records)
+    return SOLVED

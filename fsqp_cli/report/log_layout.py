@@ -1,0 +1,64 @@
+"""The two looks of a block of the guide's log: Fortran's columns, and a terminal's table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from fsqp_cli.report.screen import Cell, Column, Screen, Styled, left_out
+from fsqp_cli.report.text import fortran
+
+#: A value ends this many columns after its label starts.
+_WIDTH = 42
+_COLUMNS = (Column("", True, 17), Column("", True, 21), Column("", True))
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A label, with one value on each line."""
+
+    label: str
+    values: Sequence[float]
+    #: The index, from 1, to print on each of the first lines.
+    indices: Sequence[int] = ()
+    #: For a terminal: each value's name, and a word for those that are active.
+    names: Sequence[str] = ()
+    marks: Mapping[int, str] = field(default_factory=dict)
+
+
+def show_block(screen: Screen, entries: Sequence[Entry]) -> None:
+    if screen.is_terminal:
+        screen.table(_COLUMNS, [row for entry in entries for row in _rows(screen, entry)])
+    else:
+        screen.paragraph("\n".join(line for entry in entries for line in _lines(entry)), indent=1)
+
+
+def _lines(entry: Entry) -> Iterator[str]:
+    for i, value in enumerate(entry.values):
+        label = "" if i else entry.label
+        number = str(value) if isinstance(value, int) else fortran(value)
+        if i < len(entry.indices):
+            number = f"{entry.indices[i]} {number:>21}"
+        if label and len(label) + len(number) >= _WIDTH:
+            yield label
+            label = ""
+        yield label + number.rjust(_WIDTH - len(label))
+
+
+def _rows(screen: Screen, entry: Entry) -> Iterator[list[Cell]]:
+    count = len(entry.values)
+    # x is the answer, so its free entries matter as much as those at a bound.
+    shown = screen.shown(count, range(count) if entry.label == "x" else list(entry.marks))
+    for i in shown:
+        label = entry.label if i == shown[0] else ""
+        if i < len(entry.indices) and not entry.names:
+            label += f" {entry.indices[i]}"
+        name, mark = entry.names[i] if entry.names else "", entry.marks.get(i)
+        style = {None: "dim", "violated": "red"}.get(mark, "yellow")
+        yield [
+            Styled(label, "cyan"),
+            Styled(f"{entry.values[i] + 0.0: .14g}", "bold" if entry.label == "iteration" else ""),
+            Styled(f"{name}  ({mark})" if mark else name, style),
+        ]
+    if len(shown) < count:
+        yield ["", "", left_out(count - len(shown))]

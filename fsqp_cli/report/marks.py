@@ -1,0 +1,42 @@
+"""A word for each variable, objective and constraint that matters at an iterate."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fsqp_cli.events import Iterate
+from fsqp_cli.problem import Mask, Problem, Vector
+
+#: Position to word. An entry with nothing to remark on is absent.
+Marks = dict[int, str]
+
+_CLOSE = 1e-9
+
+
+def inequality_count(problem: Problem) -> int:
+    """The inequalities, linear or not, which come before the equalities."""
+    return problem.inequalities.count + len(problem.b)
+
+
+def variable_marks(problem: Problem, x: Vector) -> Marks:
+    lower, upper = (np.isclose(x, bound, _CLOSE, 1e-14) for bound in (problem.lower, problem.upper))
+    return _marks({"at lower": lower, "at upper": upper, "fixed": problem.lower == problem.upper})
+
+
+def objective_marks(iterate: Iterate) -> Marks:
+    weights = iterate.multipliers.objectives
+    return _marks({"active": np.abs(weights) > 0}) if len(weights) > 1 else {}
+
+
+def constraint_marks(problem: Problem, iterate: Iterate) -> Marks:
+    values = iterate.values.constraints
+    is_equality = np.arange(len(values)) >= inequality_count(problem)
+    is_active = (np.abs(iterate.multipliers.constraints) > 0) | (np.abs(values) <= _CLOSE)
+    is_violated = (values > _CLOSE) & ~is_equality & (iterate.phase == 1)
+    return _marks({"active": is_active, "violated": is_violated, "equality": is_equality})
+
+
+def _marks(masks: dict[str, Mask]) -> Marks:
+    """Where several words apply, the last wins."""
+    marks = {int(i): word for word, mask in masks.items() for i in np.flatnonzero(mask)}
+    return dict(sorted(marks.items()))

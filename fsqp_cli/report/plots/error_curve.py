@@ -1,0 +1,51 @@
+"""The final values of a family of objectives, with those that set the optimum marked."""
+
+from __future__ import annotations
+
+from itertools import cycle, groupby
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from fsqp_cli.loading import ProblemFile
+from fsqp_cli.report.plots.canvas import COLOURS, GREY, INK, drawable, legend_below, literal
+from fsqp_cli.result import Result
+
+_LEAST_ROWS = 5
+
+
+def applies(file: ProblemFile, result: Result) -> bool:
+    count = file.problem.objectives.count
+    is_family = count >= _LEAST_ROWS or (count > 1 and file.objective_grid is not None)
+    return is_family and result.objective is not None
+
+
+def draw(axes: Axes, file: ProblemFile, result: Result) -> None:
+    values = drawable([*result.objectives.values()])
+    positions = np.arange(1, len(values) + 1)
+    grid = drawable(positions if file.objective_grid is None else file.objective_grid)
+    stems = (name.partition("[")[0] for name in result.objectives)
+    families = [(name, len(list(members))) for name, members in groupby(stems)]
+    if len(families) > len(COLOURS):
+        families = [("objectives", len(values))]
+    handles, first = [], 0
+    for (name, count), colour in zip(families, cycle(COLOURS)):
+        rows = first + np.argsort(grid[first : first + count], kind="stable")
+        marker = "." if count <= 60 else ""
+        handles += axes.plot(grid[rows], values[rows], c=colour, marker=marker, label=literal(name))
+        first += count
+    active = np.flatnonzero([*result.multipliers["objectives"].values()])
+    handles += axes.plot(grid[active], values[active], "o", c=INK, mfc="none", ms=7, label="active")
+    level = float(drawable(result.objective))
+    handles.append(axes.axhline(level, color=GREY, linestyle="--", lw=1, label="worst case"))
+    if (values < 0).any() and _is_absolute(file, result):
+        axes.axhline(-level, color=GREY, linestyle="--", lw=1)
+    axes.set_xlabel("objective number" if file.objective_grid is None else "index")
+    axes.set_ylabel("final value")
+    legend_below(axes, handles)
+
+
+def _is_absolute(file: ProblemFile, result: Result) -> bool:
+    """As the file says, or as a negative multiplier shows of a run whose mode asked for it."""
+    absolute, weights = file.problem.absolute, result.multipliers["objectives"].values()
+    return bool(absolute is not None and absolute.any()) or min(weights) < 0

@@ -1,0 +1,106 @@
+"""Standard output as lines and tables: plain when piped, and styled on a terminal."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Sequence
+from typing import NamedTuple, TextIO
+
+from fsqp_cli.report.text import printable
+
+#: A terminal shows a list in full up to this length.
+LONG_LIST = 20
+
+
+class Styled(NamedTuple):
+    text: str
+    #: A style of Rich's, which plain output ignores.
+    style: str = ""
+
+
+Cell = str | Styled
+
+
+class Column(NamedTuple):
+    title: str
+    #: Words are set to the left and may wrap on a terminal. Numbers are set to the right.
+    words: bool = False
+    least_width: int = 0
+
+
+def styled(cell: Cell) -> Styled:
+    """The cell without control characters. All that a screen shows passes through here."""
+    text, style = (cell, "") if isinstance(cell, str) else cell
+    return Styled(printable(text), style)
+
+
+def encodable(text: str) -> str:
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+class Screen:
+    """Plain text, which is never wrapped or cut."""
+
+    is_terminal = False
+    width = sys.maxsize
+
+    def line(self, *cells: Cell) -> None:
+        """One line, from its parts."""
+        self.paragraph("".join(styled(cell).text for cell in cells))
+
+    def paragraph(self, text: str, style: str = "", indent: int = 0) -> None:
+        lines = ((" " * indent + printable(line)).rstrip() for line in text.split("\n"))
+        print(encodable("\n".join(lines)), flush=True)
+
+    def table(self, columns: Sequence[Column], rows: Sequence[Sequence[Cell]]) -> None:
+        texts = [[styled(cell).text for cell in row] for row in ([c.title for c in columns], *rows)]
+        widths = [max(map(len, cells)) for cells in zip(*texts, strict=True)]
+        lines = (
+            "  ".join(
+                text.ljust(width) if column.words else text.rjust(width)
+                for text, column, width in zip(row, columns, widths, strict=True)
+            )
+            for row in texts
+        )
+        self.paragraph("\n".join(lines))
+
+    def shown(self, count: int, notable: Sequence[int] = ()) -> Sequence[int]:
+        """Which entries of a list to show: all, or on a terminal the notable ones of a long one."""
+        if not self.is_terminal or count <= LONG_LIST:
+            return range(count)
+        return notable[: 2 * LONG_LIST] or range(LONG_LIST // 2)
+
+    def list_table(
+        self, columns: Sequence[Column], rows: Sequence[Sequence[Cell]], notable: Sequence[int] = ()
+    ) -> None:
+        """A table after a blank line, with the rows that are `shown`. Nothing, if it has none."""
+        if rows:
+            shown = self.shown(len(rows), notable)
+            self.line()
+            self.table(columns, [rows[i] for i in shown])
+            if len(shown) < len(rows):
+                self.line(left_out(len(rows) - len(shown)))
+
+
+def left_out(count: int) -> Styled:
+    return Styled(f"and {count} more; --plain lists all", "dim")
+
+
+def is_terminal(stream: TextIO | None) -> bool:
+    return stream is not None and stream.isatty() and os.environ.get("TERM") != "dumb"
+
+
+def open_screen(plain: bool = False) -> Screen:
+    if plain or not is_terminal(sys.stdout):
+        return Screen()
+    from fsqp_cli.report.terminal import Terminal
+
+    return Terminal()
+
+
+def warn(message: str) -> None:
+    """Write to standard error, unless it is closed."""
+    if sys.stderr is not None:
+        print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)

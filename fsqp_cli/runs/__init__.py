@@ -1,0 +1,1 @@
+"""Many independent solves (batches, starts and sweeps) over one executor interface."""

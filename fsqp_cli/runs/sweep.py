@@ -1,0 +1,30 @@
+"""The grid of a sweep."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from itertools import product
+
+from fsqp_cli.errors import InputError
+from fsqp_cli.loading import parameter_values
+
+MOST_POINTS = 100_000
+
+
+def grid(sets: Mapping[str, str]) -> list[dict[str, float]]:
+    """Every combination of the parameters' values. The last parameter varies fastest."""
+    axes = [_values(name, text) for name, text in sets.items()]
+    if (count := math.prod(map(len, axes))) > MOST_POINTS:
+        raise InputError(f"the sweep has {count:,} points, and the limit is {MOST_POINTS:,}")
+    return [dict(zip(sets, values, strict=True)) for values in product(*axes)]
+
+
+def _values(name: str, text: str) -> list[float]:
+    try:
+        values = parameter_values(text)
+    except InputError as error:
+        raise InputError(f"--vary {name}: {error}") from None
+    if not all(map(math.isfinite, values)):
+        raise InputError(f"--vary {name}: every value must be finite")
+    return values

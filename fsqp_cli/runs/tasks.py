@@ -1,0 +1,36 @@
+"""One solve as a message that any machine can act on, and the interface that carries it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from fsqp_cli.report.rows import Row
+from fsqp_cli.sources import Source
+
+
+@dataclass(frozen=True)
+class Task:
+    source: Source
+    #: The options that override the file's, as `checked_option` gives them.
+    options: Mapping[str, Any] = field(default_factory=dict)
+    parameters: Mapping[str, str | float] = field(default_factory=dict)
+    start: Sequence[float] | None = None
+
+
+class Outcome(NamedTuple):
+    row: Row
+    warnings: Sequence[str] = ()
+
+
+#: Yields each task's position and outcome, as they finish. Closing it abandons the rest.
+Executor = Callable[[Sequence[Task]], Generator[tuple[int, Outcome], None, None]]
+
+
+def error_row(file: str, message: str) -> Row:
+    return {"format": 1, "file": file, "expected": None, "verdict": "error", "message": message}
+
+
+def failure(task: Task, message: str) -> Outcome:
+    return Outcome(error_row(task.source.name, f"{task.source.name}: {message}"))

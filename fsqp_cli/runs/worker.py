@@ -1,0 +1,82 @@
+"""The program of a worker process: pickled tasks in, and pickled outcomes out."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import threading
+from dataclasses import replace
+from functools import lru_cache
+from queue import SimpleQueue
+
+import numpy as np
+
+from fsqp_cli.errors import InputError
+from fsqp_cli.loading import ProblemFile, Source, compile_source
+from fsqp_cli.options import Options
+from fsqp_cli.result import finite_or_none
+from fsqp_cli.runs.tasks import Outcome, Task, error_row, failure
+from fsqp_cli.runs.verdicts import verdict
+from fsqp_cli.solving import solve_problem
+
+
+def perform(task: Task) -> Outcome:
+    name = task.source.name
+    try:
+        file = _compiled(task.source, tuple(task.parameters.items()))
+    except InputError as error:
+        return Outcome(error_row(name, str(error)))
+    problem = file.problem
+    if task.start is not None:
+        problem = replace(problem, start=np.array(task.start))
+    try:
+        result = solve_problem(problem, Options().updated(problem.options).updated(task.options))
+    except InputError as error:
+        return failure(task, str(error))
+    expected = None if task.parameters else file.expected
+    row = result.to_dict() | {
+        "file": name,
+        "expected": finite_or_none(expected and expected.objective),
+        "verdict": verdict(result, expected, problem.maximize),
+    }
+    return Outcome(row, file.warnings)
+
+
+@lru_cache(maxsize=1)
+def _compiled(source: Source, parameters: tuple[tuple[str, object], ...]) -> ProblemFile:
+    """Many starts of one problem share a single compilation."""
+    return compile_source(source, dict(parameters))
+
+
+def serve() -> None:
+    # Nothing that a library prints may get among the replies.
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    tasks: SimpleQueue[Task] = SimpleQueue()
+    threading.Thread(target=_receive, args=(tasks,), daemon=True).start()
+    reply: Outcome | None = None  # The first reply only says that the imports are done.
+    while True:
+        try:
+            pickle.dump(reply, replies)
+            replies.flush()
+        except BrokenPipeError:
+            os._exit(0)
+        task = tasks.get()
+        try:
+            reply = perform(task)
+        except Exception as error:
+            reply = failure(task, f"the solve ended with {error!r}")
+
+
+def _receive(tasks: SimpleQueue[Task]) -> None:
+    """The pipe closes however the parent ends, and this process then ends too, even mid-solve."""
+    try:
+        with open(0, "rb", closefd=False) as requests:
+            while True:
+                tasks.put(pickle.load(requests))
+    finally:
+        os._exit(0)
+
+
+if __name__ == "__main__":
+    serve()
