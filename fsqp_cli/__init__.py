@@ -1,5 +1,51 @@
-"""Feasible sequential quadratic programming."""
+"""Feasible sequential quadratic programming.
 
+The names below are the whole public interface. Each is imported on first use, because every
+run of the command passes through here and should not wait for NumPy or SymPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from fsqp_cli.errors import InputError
 from fsqp_cli.version import __version__
 
-__all__ = ["__version__"]
+__all__ = [
+    "InputError",
+    "Problem",
+    "Progress",
+    "Result",
+    "__version__",
+    "fsqp",
+    "load",
+    "minimax",
+    "minimize",
+    "solve",
+]
+
+if TYPE_CHECKING:
+    from fsqp_cli.api import Progress, load, solve
+    from fsqp_cli.bridges.classic import fsqp
+    from fsqp_cli.bridges.scipy_method import minimax, minimize
+    from fsqp_cli.problem import Problem
+    from fsqp_cli.result import Result
+else:
+    # Hidden from type checkers, so that they still catch a misspelt name.
+    _HOMES = {
+        "Problem": "problem",
+        "Progress": "api",
+        "Result": "result",
+        "fsqp": "bridges.classic",
+        "load": "api",
+        "minimax": "bridges.scipy_method",
+        "minimize": "bridges.scipy_method",
+        "solve": "api",
+    }
+
+    def __getattr__(name):
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+    def __dir__():
+        return __all__

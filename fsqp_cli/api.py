@@ -1,0 +1,109 @@
+"""What `fsqp solve` does, from Python."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fsqp_cli.bridges.user_input import read_vector
+from fsqp_cli.errors import InputError
+from fsqp_cli.events import Iterate, Listener, StopRun
+from fsqp_cli.options import Options
+from fsqp_cli.problem import Problem, Vector
+from fsqp_cli.result import Result
+from fsqp_cli.solving import solve_problem
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """One iterate, as the callback of `solve` sees it."""
+
+    #: 1 while a feasible point is sought, and 2 from then on.
+    phase: int
+    #: From 1, within its phase.
+    iteration: int
+    x: Vector
+    #: In the user's sign. None in phase 1, and if there is no objective.
+    objective: float | None
+    #: The largest violation of any constraint.
+    violation: float
+    #: Whether every constraint holds, the nonlinear equalities to within `epseqn`.
+    feasible: bool
+
+
+def load(
+    path_or_name: str | os.PathLike[str], parameters: Mapping[str, object] | None = None
+) -> Problem:
+    """Read a problem file, or a bundled problem such as "hs071".
+
+    `parameters` overrides the file's, each with a number, a list, an array, or text in the
+    problem format. A bad file raises InputError, and a doubtful one gives a UserWarning.
+    """
+    from fsqp_cli.loading import compile_source, locate  # Only problem files need SymPy.
+
+    compiled = compile_source(locate(path_or_name), parameters)
+    for warning in compiled.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return compiled.problem
+
+
+def solve(
+    problem: Problem,
+    *,
+    start: ArrayLike | None = None,
+    callback: Callable[[Progress], object] | None = None,
+    **options: object,
+) -> Result:
+    """Solve a problem from `load`. Bad input raises InputError; a failed run is a Result.
+
+    `options` are those of the command, with `_` for `-`, and override the file's. `start`
+    replaces the flat starting vector. `callback` sees each iterate, and ends the run as
+    "interrupted" by returning True or raising StopIteration.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"solve takes a Problem, not a {type(problem).__name__}; get one from fsqp_cli.load"
+        )
+    if start is not None:
+        problem = replace(problem, start=read_vector(start, "start", problem.n))
+    chosen = Options().updated({"iprint": 0}).updated(problem.options).updated(options)
+    listeners = log_listeners(chosen) + ([] if callback is None else [_Callback(callback)])
+    return solve_problem(problem, chosen, listeners)
+
+
+def log_listeners(options: Options) -> list[Listener]:
+    """The guide's log on standard output, if `iprint` asks for one."""
+    if not options.iprint:
+        return []
+    from fsqp_cli.report.log import GuideLog
+
+    return [GuideLog()]
+
+
+class _Callback(Listener):
+    def __init__(self, callback: Callable[[Progress], object]) -> None:
+        if not callable(callback):
+            raise InputError(f"callback must be a function, not {callback!r}")
+        self.callback = callback
+
+    def iterate(self, iterate: Iterate) -> None:
+        progress = Progress(
+            iterate.phase,
+            iterate.iteration,
+            iterate.x.copy(),
+            iterate.objective,
+            iterate.violation,
+            iterate.feasible,
+        )
+        try:
+            answer = self.callback(progress)
+        except StopIteration:
+            raise StopRun from None
+        # Only a real True stops, since `lambda p: file.write(...)` returns a number.
+        if answer is True or answer is np.True_:
+            raise StopRun

@@ -1,0 +1,1 @@
+"""Thin adapters between other calling conventions and a Problem."""

@@ -1,0 +1,62 @@
+"""The user's functions as a block of rows for the engine."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fsqp_cli.bridges.user_functions import UserFunction
+from fsqp_cli.problem import Functions, Matrix, NoFunctions, Rows, Vector
+
+
+class Part(NamedTuple):
+    """The rows `signs * (function(x)[components] - limits)`."""
+
+    function: UserFunction
+    components: Rows
+    signs: Vector
+    limits: Vector
+
+    def values(self, x: Vector) -> Vector:
+        return self.signs * (self.function.values(x)[self.components] - self.limits)
+
+    def gradients(self, x: Vector) -> Matrix:
+        if not self.function.has_gradients:
+            return np.zeros((len(self.components), len(x)))
+        return self.signs[:, None] * self.function.gradients(x)[self.components]
+
+
+def whole(function: UserFunction) -> Part:
+    """All of a function's values, as they are."""
+    assert function.size is not None
+    return Part(function, np.arange(function.size), np.ones(function.size), np.zeros(function.size))
+
+
+def block_of(parts: Sequence[Part], row_by_row: bool = False) -> Functions:
+    return UserBlock(parts, row_by_row) if parts else NoFunctions()
+
+
+class UserBlock(Functions):
+    """The rows of each part in turn. A function is called only if one of its rows is wanted."""
+
+    def __init__(self, parts: Sequence[Part], row_by_row: bool) -> None:
+        self.parts, self.row_by_row = parts, row_by_row
+        sizes = [len(part.components) for part in parts]
+        self.count = sum(sizes)
+        self._owners = np.repeat(np.arange(len(parts)), sizes)
+        self._edges = np.cumsum([0, *sizes])
+        supplied = np.repeat([part.function.has_gradients for part in parts], sizes)
+        self.without_gradient = np.flatnonzero(~supplied).tolist()
+        self.gradients_by_hand = bool(supplied.any())
+
+    def values(self, x: Vector, rows: Rows | None = None) -> Vector:
+        rows = np.arange(self.count) if rows is None else rows
+        values = np.empty(self.count)
+        for owner in dict.fromkeys(self._owners[rows].tolist()):
+            values[self._edges[owner] : self._edges[owner + 1]] = self.parts[owner].values(x)
+        return values[rows]
+
+    def gradients(self, x: Vector) -> Matrix:
+        return np.concatenate([part.gradients(x) for part in self.parts])

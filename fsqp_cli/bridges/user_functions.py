@@ -1,0 +1,136 @@
+"""The user's own functions: called once per point, with their answers checked."""
+
+from __future__ import annotations
+
+import reprlib
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fsqp_cli.bridges.user_input import numbers, read_array
+from fsqp_cli.errors import InputError
+from fsqp_cli.problem import Matrix, Vector
+
+Array = NDArray[np.float64]
+
+_MEMORY_BYTES = 32 * 2**20
+#: What Python spends on holding one small array.
+_OVERHEAD_BYTES = 200
+#: Enough for a trial point to outlast the search, however large its answers are.
+_FEWEST_POINTS = 3
+
+
+class Memory:
+    """What all the functions of one run answered at its most recent points.
+
+    The engine may come back to a point, and a simulation is too dear to run there again.
+    """
+
+    def __init__(self) -> None:
+        self._points: OrderedDict[bytes, dict[Hashable, Array]] = OrderedDict()
+        self._bytes = 0
+
+    def recall(self, x: Vector, question: Hashable, compute: Callable[[Vector], Array]) -> Array:
+        point = (x + 0.0).tobytes()  # Adding 0 makes -0 and 0 the same point.
+        if point not in self._points:
+            self._points[point] = {}
+            self._bytes += len(point) + _OVERHEAD_BYTES
+        self._points.move_to_end(point)
+        answers = self._points[point]
+        if question not in answers:
+            answers[question] = compute(x.copy())
+            self._bytes += answers[question].nbytes + _OVERHEAD_BYTES
+            self._forget_oldest()
+        return answers[question]
+
+    def _forget_oldest(self) -> None:
+        while self._bytes > _MEMORY_BYTES and len(self._points) > _FEWEST_POINTS:
+            point, answers = self._points.popitem(last=False)
+            self._bytes -= len(point) + sum(answer.nbytes for answer in answers.values())
+            self._bytes -= (1 + len(answers)) * _OVERHEAD_BYTES
+
+
+class UserFunction:
+    """`fun(x, *args)`, which gives `size` values, and perhaps `jac(x, *args)`, their gradients.
+
+    `jac=True` means that `fun` returns both. The size is that of the first answer, if not given.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        fun: Callable[..., Any],
+        jac: Callable[..., Any] | bool | None,
+        args: tuple[Any, ...],
+        memory: Memory,
+        size: int | None = None,
+    ) -> None:
+        if not callable(fun):
+            raise InputError(f"{name} must be a function, not {reprlib.repr(fun)}")
+        self.name, self.fun, self.jac, self.args = name, fun, jac, args
+        self.memory, self.size = memory, size
+        self.has_gradients = jac is True or callable(jac)
+        self.value_calls = self.gradient_calls = 0
+
+    def values(self, x: Vector) -> Vector:
+        if self.jac is True:
+            values = self.memory.recall(x, self, self._call_for_both)[:, 0]
+        else:
+            values = self.memory.recall(x, self, self._call_for_values)
+        # A lone NaN stands for all the values, and may date from before their number was known.
+        return values if self.size in (None, len(values)) else values.repeat(self.size or 0)
+
+    def gradients(self, x: Vector) -> Matrix:
+        if self.jac is True:
+            both = self.memory.recall(x, self, self._call_for_both)
+            return np.broadcast_to(both[:, 1:], (self.size or 1, len(x)))
+        return self.memory.recall(x, (self, "gradients"), self._call_for_gradients)
+
+    def _call_for_values(self, x: Vector) -> Vector:
+        self.value_calls += 1
+        return self._checked_values(self.fun(x, *self.args))
+
+    def _call_for_gradients(self, x: Vector) -> Matrix:
+        assert callable(self.jac) and self.size is not None
+        self.gradient_calls += 1
+        return self._checked_gradients(self.jac(x, *self.args), self.size, len(x))
+
+    def _call_for_both(self, x: Vector) -> Matrix:
+        self.value_calls += 1
+        self.gradient_calls += 1
+        answer = self.fun(x, *self.args)
+        if not (isinstance(answer, tuple | list) and len(answer) == 2):
+            raise InputError(f"with jac=True, {self.name} must return its value and its gradient")
+        values = self._checked_values(answer[0])
+        if _is_failure(values):
+            return np.full((1, 1 + len(x)), np.nan)
+        return np.column_stack((values, self._checked_gradients(answer[1], len(values), len(x))))
+
+    def _checked_values(self, answer: Any) -> Vector:
+        values = read_array(answer, f"the value of {self.name}").ravel()
+        if _is_failure(values):
+            return values
+        if self.size is None:
+            self.size = len(values)
+        if len(values) != self.size:
+            raise InputError(f"{self.name} must return {numbers(self.size)}, not {len(values)}")
+        return values
+
+    def _checked_gradients(self, answer: Any, rows: int, n: int) -> Matrix:
+        gradients = read_array(answer, f"the gradient of {self.name}")
+        if _is_failure(gradients):
+            return np.full((rows, n), np.nan)
+        is_flat = min(rows, n) <= 1 and gradients.size == rows * n
+        if not (is_flat or gradients.squeeze().shape == (rows, n)):
+            expected = numbers(n) if rows == 1 else f"shape {(rows, n)}"
+            given = gradients.size if rows == 1 else gradients.shape
+            raise InputError(f"the gradient of {self.name} must have {expected}, not {given}")
+        return gradients.reshape(rows, n)
+
+
+def _is_failure(answer: Array) -> bool:
+    """A simulation that fails often returns one NaN or infinity in place of its whole vector."""
+    return answer.size == 1 and not np.isfinite(answer.item())
