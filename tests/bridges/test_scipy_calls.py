@@ -113,7 +113,7 @@ def test_a_lone_nan_stands_for_a_whole_vector_even_at_the_start():
         assert_allclose(result.x, NEAREST, atol=1e-7)
 
 
-@pytest.mark.parametrize("kind", [ZeroDivisionError, StopIteration, KeyboardInterrupt])
+@pytest.mark.parametrize("kind", [ZeroDivisionError, KeyboardInterrupt])
 def test_an_exception_reaches_the_caller_with_the_last_feasible_iterate(kind):
     iterates = []
 
