@@ -11,6 +11,7 @@ import numpy as np
 from fsqp_cli import engine
 from fsqp_cli.errors import InputError
 from fsqp_cli.events import Iterate, Listener
+from fsqp_cli.messages import Ending
 from fsqp_cli.options import MACHINE_EPSILON, Options
 from fsqp_cli.problem import Problem
 from fsqp_cli.result import Inform, Result
@@ -27,13 +28,16 @@ def solve_problem(problem: Problem, options: Options, listeners: Sequence[Listen
         problem = replace(problem, absolute=np.ones(problem.objectives.count, dtype=bool))
     for listener in listeners:
         listener.started(problem, options)
-    run = engine.Run(problem, options, listeners)
-    try:
-        inform = engine.solve(run)
-    except Exception as error:
-        error.fsqp_result = _result(problem, run, Inform.INTERRUPTED)[0]  # type: ignore[attr-defined]
-        raise
-    result, final = _result(problem, run, inform)
+    # An undefined value is an ordinary event here, which shortens a step.
+    with np.errstate(all="ignore"):
+        run = engine.Run(problem, options, listeners)
+        try:
+            inform, findings = engine.solve(run)
+        except Exception as error:
+            so_far, _ = _result(problem, run, Inform.INTERRUPTED, engine.Findings())
+            error.fsqp_result = so_far  # type: ignore[attr-defined]
+            raise
+        result, final = _result(problem, run, inform, findings)
     for listener in listeners:
         listener.finished(result, final)
     return result
@@ -58,24 +62,21 @@ def _check(problem: Problem, options: Options) -> None:
         raise InputError("with a nonlinear equality, epseqn must be at least 2.2e-16")
 
 
-def _result(problem: Problem, run: engine.Run, inform: Inform) -> tuple[Result, Iterate]:
-    with np.errstate(all="ignore"):
-        final = run.as_iterate(run.answer(inform))
-        message = (
-            "Normal termination: You have obtained a solution !!" if not inform else inform.name
-        )
-        seconds = time.perf_counter() - run.began
-        definitions = problem.definitions(final.x) if problem.definitions else {}
+def _result(
+    problem: Problem, run: engine.Run, inform: Inform, findings: engine.Findings
+) -> tuple[Result, Iterate]:
+    final = run.as_iterate(run.answer(inform))
+    seconds = time.perf_counter() - run.began
     result = Result(
         problem=problem.name,
         inform=int(inform),
         status=inform.status,
-        message=message,
+        message=Ending(problem, run.options, inform, final, findings).message(),
         feasible=final.feasible,
         violation=final.violation,
         objective=final.objective,
         x=final.x,
-        definitions=definitions,
+        definitions=problem.definitions(final.x) if problem.definitions else {},
         iterations=run.iterations[2],
         phase1_iterations=run.iterations[1],
         ncallf=run.effort.ncallf,

@@ -1,24 +1,26 @@
-"""The solver: a Problem and Options in, events and an Outcome out. It sees only arrays."""
+"""The solver: a Problem and Options in, events and iterates out. It sees only arrays."""
 
 from __future__ import annotations
 
-import numpy as np
-
 from fsqp_cli.engine.classic import solve_classic
+from fsqp_cli.engine.findings import Findings, Function, investigate
 from fsqp_cli.engine.model import Stop
 from fsqp_cli.engine.run import Run
+from fsqp_cli.engine.safeguards import solve_guarded
+from fsqp_cli.engine.snapshot import violations
 from fsqp_cli.events import StopRun
 from fsqp_cli.result import Inform
 
-__all__ = ["Run", "solve"]
+__all__ = ["Findings", "Function", "Run", "solve", "violations"]
 
 
-def solve(run: Run) -> Inform:
-    """Run the method to its end. `run` then holds the iterates."""
+def solve(run: Run) -> tuple[Inform, Findings]:
+    """Run the method to its end, and find out why if it failed. `run` then holds the iterates."""
     try:
-        with np.errstate(all="ignore"):
-            return solve_classic(run)
-    except Stop as stop:
-        return stop.inform
+        try:
+            inform = solve_classic(run) if run.options.classic else solve_guarded(run)
+        except Stop as stop:
+            inform = stop.inform
+        return inform, investigate(run, inform)
     except (KeyboardInterrupt, StopRun):
-        return Inform.INTERRUPTED
+        return Inform.INTERRUPTED, investigate(run, Inform.INTERRUPTED)

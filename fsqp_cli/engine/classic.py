@@ -7,22 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from fsqp_cli.engine.conflict import linear_conflict
 from fsqp_cli.engine.method import has_converged, iterates, passes_optional_test
-from fsqp_cli.engine.model import Linearisation, Model, Point, Stop, all_finite
+from fsqp_cli.engine.model import BREAKDOWNS, Linearisation, Model, Point, Stop, all_finite
 from fsqp_cli.engine.run import Run
 from fsqp_cli.engine.snapshot import Snapshot
 from fsqp_cli.engine.state import Direction, State
 from fsqp_cli.problem import NoFunctions, Problem, Vector
 from fsqp_cli.result import Inform
-
-#: The ways in which the method itself fails, as opposed to being told to stop.
-BREAKDOWNS = (
-    Inform.NO_STEP,
-    Inform.D0_FAILED,
-    Inform.D1_FAILED,
-    Inform.NO_CHANGE,
-    Inform.PENALTY_LIMIT,
-)
 
 
 def solve_classic(run: Run) -> Inform:
@@ -44,6 +36,9 @@ def solve_classic(run: Run) -> Inform:
 def enter_polytope(run: Run) -> tuple[Vector, Vector]:
     """The point nearest the start that meets the bounds and linear rows, and g there."""
     x = run.model.polytope.nearest(run.problem.start)
+    if x is None and (conflict := linear_conflict(run.problem)):
+        run.conflict, run.start = conflict, (conflict.x, np.zeros(0))
+        x = run.model.polytope.nearest(conflict.x)
     if x is None:
         raise Stop(Inform.LINEAR_INFEASIBLE)
     run.start = x, np.zeros(0)
@@ -58,7 +53,7 @@ def phase_one(run: Run, x: Vector, g: Vector) -> tuple[Vector, Vector]:
     if start is None:
         raise Stop(Inform.UNDEFINED)
     state = State(model, start)
-    if not reaches_zero(run, state, iterates(state), lambda d0: has_converged(state, d0)):
+    if not reaches_zero(run, state, iterates(state), has_converged):
         raise Stop(Inform.NO_FEASIBLE_POINT)
     return state.here.x, state.here.f
 
@@ -71,17 +66,16 @@ def feasibility_problem(problem: Problem) -> Problem:
 
 
 def reaches_zero(
-    run: Run, state: State, method: Iterator[Direction], give_up: Callable[[Direction], bool]
+    run: Run, state: State, method: Iterator[Direction], give_up: Callable[[State, Direction], bool]
 ) -> bool:
     try:
         for d0 in recorded(run, state, method):
-            if give_up(d0):
+            if give_up(state, d0):
                 return False
     except Stop as stop:
         if stop.inform not in BREAKDOWNS:
             raise
-        return False
-    return True
+    return state.has_ended_phase_one
 
 
 def first_iterate(run: Run, x: Vector, g: Vector) -> Linearisation | None:

@@ -98,11 +98,11 @@ class Differences:
 
     def _objectives(self, y: Vector) -> Vector:
         """The objectives that are estimated, or NaN where they may not be evaluated."""
-        if not len(self.f_rows) or (self.strict and not self._inside(y)):
+        if not len(self.f_rows) or (self.strict and not self.is_inside(y)):
             return np.full(len(self.f_rows), np.nan)
         return self.objectives.values(y, self.f_rows)
 
-    def _inside(self, y: Vector) -> bool:
+    def is_inside(self, y: Vector) -> bool:
         return self.polytope.holds(y, equalities=False) and (
             not self.ni or bool((self.constraints.values(y, np.arange(self.ni)) <= 0).all())
         )

@@ -52,20 +52,17 @@ def descending_inward(state: State, d0: Vector) -> Vector:
     objectives = here.slopes if model.nf else np.zeros((1, model.n))
     shift = state.penalty_gradient() if model.ne else None
     slopes = stack((objectives, 1, shift), (state.J, 1, None))
-    return _inward(state, 0.1, -0.1 * d0, np.concatenate((offsets, state.c)), slopes, model.nc)
+    return _inward(state, 0.1, -0.1 * d0, np.concatenate((offsets, state.c)), slopes)
 
 
 def inward(state: State) -> Vector:
     """d1 = argmin 1.5 |d1|² + γ, subject to c + ∇c·d1 <= γ."""
-    tilted = state.model.ni if state.guarded else state.model.nc
-    return _inward(state, 3, np.zeros(state.model.n), state.c[:tilted], state.J[:tilted], tilted)
+    return _inward(state, 3, np.zeros(state.model.n), state.c, state.J)
 
 
-def _inward(
-    state: State, curvature: float, q: Vector, offsets: Vector, slopes: Slopes, tilted: int
-) -> Vector:
+def _inward(state: State, curvature: float, q: Vector, offsets: Vector, slopes: Slopes) -> Vector:
     H, equalities = curvature * np.eye(len(q)), state.model.polytope.equalities
-    rows, room = state.rows[tilted:], state.room[tilted:]
+    rows, room = state.rows[state.model.nc :], state.room[state.model.nc :]
     program = qp.QP(H, q, state.lower, state.upper, rows, room, equalities, offsets, slopes)
     d1 = _solve(state, "d1", program, Inform.D1_FAILED).d
     state.detail("d1", d1)

@@ -75,6 +75,8 @@ def show_estimates(state: State, d0: Direction) -> None:
         model, (_, bounds, rows, _) = state.model, d0.solution
         g, h, A, E = np.split(rows, np.cumsum([model.ni, model.ne, model.polytope.inequalities]))
         objectives = d0.objectives if model.nf > 1 else np.zeros(0)
+        if model.ne:
+            state.detail("P", state.p)
         state.detail("multipliers", np.concatenate((bounds, g, A, h, E, objectives)))
         state.detail("hess", state.H)
         if state.nonmonotone and model.nc:

@@ -16,6 +16,15 @@ from fsqp_cli.options import Options
 from fsqp_cli.problem import Functions, Matrix, Problem, Rows, Vector
 from fsqp_cli.result import Inform
 
+#: The ways in which the method itself fails, as opposed to being told to stop.
+BREAKDOWNS = (
+    Inform.NO_STEP,
+    Inform.D0_FAILED,
+    Inform.D1_FAILED,
+    Inform.NO_CHANGE,
+    Inform.PENALTY_LIMIT,
+)
+
 
 class Stop(Exception):
     """The method cannot or may not go on."""

@@ -8,8 +8,9 @@ from fsqp_cli.engine import qp
 from fsqp_cli.engine.slopes import row_norms
 from fsqp_cli.problem import Matrix, Problem, Rows, Vector
 
-#: What "to rounding" means for a linear row, relative to the sizes of its terms.
-ROUNDING = 1e-12
+#: What "to rounding" means for a linear row, relative to the sizes of its terms. The promise
+#: is 1e-12, and must hold in whatever order the terms are summed.
+ROUNDING = 0.9e-12
 
 
 class Polytope:
@@ -34,13 +35,13 @@ class Polytope:
         """A x - b, then E x - e."""
         return self._all_rows @ x - self._all_limits
 
-    def holds(self, x: Vector, equalities: bool = True, margin: float = 1.0) -> bool:
+    def holds(self, x: Vector, equalities: bool = True) -> bool:
         """Whether the linear rows hold to rounding, at a point within the bounds."""
         if not len(self._all_limits):
             return True
         excess = self.values(x)
         excess[self.inequalities :] = np.abs(excess[self.inequalities :]) if equalities else 0
-        allowed = (margin * ROUNDING) * (self._least_size + self._sizes @ np.abs(x))
+        allowed = ROUNDING * (self._least_size + self._sizes @ np.abs(x))
         return np.count_nonzero(excess <= allowed) == len(excess)
 
     def room(self, x: Vector) -> Vector:
@@ -48,6 +49,11 @@ class Polytope:
         room = np.maximum(self.limits - self.rows @ x, 0)
         room[self.inequalities :] = 0
         return room
+
+    def settle(self, y: Vector) -> Vector | None:
+        """A point that only rounding keeps out of the polytope, put inside."""
+        y = self.clip(y)
+        return y if self.holds(y) else self.nearest(y)
 
     def nearest(self, x: Vector) -> Vector | None:
         """The nearest point of the polytope, or None if none was found."""

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fsqp_cli.engine.conflict import Conflict
 from fsqp_cli.engine.model import Effort, Model, Stop
 from fsqp_cli.engine.pairs import Pairs
 from fsqp_cli.engine.snapshot import Snapshot, as_iterate, infeasible_iterate, solver_rows
@@ -31,8 +32,8 @@ class Run:
         self.start: tuple[Vector, Vector] = self.model.polytope.clip(problem.start), np.zeros(0)
         self.latest: Snapshot | None = None
         self.best: Snapshot | None = None
-        #: The largest |x| of phase 2, which tells each variable's size.
-        self.extent: Vector = np.zeros(problem.n)
+        self.detours = 0
+        self.conflict: Conflict | None = None
 
     def merge(self, pairs: Pairs) -> None:
         self.pairs, self.problem = pairs, pairs.merged
@@ -42,6 +43,8 @@ class Run:
     def record(self, state: State, d0: Direction | None) -> None:
         """Count an iterate, keep it if it is the best, and tell the listeners."""
         model, step = state.model, state.step
+        if model.phase == 1 and self.iterations[2]:
+            return  # Points tried while regaining feasibility are not iterates.
         self.iterations[model.phase] += 1
         self.keep(
             Snapshot(
@@ -65,7 +68,6 @@ class Run:
         self.latest = snapshot
         model = snapshot.model
         if model.phase == 2:
-            np.maximum(self.extent, np.abs(snapshot.x), out=self.extent)
             is_better = self.best is None or snapshot.F <= self.best.F
             if is_better and model.snecv(snapshot.here.c) <= self.options.epseqn:
                 self.best = snapshot
@@ -74,6 +76,11 @@ class Run:
         if self.iterations[1] + self.iterations[2] >= self.options.miter:
             raise Stop(Inform.ITERATION_LIMIT)
         self.effort.check_clock()
+
+    def spend_detour(self) -> bool:
+        """Allow one more step that makes no iterate, unless there have been `miter` of them."""
+        self.detours += 1
+        return self.detours <= self.options.miter
 
     def note(self, tag: str, text: str, constraints: tuple[int, ...] = ()) -> None:
         for listener in self.listeners:

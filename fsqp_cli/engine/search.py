@@ -14,6 +14,12 @@ from fsqp_cli.result import Inform
 SUFFICIENT = 0.1
 
 
+def shorter(t: float, slope: float, rise: float) -> float:
+    """The lowest point of the parabola with this slope at 0 and rise at t, within t/10 to t/2."""
+    excess = rise - slope * t
+    return t * min(max(-slope * t / (2 * excess), 0.1), 0.5) if excess > 0 else t / 2
+
+
 class Search:
     """One iteration's trials. Functions are tested in turn, the likeliest to fail first."""
 
@@ -22,6 +28,7 @@ class Search:
         self.reference = state.reference()
         #: The block of the function that failed the latest trial.
         self.failed: Functions | None = None
+        self._failed_value = np.nan
         self._orders: dict[Functions, Rows] = {}
 
     def along(self, d: Vector, dt: Vector | None, slope: float) -> tuple[Linearisation, float]:
@@ -31,20 +38,20 @@ class Search:
             there = self.trial(x + t * d if dt is None else x + t * d + t * t * dt, t, slope)
             if there is not None:
                 return there, t
-            t /= 2
+            # The default run keeps to the published halving once, and then interpolates.
+            if t < 1 and self.failed is self.model.objectives and not self.model.options.classic:
+                t = shorter(t, slope, self._failed_value - self.state.merit(self.state.here.point))
+            else:
+                t /= 2
         raise Stop(Inform.NO_STEP)
 
     def trial(self, target: Vector, t: float, slope: float) -> Linearisation | None:
         """The point, if it is feasible, lowers the merit enough and has gradients."""
         state, model = self.state, self.model
         model.effort.check_clock()
-        y = model.polytope.clip(target)
-        if not model.polytope.holds(y, margin=0.5):
-            # Every arc lies in the polytope, so only rounding has to be undone.
-            repaired = model.polytope.nearest(y)
-            if repaired is None:
-                return None
-            y = repaired
+        y = model.polytope.settle(target)
+        if y is None:
+            return None
         state.detail("trial step", t)
         state.detail("trial point", y)
         point = self._tested(y, self.reference + SUFFICIENT * t * slope)
@@ -103,7 +110,7 @@ class Search:
             return values
         order = self._order(block)
         order[:tested] = np.concatenate((order[tested - 1 : tested], order[: tested - 1]))
-        self.failed = block
+        self.failed, self._failed_value = block, self._measure(block, values)[order[0]] + penalty
         return None
 
     def _measure(self, block: Functions, values: Vector) -> Vector:

@@ -45,7 +45,7 @@ class State:
         self, model: Model, start: Linearisation, H: Matrix | None = None, guarded: bool = False
     ) -> None:
         self.model = model
-        #: Whether the variations that the safeguards switch on are in force.
+        #: Whether the safeguards' iteration has taken over, so that h may change its sign.
         self.guarded = guarded
         self.nonmonotone = model.options.nonmonotone and model.phase == 2
         self.H = np.eye(model.n) if H is None else H

@@ -56,7 +56,6 @@ def update_penalties(state: State, d0: Direction, stuck: bool) -> None:
     least = 0.1 if state.nonmonotone else 1.0
     enough = (state.p + psmu >= least) & (not stuck)
     state.p = np.where(enough, state.p, np.maximum(least - psmu, 2 * state.p))
-    state.detail("P", state.p)
     state.detail("psmu", psmu)
     if not state.p.max() <= model.options.bigbnd:
         raise Stop(Inform.PENALTY_LIMIT)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fsqp_cli.engine.qp.program import QP, Solution
+from fsqp_cli.engine.slopes import norm
 from fsqp_cli.problem import Mask, Matrix, Vector
 
 _ACCURACY = 1e-9
@@ -33,8 +34,12 @@ def is_optimal(qp: QP, solution: Solution, accuracy: float = _ACCURACY) -> bool:
         if np.count_nonzero(excess > error * np.abs(qp.rows).sum(axis=1)):
             return False
         residual += multipliers @ qp.rows
-    # Phrased so that a NaN anywhere fails.
-    return bool(residual @ residual <= 1e4 * accuracy**2 * (qp.q @ qp.q + curvature @ curvature))
+    allowed = 100 * accuracy * (norm(qp.q) + norm(curvature))
+    if norm(residual) <= allowed:
+        return True
+    # Large multipliers that cancel leave rounding errors of their own size. A NaN fails.
+    terms = np.abs(multipliers) @ np.abs(qp.rows) + np.abs(qp.H) @ np.abs(d)
+    return bool(np.all(np.abs(residual) <= allowed + _LOST * terms))
 
 
 def solve_carefully(qp: QP, rough: Solution | None) -> Solution | None:

@@ -1,0 +1,163 @@
+"""The evidence for why a run failed, as rows and numbers for a message to name."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from fsqp_cli.engine.model import BREAKDOWNS, Model, Point, all_finite
+from fsqp_cli.engine.polytope import independent_rows
+from fsqp_cli.engine.run import Run
+from fsqp_cli.engine.slopes import row_norms
+from fsqp_cli.engine.snapshot import Snapshot, in_solver_order, solver_rows
+from fsqp_cli.problem import Matrix, NoFunctions, Rows, Vector
+from fsqp_cli.result import Inform
+
+
+class Function(NamedTuple):
+    kind: Literal["objective", "constraint"]
+    row: int
+
+
+class Undefined(NamedTuple):
+    function: Function
+    part: Literal["value", "gradient"]
+    x: Vector
+
+
+class WrongSlope(NamedTuple):
+    function: Function
+    variable: int
+    given: float
+    measured: float
+    by_hand: bool
+
+
+@dataclass
+class Findings:
+    """Constraints are rows in the solver's order, and bounds are named by their variable."""
+
+    #: Constraints and bounds that keep the violated ones from being met.
+    blocking: list[int] = field(default_factory=list)
+    bounds: list[int] = field(default_factory=list)
+    #: Whether the linear constraints are proved to have no solution.
+    proved: bool = False
+    runaway: list[int] = field(default_factory=list)
+    undefined: Undefined | None = None
+    wrong_slope: WrongSlope | None = None
+    redundant: list[int] = field(default_factory=list)
+    pairs: list[tuple[int, int]] = field(default_factory=list)
+
+
+def investigate(run: Run, inform: Inform) -> Findings:
+    findings, latest = Findings(), run.latest
+    if run.pairs is not None:
+        findings.pairs = list(zip(run.pairs.first.tolist(), run.pairs.second.tolist(), strict=True))
+    if inform == Inform.LINEAR_INFEASIBLE and run.conflict is not None:
+        findings.blocking = _linear_rows(run, run.conflict.rows)
+        findings.bounds, findings.proved = run.conflict.bounds.tolist(), len(run.conflict.rows) > 0
+    if inform == Inform.UNDEFINED:
+        findings.undefined = _undefined(run, run.start[0])
+    if latest is None:
+        return findings
+    if inform == Inform.NO_FEASIBLE_POINT and latest.d0 is not None:
+        pressed = latest.model.polytope.kept[latest.d0.solution.rows != 0]
+        findings.blocking = _linear_rows(run, pressed)
+        findings.bounds = latest.d0.solution.bounds.nonzero()[0].tolist()
+    has_failed = inform in (*BREAKDOWNS, Inform.NO_FEASIBLE_POINT, Inform.EQUALITIES_UNMET)
+    if has_failed or inform in (Inform.UNBOUNDED, Inform.ITERATION_LIMIT):
+        growth = np.abs(latest.x) / np.maximum(np.abs(run.start[0]), 1)
+        least = min(1e6, growth.max()) if inform == Inform.UNBOUNDED else 1e6
+        findings.runaway = np.flatnonzero(growth >= max(least, 1e-6 * growth.max())).tolist()
+    if has_failed:
+        findings.wrong_slope = _wrong_slope(run, latest)
+    if has_failed and latest.model.phase == 2:
+        findings.redundant = _redundant(run, latest)
+        if latest.d0 is not None and latest.d0.norm > 0:
+            step = latest.d0.d * min(1, 1e-6 * max(1, np.abs(latest.here.x).max()) / latest.d0.norm)
+            beyond = run.model.polytope.clip(latest.x + step * latest.model.units.x)
+            findings.undefined = _undefined(run, beyond)
+    return findings
+
+
+def _linear_rows(run: Run, rows: Rows) -> list[int]:
+    chosen = np.zeros(len(run.problem.b) + len(run.problem.e))
+    chosen[rows] = 1
+    return _user_rows(run, in_solver_order(run.problem, np.zeros(run.model.nc), chosen))
+
+
+def _user_rows(run: Run, chosen: Vector) -> list[int]:
+    return run.user_rows(chosen.nonzero()[0]).tolist()  # type: ignore[no-any-return]
+
+
+def _function(run: Run, row: int, objectives: int) -> Function:
+    """A row of (f, g, h) with this many objectives, as the user knows it."""
+    if row < objectives:
+        return Function("objective", row)
+    rows = run.user_rows(solver_rows(run.problem, np.array([row - objectives])))
+    return Function("constraint", int(rows[0]))
+
+
+def _undefined(run: Run, x: Vector) -> Undefined | None:
+    """The first function that has no finite value or gradient at x."""
+    model = run.model
+    c = model.constraints.values(x) if model.nc else np.zeros(0)
+    if not all_finite(c):
+        return Undefined(_function(run, int(np.isfinite(c).argmin()), 0), "value", x)
+    if not (model.satisfies_inequalities(c) and model.polytope.holds(x)):
+        model = _without_objectives(model)
+    f = model.objectives.values(x) if model.nf else np.zeros(0)
+    if not all_finite(f):
+        return Undefined(Function("objective", int(np.isfinite(f).argmin())), "value", x)
+    finite = np.concatenate([np.isfinite(G).all(1) for G in model.differences.gradients(x, f, c)])
+    if finite.all():
+        return None
+    return Undefined(_function(run, int(finite.argmin()), len(f)), "gradient", x)
+
+
+def _without_objectives(model: Model) -> Model:
+    problem = replace(model.problem, objectives=NoFunctions(), absolute=None)
+    return Model(problem, model.options, model.effort)
+
+
+def _wrong_slope(run: Run, latest: Snapshot) -> WrongSlope | None:
+    """The entry of a given gradient that disagrees most with differences, if one clearly does."""
+    model, x = latest.model, latest.here.x
+    if model.options.gradients != "symbolic" or latest.here.G.size > 10**6:
+        return None
+    given = np.concatenate((latest.here.G, latest.here.J))
+    measured, error = _measured(model, latest.here.point)
+    values = np.abs(np.concatenate((latest.here.f, latest.here.c)))
+    sizes = np.maximum(np.abs(x), 1)
+    allowed = 10 * error + (1e-3 * row_norms(measured * sizes) + 1e-7 * values)[:, None] / sizes
+    excess = np.nan_to_num(np.abs(given - measured) / (allowed + 1e-12), posinf=0)
+    excess[:, model.polytope.lower == model.polytope.upper] = 0
+    if not excess.size or excess.max() <= 1:
+        return None
+    row, i = (int(index) for index in np.unravel_index(excess.argmax(), excess.shape))
+    function = _function(run, row, len(latest.here.f) if model.phase == 2 else 0)
+    f_units = np.broadcast_to(model.units.f * model.units.rows, latest.here.f.shape)
+    unit = np.concatenate((f_units, model.units.c))[row] / model.units.x[i]
+    block = run.model.objectives if function.kind == "objective" else run.model.constraints
+    unit *= -1 if function.kind == "objective" and run.problem.maximize else 1
+    slopes = float(given[row, i] * unit), float(measured[row, i] * unit)
+    return WrongSlope(function, i, *slopes, block.gradients_by_hand)
+
+
+def _measured(model: Model, point: Point) -> tuple[Matrix, Matrix]:
+    """Central differences, and how much they change with the length of their step."""
+    short = replace(model.differences, kind="central")
+    long = replace(short, least_step=3 * np.abs(short.steps(point.x)))
+    first, second = (np.concatenate(each.gradients(*point)) for each in (short, long))
+    return first, np.abs(first - second)
+
+
+def _redundant(run: Run, latest: Snapshot) -> list[int]:
+    """Equalities whose gradients at the latest iterate follow from those of the others."""
+    model = latest.model
+    normals = np.concatenate((latest.here.J[model.ni :], model.problem.E))
+    dependent = np.ones(len(normals))
+    dependent[independent_rows(normals)] = 0
+    return _user_rows(run, np.concatenate((np.zeros(model.ni + len(run.problem.b)), dependent)))

@@ -1,0 +1,74 @@
+"""Reaching the nonlinear equalities by least squares, when the penalties do not get there."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from fsqp_cli.engine.directions import sqp_direction
+from fsqp_cli.engine.model import BREAKDOWNS, Model, Stop
+from fsqp_cli.engine.run import Run
+from fsqp_cli.engine.safeguards.stepping import corrected_step
+from fsqp_cli.engine.slopes import norm
+from fsqp_cli.engine.state import State
+from fsqp_cli.problem import Functions, Matrix, NoFunctions, Rows, Vector
+
+
+class _Squares(Functions):
+    """½ |h|², as an objective that remembers h and its gradients."""
+
+    count = 1
+
+    def __init__(self, equalities: Model) -> None:
+        self.equalities = equalities
+        self.x = self.h = self.J = np.zeros(0)
+
+    def values(self, x: Vector, rows: Rows | None = None) -> Vector:
+        self.x, self.h = x, self.equalities.objectives.values(x)
+        self.equalities.effort.ncallg += len(self.h) - 1  # The caller counts this as one function.
+        return np.array([self.h @ self.h / 2])
+
+    def gradients(self, x: Vector) -> Matrix:
+        assert x is self.x, "gradients are asked for at the point just evaluated"
+        self.J = self.equalities.differences.gradients(x, self.h, np.zeros(0))[0]
+        return (self.h @ self.J)[None]
+
+
+def holds_to_rounding(state: State) -> bool:
+    """Whether each equality is within the noise of the terms that make it up."""
+    here, ni = state.here, state.model.ni
+    return bool(np.all(np.abs(here.c[ni:]) <= 1e-12 * (np.abs(here.J[ni:]) @ np.abs(here.x))))
+
+
+def restore_equalities(run: Run, model: Model, x: Vector) -> tuple[Vector, float]:
+    """Levenberg and Marquardt's method on h, within the inequalities. Gives x and SNECV."""
+    none, problem = NoFunctions(), model.problem
+    problem = replace(problem, equalities=none, absolute=None)
+    alone = replace(problem, objectives=model.problem.equalities, inequalities=none)
+    squares = _Squares(Model(alone, run.options, run.effort, model.units, phase=1))
+    options = replace(run.options, gradients="symbolic")
+    units = model.units._replace(c=model.units.c[: model.ni])
+    fit = Model(replace(problem, objectives=squares), options, run.effort, units, phase=1)
+    point = fit.point(x)
+    start = None if point is None else fit.linearise(point)
+    if start is None:
+        return x, np.inf
+    state, damping = State(fit, start, guarded=True), 1e-2
+    history = []
+    while True:
+        snecv = float(np.abs(squares.h) @ model.units.c[model.ni :])
+        history.append(state.here.F)
+        has_stalled = len(history) > 10 and history[-1] > 0.98 * history[-10]
+        if snecv <= run.options.epseqn or has_stalled or not run.spend_detour():
+            return state.here.x, snecv
+        state.H = squares.J.T @ squares.J + (damping * norm(squares.h) + 1e-14) * np.eye(fit.n)
+        try:
+            d0 = sqp_direction(state)
+            step = corrected_step(state, d0)
+        except Stop as stop:
+            if stop.inform not in BREAKDOWNS:
+                raise
+            return state.here.x, snecv
+        damping = max(damping / 4 if step.t == 1 else damping / step.t * 2, 1e-10)
+        state.move_to(step.there)
