@@ -20,6 +20,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LINE_ENDS = re.compile("\r\r\n|\r\n|[\r\x0c\x85\u2028\u2029]")
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 _ODD_SPACES = re.compile("[\xa0\u2000-\u200a\u202f\u205f\u3000]")
 _INVISIBLES = re.compile("[\xad\u200b\u200e\u200f\u2060\ufeff]")
 
@@ -60,6 +61,8 @@ def decoded(content: bytes) -> str:
         kind = "a spreadsheet or an archive" if content.startswith(b"PK") else "binary data"
         raise Fault(f"this is not a text file; it looks like {kind}", "Save it as plain text.")
     text = _LINE_ENDS.sub("\n", text.removesuffix("\x1a"))
+    if text.lstrip().startswith("```"):  # Pasted with its Markdown fence.
+        text = _FENCE.sub("", text)
     if text.isascii():
         return text
     return unicodedata.normalize("NFC", _INVISIBLES.sub("", _ODD_SPACES.sub(" ", text)))

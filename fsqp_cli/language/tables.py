@@ -30,6 +30,7 @@ _GROUPED = {
     decimal: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(?:[ '’{other}][0-9]{{3}})+(?:[{decimal}][0-9]*)?")
     for decimal, other in (".,", ",.")
 }
+_PLAIN_SIGNS = str.maketrans("−－＋．０１２３４５６７８９", "--+.0123456789")
 _TOTAL = re.compile(r"(?i)(grand |sub)?totals?:?|sum:?|average:?|mean:?")
 
 
@@ -75,6 +76,8 @@ def column_request(mapping: Entries) -> Column:
 
 def read_column(request: Column, content: bytes) -> list[float]:
     text = decoded(content)
+    if not text.strip():
+        raise Fault("the file is empty")
     FAMILY.check(text.count("\n") - _HEADER_ROWS)
     header = _find_header(request, text)
     position = _position(request.name, header)
@@ -88,8 +91,8 @@ def read_column(request: Column, content: bytes) -> list[float]:
         if number is None:
             raise Fault(
                 f"row {line} has {quoted(cell)} in column {quoted(request.name)}, not a number",
-                f"Correct the cell. It was read with decimal: '{decimal}', below the header in "
-                f"row {header.line}; 'decimal' and 'skip' change those.",
+                f"Write a plain number such as -1{decimal}5, or delete the row. For another "
+                f"decimal sign give 'decimal', and for a header below row {header.line}, 'skip'.",
             )
         numbers.append(number)
     return numbers
@@ -170,7 +173,7 @@ def _cells(text: str, header: _Header, position: int) -> Iterator[tuple[int, str
             )
         if position and _TOTAL.fullmatch(cells[0]):
             raise Fault(f"row {line} looks like a total, not like data", "Delete the row.")
-        yield line, cells[position].replace("−", "-")
+        yield line, cells[position].translate(_PLAIN_SIGNS)
 
 
 def _decimal_sign(cells: dict[int, str], text: str, header: _Header) -> str:

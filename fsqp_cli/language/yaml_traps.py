@@ -14,10 +14,11 @@ DECIMAL_POINT = "Write decimals with a point, as in 1.5, and no separator betwee
 _QUOTE_IT = (
     "Inside [...] or {...}, put quotes around an expression that holds a comma or a bracket."
 )
-_SPACE_AFTER_COLON = "Put a space after the colon that ends a key."
+_COMMENT = "this is not a YAML comment", "Start a comment with '#'."
 
 # What the faulty line looks like, the cause and the fix. The caret goes to the group.
 _TRAPS = (
+    (r"^\s*(%)", *_COMMENT),
     (r"^ *(\t)", "YAML does not allow a tab in indentation", "Indent with spaces."),
     (r"^\s*-(\t)", "YAML does not allow a tab after a dash", "Use a space."),
     (
@@ -31,7 +32,7 @@ _TRAPS = (
         "Write abs(x) for |x|.",
     ),
     (r"^\s*([–—−•]) ", "this is not the dash that starts a list entry", "Type a plain '-'."),
-    (r"^\s*\w+(:)[^\s:]", "this colon does not end a key", _SPACE_AFTER_COLON),
+    (r"^\s*\w+(:)[^\s:]", "this colon does not end a key", "Put a space after it."),
     (r"^\s*\w+ *(=) *[^=\s][^:]*$", "YAML does not assign with '='", "Write 'name: value'."),
 )
 
@@ -51,6 +52,8 @@ def explained(error: yaml.MarkedYAMLError, document: Document) -> InputError:
     if "nesting" in problem:
         fault = limits.YAML_DEPTH.fault()
         return Spot(document, offset).error(fault.cause, fault.fix)
+    if comment := re.search(r"^ *(//|/\*)", text, re.MULTILINE):
+        return Spot(document, comment.start(1)).error(*_COMMENT)
     if "flow" in context:
         if text[offset : offset + 1] in ("[", "{") or re.match(r"\w\[", text[offset - 1 :]):
             return Spot(document, offset).error("YAML takes this bracket as its own", _QUOTE_IT)

@@ -42,7 +42,7 @@ class Calls:
         if lanes.width(*arguments) is None:
             key = (definition.name, *arguments)
             if key not in self._single:
-                self._single[key] = take(self._expanded(definition, key, 1, arguments), 0)
+                self._single[key] = take(self._expanded(definition, 1, arguments), 0)
             return self._single[key]
         firsts, ranks = lanes.distinct(*[a for value in arguments for a in lanes.arrays_in(value)])
         arguments = [take(argument, firsts) for argument in arguments]
@@ -74,7 +74,7 @@ class Calls:
             return self._wide[key]
         self.expander.families.spend(0, size * len(definition.body.tokens.words))
         self.charge(_ARRAY_COST * len(definition.body.tokens.words))
-        value = self._expanded(definition, key, size, arguments)
+        value = self._expanded(definition, size, arguments)
         self._remembered += size
         if self._remembered > _REMEMBERED_LANES:
             self._wide.clear()
@@ -96,12 +96,12 @@ class Calls:
             parts.append((group, self.value(definition, chosen)))
         return lanes.merged(len(counter), parts)
 
-    def _expanded(
-        self, definition: Definition, key: Key, size: int, arguments: list[Value]
-    ) -> Value:
+    def _expanded(self, definition: Definition, size: int, arguments: list[Value]) -> Value:
+        # Only constants decide what is expanded, so the same constants would lead here for ever.
+        key = (definition.name, *[_constants_of(argument) for argument in arguments])
         if key in self._open:
-            cause = f"the definition {quoted(definition.name)} never ends: it needs its own value"
-            raise Fault(cause, limits.CALL_DEPTH.fix)
+            cause = "never ends: it calls itself with the same constant arguments"
+            raise Fault(f"the definition {quoted(definition.name)} {cause}", limits.CALL_DEPTH.fix)
         held = size if definition.name in self._recursive else 0
         self._open[key] = definition
         self._open_lanes += held
@@ -121,6 +121,12 @@ class Calls:
 def _fingerprint(value: Value) -> Hashable:
     parts = value if isinstance(value, Term) else (value,)
     return tuple(part.tobytes() if isinstance(part, np.ndarray) else part for part in parts)
+
+
+def _constants_of(value: Value) -> Hashable:
+    if isinstance(value, Term) and (isinstance(value.node, int) or value.node.all()):
+        return None
+    return value if isinstance(value, float) else _fingerprint(value)
 
 
 def _on_cycles(definitions: Mapping[str, Definition]) -> set[str]:

@@ -20,6 +20,7 @@ from fsqp_cli.symbolic.lanes import Integers, Term, Value
 from fsqp_cli.symbolic.scope import ARITIES, CONSTANTS, REDUCTIONS, SYNONYMS, Scope, Table
 
 _BATCH_LANES, _BATCH_SYMBOLS = 250_000, 10_000_000
+_CHOICE_COST = 50  # The work of a choice that differs between lanes or points, in symbols.
 
 
 class Expander:
@@ -194,6 +195,7 @@ class Expander:
         """Under a constant condition, each branch is looked at only in the lanes that take it."""
         if isinstance(condition, float):
             return self._branch(then if condition else otherwise, scope)
+        self.calls.charge(_CHOICE_COST)
         weights, nodes = lanes.columns(condition, scope.size)
         depends = nodes != lanes.ONE
         cases = np.where(depends, 2, weights != 0)

@@ -95,7 +95,8 @@ def interleaved(values: Sequence[Value], size: int) -> Value:
 
 def starts_of(counts: Integers) -> Integers:
     """Where each run starts, when runs of these lengths lie end to end."""
-    return counts.cumsum() - counts
+    starts: Integers = counts.cumsum() - counts
+    return starts
 
 
 def owners_of(counts: Integers) -> Integers:
@@ -106,7 +107,7 @@ def owners_of(counts: Integers) -> Integers:
 def runs(firsts: int | Integers, counts: Integers) -> Integers:
     """Runs of consecutive integers, end to end."""
     offsets: Integers = (firsts - starts_of(counts)).repeat(counts)
-    np.add(offsets, np.arange(len(offsets)), out=offsets)
+    offsets += np.arange(len(offsets))
     return offsets
 
 

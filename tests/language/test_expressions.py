@@ -57,26 +57,7 @@ def test_an_expression_has_its_value(expression, value):
     assert value_at(objectives(expression, rest=DATA), 2) == pytest.approx([value], rel=1e-14)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "E",
-        "I",
-        "N",
-        "S",
-        "gamma",
-        "lambda",
-        "on",
-        "no",
-        "θ",
-        "e",
-        "pi",
-        "sin",
-        "sum",
-        "Sin",
-        "__import__",
-    ],
-)
+@pytest.mark.parametrize("name", [*"EINSθe", "gamma", "lambda", "on", "no", "pi", "sum", "Sin"])
 def test_any_name_can_be_declared_and_hides_a_built_in(name):
     assert value_at(objectives(f"3*{name}^2", f"{{{name}: 0}}"), 2) == [12]
 

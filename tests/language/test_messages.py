@@ -70,6 +70,8 @@ AFTER_HEAD = [
     ("§constraint: []", "Did you mean 'constraints'?"),
     ("§objective: y", "'minimize'"),
     ("definitions:\n  f: §f + 1", "never ends"),
+    ("definitions:\n  f(t): t if t < 1 else §f(t/2)\nminimize: f(y)", "same constant arguments"),
+    ("§// note\nminimize: y", "'#'"),
     ("definitions:\n  §y: 1", "already a variable"),
     ("definitions:\n  §f(0): 1", "one expression"),
     ("definitions:\n  f(i): i\nminimize: §f", "'f(i)'"),

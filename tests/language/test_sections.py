@@ -37,6 +37,7 @@ SAME_FILE = {
     "letter case": CLEAN.replace("variables", "Variables").replace("start", "START"),
     "british": CLEAN.replace("minimize", "Minimise").replace("constraints", "Subject to"),
     "quoted numbers": CLEAN.replace("[1, 2]", "['1', \"2\"]").replace("size: 2", "size: '2'"),
+    "markdown fence": f"```yaml\n{CLEAN}```\n",
     "document markers": f"---\n{CLEAN}---\n",
     "json": json.dumps(AS_JSON, separators=(",", ":")),
     "json with tabs": json.dumps(AS_JSON, indent="\t"),

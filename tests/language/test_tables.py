@@ -25,6 +25,8 @@ SAME_TABLE = {
     "grouped in French": "t;peak load\n1;1,5\n2;-2\u202f000,0",
     "settled by another column": "t;peak load\n0,1;1,500\n0,2;-2.000",
     "commas in a header": "t (s, UTC);peak load\n1;1,5\n2;-2000",
+    "full-width digits": "peak load\n１．５\n－２０００",
+    "a Markdown fence": "```csv\nt,peak load\n1,1.5\n2,-2000\n```\n",
     "utf-16": "é\tpeak load\n1\t1.5\n2\t-2000".encode("utf-16"),
     "a byte-order mark": "peak load,t\n1.5,1\n-2000,2".encode("utf-8-sig"),
     "windows-1252": "°C;peak load\r1;1,5\r2;-2000".encode("cp1252"),
@@ -65,6 +67,7 @@ def test_an_unclear_file_names_the_key_that_settles_it(content, key, setting, va
         ("peak load,peak load\nsecret,1", "two columns"),
         ("secret,peak lode\nsecret,1", "no header names"),
         ("secret,peak load\n", "no rows"),
+        ("\n", "empty"),
         ("secret\0\0\1\2", "not a text file"),
     ],
 )
