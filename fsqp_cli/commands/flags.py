@@ -36,8 +36,9 @@ class SolverCommand(click.Command):
         return super().invoke(ctx)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        every = [flag for flag in self.get_params(ctx) if isinstance(flag, click.Option)]
         for title, is_solver in (("Options", False), ("Solver options (override the file)", True)):
-            flags = [p for p in self.get_params(ctx) if (p.name in DECLARATIONS) == is_solver]
+            flags = [flag for flag in every if (flag.name in DECLARATIONS) == is_solver]
             with formatter.section(title):
                 formatter.write_dl([record for p in flags if (record := p.get_help_record(ctx))])
 

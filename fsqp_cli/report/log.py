@@ -11,8 +11,9 @@ from fsqp_cli.events import Detail, Iterate, Listener, Note
 from fsqp_cli.options import Options
 from fsqp_cli.problem import Problem
 from fsqp_cli.report import marks
-from fsqp_cli.report.log_layout import Entry, show_block
-from fsqp_cli.report.screen import Styled, open_screen
+from fsqp_cli.report.log_layout import Entry, show_block, show_gap, show_text
+from fsqp_cli.report.screen import open_screen
+from fsqp_cli.report.text import printable
 from fsqp_cli.result import Result
 from fsqp_cli.version import __version__
 
@@ -45,14 +46,14 @@ class GuideLog(Listener):
         self.waiting: Iterate | None = None
         self.details: list[Entry] = []
         if self.level:
-            self.screen.line(f" fsqp {__version__}, problem ", Styled(problem.name, "bold"))
+            show_text(self.screen, f"fsqp {__version__}, problem {printable(problem.name)}", "bold")
 
     def iterate(self, iterate: Iterate) -> None:
         if not self.level or iterate.phase == 1:
             return
         if self.heading:
             is_given = np.array_equal(iterate.x, self.problem.start)
-            self.screen.paragraph(_FEASIBLE if is_given else self.heading, indent=1)
+            show_text(self.screen, _FEASIBLE if is_given else self.heading)
             show_block(self.screen, list(self._point(iterate, is_opening=True)))
             self.heading = None
         self._catch_up()
@@ -65,7 +66,7 @@ class GuideLog(Listener):
             self.heading = _MOVED
         if self.level >= 2:
             self._catch_up()
-            self.screen.paragraph(f"safeguard: {note_text(self.problem, note)}", "magenta", 1)
+            show_text(self.screen, f"safeguard: {note_text(self.problem, note)}", "magenta")
 
     def detail(self, detail: Detail) -> None:
         label, value = detail.label, np.asarray(detail.value, dtype=float)
@@ -86,8 +87,8 @@ class GuideLog(Listener):
         if self.waiting and not np.array_equal(self.waiting.x, final.x):
             self._catch_up()
         self._show(list(self._block(replace(final, iteration=result.iterations))))
-        self._show([Entry("inform", [result.inform])], with_details=False)
-        self.screen.paragraph(result.message, "yellow" if result.inform else "green", indent=1)
+        self._show([Entry("inform", [result.inform])])
+        show_text(self.screen, result.message, "yellow" if result.inform else "green")
 
     def _catch_up(self) -> None:
         if self.waiting:
@@ -96,9 +97,10 @@ class GuideLog(Listener):
             show_block(self.screen, self.details)
         self.waiting, self.details = None, []
 
-    def _show(self, entries: list[Entry], with_details: bool = True) -> None:
-        self.screen.paragraph("" if self.screen.is_terminal else "\n")
-        show_block(self.screen, entries + self.details if with_details else entries)
+    def _show(self, entries: list[Entry]) -> None:
+        show_gap(self.screen)
+        show_block(self.screen, entries + self.details)
+        self.details = []
 
     def _block(self, iterate: Iterate) -> Iterator[Entry]:
         problem = self.problem

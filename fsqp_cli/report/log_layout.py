@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -30,7 +31,16 @@ def show_block(screen: Screen, entries: Sequence[Entry]) -> None:
     if screen.is_terminal:
         screen.table(_COLUMNS, [row for entry in entries for row in _rows(screen, entry)])
     else:
-        screen.paragraph("\n".join(line for entry in entries for line in _lines(entry)), indent=1)
+        show_text(screen, "\n".join(line for entry in entries for line in _lines(entry)))
+
+
+def show_text(screen: Screen, text: str, style: str = "") -> None:
+    # Fortran keeps the first column of each line for itself.
+    screen.paragraph(text if screen.is_terminal else textwrap.indent(text, " "), style)
+
+
+def show_gap(screen: Screen) -> None:
+    screen.paragraph("" if screen.is_terminal else "\n")
 
 
 def _lines(entry: Entry) -> Iterator[str]:

@@ -26,7 +26,7 @@ def show_batch(screen: Screen, rows: Sequence[Row], seconds: float) -> None:
     columns += map(Column, ("objective", "error", "viol.", *_COUNTS, "time"))
     table: list[list[Cell]] = [
         [
-            row.get("problem", row["file"]),
+            str(row.get("problem", row["file"])),
             *(digits(fields.size(row, key)) for key in ("x", "constraints")),
             _word(row["verdict"]),
             fitted(row.get("objective"), 13 if screen.width < 100 else 17),

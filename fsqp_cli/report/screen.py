@@ -50,8 +50,8 @@ class Screen:
         """One line, from its parts."""
         self.paragraph("".join(styled(cell).text for cell in cells))
 
-    def paragraph(self, text: str, style: str = "", indent: int = 0) -> None:
-        lines = ((" " * indent + printable(line)).rstrip() for line in text.split("\n"))
+    def paragraph(self, text: str, style: str = "") -> None:
+        lines = (printable(line).rstrip() for line in text.split("\n"))
         print(encodable("\n".join(lines)), flush=True)
 
     def table(self, columns: Sequence[Column], rows: Sequence[Sequence[Cell]]) -> None:

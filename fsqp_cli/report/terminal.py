@@ -7,7 +7,6 @@ from contextlib import contextmanager
 
 from rich import box, progress
 from rich.console import Console
-from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
@@ -24,9 +23,8 @@ class Terminal(Screen):
     def line(self, *cells: Cell) -> None:
         self.console.print(Text.assemble(*map(_text, cells)), soft_wrap=True)
 
-    def paragraph(self, text: str, style: str = "", indent: int = 0) -> None:
-        lines = Text("\n", style).join(map(_text, text.split("\n")))
-        self.console.print(Padding.indent(lines, indent))
+    def paragraph(self, text: str, style: str = "") -> None:
+        self.console.print(Text("\n", style).join(map(_text, text.split("\n"))))
 
     def table(self, columns: Sequence[Column], rows: Sequence[Sequence[Cell]]) -> None:
         has_titles = any(column.title for column in columns)

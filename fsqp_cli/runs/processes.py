@@ -5,20 +5,23 @@ The standard pools cannot end one task that hangs, and one death breaks them for
 
 from __future__ import annotations
 
+import math
 import os
 import pickle
 import subprocess
 import sys
 import threading
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 from fsqp_cli.runs.blas import ONE_THREAD
 from fsqp_cli.runs.tasks import Outcome, Task, failure
 
 #: A worker is taken to hang after twice the time limit (to load, and to solve) and this long.
 GRACE_SECONDS = 5.0
+#: How much longer its imports may take.
+START_SECONDS = 20.0
 
 
 def on_processes(jobs: int, tasks: Sequence[Task]) -> Generator[tuple[int, Outcome], None, None]:
@@ -96,27 +99,24 @@ class _Worker:
 
     def solve(self, task: Task) -> Outcome:
         limit = task.options.get("time_limit")
-        patience = min(2 * (limit or 0) + GRACE_SECONDS, threading.TIMEOUT_MAX / 2)
-        watchdog = threading.Timer(patience, self._give_up)
+        patience = 2 * limit + GRACE_SECONDS if limit else math.inf
         try:
             if not self._is_ready:
-                pickle.load(self._replies)
+                with self._killed_after(patience + START_SECONDS):
+                    pickle.load(self._replies)
                 self._is_ready = True
-            if limit:
-                watchdog.start()
-            pickle.dump(task, self._requests)
-            self._requests.flush()
-            outcome: Outcome = pickle.load(self._replies)
+            with self._killed_after(patience):
+                pickle.dump(task, self._requests)
+                self._requests.flush()
+                outcome: Outcome = pickle.load(self._replies)
             return outcome
         except (EOFError, OSError, pickle.UnpicklingError):
             self.release()
             if self._has_hung:
-                return failure(task, f"killed after {patience:g} s, far past the time limit")
+                return failure(task, "killed, since it was still running long past the time limit")
             code = self.process.returncode
             cause = f"signal {-code}" if code < 0 else f"exit code {code}"
             return failure(task, f"its worker process died ({cause}), perhaps for lack of memory")
-        finally:
-            watchdog.cancel()
 
     def release(self) -> None:
         self.process.kill()
@@ -124,6 +124,16 @@ class _Worker:
         self._replies.close()
         with suppress(OSError):
             self._requests.close()
+
+    @contextmanager
+    def _killed_after(self, seconds: float) -> Iterator[None]:
+        watchdog = threading.Timer(seconds, self._give_up)
+        if seconds < threading.TIMEOUT_MAX:
+            watchdog.start()
+        try:
+            yield
+        finally:
+            watchdog.cancel()
 
     def _give_up(self) -> None:
         self._has_hung = True
