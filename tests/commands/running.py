@@ -42,10 +42,10 @@ class Ran(NamedTuple):
 
 
 def fsqp(*arguments):
-    out, err = io.StringIO(), io.StringIO()
+    out, err = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True), io.StringIO()
     with redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as ending:
         main([str(argument) for argument in arguments])
-    return Ran(ending.value.code or 0, out.getvalue(), err.getvalue())
+    return Ran(ending.value.code or 0, out.buffer.getvalue().decode(), err.getvalue())
 
 
 @contextmanager

@@ -47,7 +47,7 @@ def test_the_examples_in_help_parse(name):
     examples = re.findall(rf"^ +fsqp {name} ([^>\n]*)", fsqp(name, "--help").out, re.MULTILINE)
     for example in examples:
         assert cli.get_command(None, name).make_context(name, shlex.split(example)).params
-    assert examples or not cli.get_command(None, name).params
+    assert examples or all(flag.hidden for flag in cli.get_command(None, name).params)
 
 
 @pytest.mark.parametrize(("typed", "meant"), [("slove", "solve"), ("p.yaml", "solve p.yaml")])

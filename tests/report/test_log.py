@@ -120,13 +120,14 @@ def test_an_infeasible_start_is_said_to_be_so():
 
 
 def test_a_run_that_ends_in_phase_1_shows_where(tmp_path):
-    log = fsqp("solve", written(tmp_path / "p.yaml", INFEASIBLE)).out
+    _, log = fsqp("solve", written(tmp_path / "p.yaml", INFEASIBLE)).out.split("\n", 1)
     assert labels(log)[:6] == ["iteration", "x", "constraints", "ncallf", "ncallg", "inform"]
     assert counts(log, "inform") == [2]
 
 
 def test_safeguards_print_from_level_2(tmp_path):
-    text = "variables: {x: 3, y: 0}\nminimize: x\nconstraints: {a: x^2 + y <= 1, b: x^2 + y >= 1, c: y >= 0}"
+    text = "variables: {x: 3, y: 0}\nminimize: x\n"
+    text += "constraints: {a: x^2 + y <= 1, b: x^2 + y >= 1, c: y >= 0}"
     path = written(tmp_path / "p.yaml", text)
     assert re.search(r"safeguard: .*: a, b\n", fsqp("solve", path, "--iprint", 2).out)
     assert "safeguard:" not in fsqp("solve", path).out
