@@ -63,14 +63,14 @@ class Polytope:
         # Each further pass removes the rounding errors of the one before. The later ones give
         # way a little, because rounding in the data can leave a single point just out of reach.
         for give in (0.0, 0.0, 0.25, 0.5):
-            step = self._step_inside(x, give)
-            if step is not None:
-                x = self.clip(x + step)
+            inside = self._projected(x, give)
+            if inside is not None:
+                x = inside
                 if self.holds(x):
                     return x
         return None
 
-    def _step_inside(self, x: Vector, give: float) -> Vector | None:
+    def _projected(self, x: Vector, give: float) -> Vector | None:
         rows, room, equalities = self.rows, self.limits - self.rows @ x, self.equalities
         if give:
             slack = give * ROUNDING * (self._least_size + self._sizes @ np.abs(x))
@@ -87,7 +87,11 @@ class Polytope:
         identity, origin = np.eye(len(x)), np.zeros(len(x))
         nearest = qp.QP(identity, origin, lower / unit, upper / unit, rows, room / unit, equalities)
         solution = qp.solve(nearest)
-        return None if solution is None else unit * solution.d
+        if solution is None:
+            return None
+        # A speck left beside a bound would have slopes of its own, which could hide a saddle.
+        y = np.where(solution.bounds < 0, self.lower, self.clip(x + unit * solution.d))
+        return np.where(solution.bounds > 0, self.upper, y)
 
 
 def independent_rows(rows: Matrix) -> Rows:

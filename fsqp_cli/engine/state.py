@@ -101,13 +101,15 @@ class State:
     def penalty_gradient(self) -> Vector:
         return -self.p @ self.J[self.model.ni :] if self.model.ne else np.zeros(self.model.n)
 
+    def objective_slope(self, d: Vector) -> float:
+        here, nf = self.here, self.model.nf
+        if nf > 1:
+            return float((here.terms - here.F + here.slopes @ d).max())
+        return float(here.G[0] @ d) if nf else 0.0
+
     def slope(self, d: Vector) -> float:
         """m'(d), the change in the merit that the gradients predict."""
-        here, model = self.here, self.model
-        if model.nf > 1:
-            change = float((here.terms - here.F + here.slopes @ d).max())
-        else:
-            change = float(here.G[0] @ d) if model.nf else 0.0
+        change, model = self.objective_slope(d), self.model
         return change - float(self.p @ (self.J[model.ni :] @ d)) if model.ne else change
 
     def detail(self, label: str, value: float | Vector | Matrix, rows: Rows | None = None) -> None:

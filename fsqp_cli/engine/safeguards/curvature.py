@@ -17,7 +17,8 @@ from fsqp_cli.engine.state import Direction, State
 from fsqp_cli.engine.updates import nonlinear_gradient
 from fsqp_cli.problem import Mask, Matrix, Vector
 
-#: With more free variables than this, only so many directions of a Krylov space are measured.
+#: With more free variables than this, only so many directions of a Krylov space are measured,
+#: unless the iterations since the last measurement have already cost more gradients than that.
 _MOST_VARIABLES, _KRYLOV_DIRECTIONS = 60, 20
 #: A constraint whose force is below this share of the objective's may be left at no cost.
 _WEAK = 1e-6
@@ -39,12 +40,14 @@ class Curvature(NamedTuple):
     influence: Vector
 
 
-def measure_curvature(state: State, d0: Direction, sizes: Vector, span: float) -> Curvature:
+def measure_curvature(
+    state: State, d0: Direction, sizes: Vector, span: float, iterations: int
+) -> Curvature:
     here, model, n = state.here, state.model, len(sizes)
     leading = d0.objectives.nonzero()[0]
     pull = np.abs(d0.objectives[leading]) @ np.abs(here.G[leading]) * sizes
     force = norm(pull)
-    weak = _WEAK * max(force, span)
+    weak = _WEAK * max(force, span, _WEAK * abs(here.F))
     free = (np.abs(d0.solution.bounds) * sizes <= weak) & (state.lower < state.upper)
     normals = (_binding_normals(state, d0, sizes, weak) * sizes)[:, free]
     # Across the binding constraints any curvature will do that is in scale with the forces.
@@ -55,7 +58,7 @@ def measure_curvature(state: State, d0: Direction, sizes: Vector, span: float) -
     if not tangents.size:
         return Curvature(sizes, span, force, H, np.zeros((0, n)), np.zeros(0), influence)
     probe, unit = _Probe(state, d0, sizes, free), sizes[free]
-    if count <= _MOST_VARIABLES:
+    if count <= max(_MOST_VARIABLES, iterations):
         B = probe.products(np.eye(count))
         B = (B + B.T) / 2
         influence[free] = np.abs(B).max(axis=1) + pull[free]
@@ -106,7 +109,7 @@ def _null_space(rows: Matrix) -> Matrix:
 
 
 def _krylov(probe: _Probe, tangents: Matrix, slope: Vector) -> tuple[Matrix, Matrix]:
-    """A few directions that hold most of Newton's step and the extreme curvatures, as in Lanczos."""
+    """A few directions that hold most of Newton's step and the extreme curvatures (Lanczos)."""
     start = np.random.default_rng(0).standard_normal(tangents.shape[1])
     waiting, basis, products = [slope @ tangents, start], np.zeros((0, len(start))), []
     while waiting and len(basis) < _KRYLOV_DIRECTIONS:

@@ -55,11 +55,11 @@ def restore_equalities(run: Run, model: Model, x: Vector) -> tuple[Vector, float
     if start is None:
         return x, np.inf
     state, damping = State(fit, start, guarded=True), 1e-2
-    history = []
+    history: list[float] = []
     while True:
         snecv = float(np.abs(squares.h) @ model.units.c[model.ni :])
         history.append(state.here.F)
-        has_stalled = len(history) > 10 and history[-1] > 0.98 * history[-10]
+        has_stalled = _has_stalled(history)
         if snecv <= run.options.epseqn or has_stalled or not run.spend_detour():
             return state.here.x, snecv
         state.H = squares.J.T @ squares.J + (damping * norm(squares.h) + 1e-14) * np.eye(fit.n)
@@ -72,3 +72,10 @@ def restore_equalities(run: Run, model: Model, x: Vector) -> tuple[Vector, float
             return state.here.x, snecv
         damping = max(damping / 4 if step.t == 1 else damping / step.t * 2, 1e-10)
         state.move_to(step.there)
+
+
+def _has_stalled(history: list[float]) -> bool:
+    """Whether ten steps have gained little, and the gains are not gathering pace either."""
+    if len(history) <= 10 or history[-1] <= 0.98 * history[-10]:
+        return False
+    return history[-6] - history[-1] <= 10 * (history[-11] - history[-6])

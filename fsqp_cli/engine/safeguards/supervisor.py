@@ -85,7 +85,7 @@ class Supervisor:
             return None
         sizes = self.sizes.at(state.here.x * units.x) / units.x
         span = abs(self.start.F / units.f - state.here.F)
-        self.curvature = measure_curvature(state, leg.d0, sizes, span)
+        self.curvature = measure_curvature(state, leg.d0, sizes, span, leg.iterations)
         try:
             return sqp_direction(state, self.curvature.H)
         except Stop:

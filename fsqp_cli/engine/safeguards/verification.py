@@ -28,7 +28,7 @@ def gain_is_negligible(
         # A search that finds nothing along so short a step has met the noise in the functions.
         eps = max(eps, 3e-7)
     # What the equalities still lack is for epseqn to judge.
-    gain = -newton.slope - state.penalty(state.here.c)
+    gain = min(-newton.slope - state.penalty(state.here.c), -state.objective_slope(newton.d))
     stiffest = float(curvature.along.max(initial=0))
     if gain <= 0.01 * eps * abs(state.here.F) + eps**2 * stiffest:
         return True
@@ -56,20 +56,19 @@ def lower_point_nearby(state: State, d0: Direction, curvature: Curvature) -> Lin
     lengths = np.maximum(row_norms(here.J[model.ni :] * sizes), 1e-300)
     saved, state.p = state.p, np.maximum(state.p, scale / lengths)
     gain = 1e-10 * max(abs(here.F), 1e-6 * span)
-    ceiling = np.nextafter(state.merit(here.point) - gain, -np.inf)
+    ceiling = np.nextafter(here.F - gain, -np.inf)
     stiffness = max(0.1 * curvature.force, 1e3 * norm(state.H @ d0.d * sizes), 1e-8 * scale)
     program = merit_qp(state, np.diag(stiffness / sizes**2), here.terms, state.room)
     try:
         for index in doubtful:
-            bends_down = curvature.along[index] < -_FLAT * scale
-            for length in (0.5, 0.05, 0.005, 0.0005) if bends_down else (0.5, 0.03):
+            for length in _lengths(-curvature.along[index] / scale):
                 for sign in (1, -1):
                     step = sign * length * curvature.directions[index]
                     pushed = program._replace(q=program.q - program.H @ step)
                     solution = qp.solve(pushed, d0.solution)
                     if solution is None or norm(solution.d / sizes) < 0.01 * length:
                         continue
-                    tolerance = 1e-3 * length**3 * scale
+                    tolerance = 1e-3 * min(length, 0.5) ** 3 * scale
                     point = corrected_trial(state, pushed, solution, 1.0, ceiling, tolerance, 8)
                     if (
                         point
@@ -80,3 +79,10 @@ def lower_point_nearby(state: State, d0: Direction, curvature: Curvature) -> Lin
     finally:
         state.p = saved
     return None
+
+
+def _lengths(fall: float) -> tuple[float, ...]:
+    """The steps to try along a direction that curves down by this share of the objective."""
+    lengths = (0.5, 0.05, 0.005, 0.0005) if fall > _FLAT else (0.5, 0.03)
+    # A variable that has stayed at 0 may be far larger than its size says, and look flat.
+    return (0.1 / fall**0.5, *lengths) if 1e-12 < fall < 1e-3 else lengths

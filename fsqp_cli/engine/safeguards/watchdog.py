@@ -33,6 +33,7 @@ _WITH_GUARDED = Patience(iterations=20, per_variable=2, short=0.1, short_steps=5
 class Leg(NamedTuple):
     #: The latest d0, which is from the iterate before the last if the last QP failed.
     d0: Direction | None
+    iterations: int
     #: Whether it was cut short while still under way.
     is_slow: bool
     #: What to report if nothing better comes.
@@ -47,7 +48,8 @@ def descend(run: Run, state: State, method: Iterator[Direction], start: Linearis
     model, options, before = state.model, run.options, state.here.point
     patience = _WITH_GUARDED if state.guarded else _WITH_PUBLISHED
     most = patience.iterations + patience.per_variable * model.n
-    d0, is_slow, failure, short_steps, lost_steps = None, False, Inform.NO_STEP, 0, 0
+    d0, is_slow, failure = None, False, Inform.NO_STEP
+    count = short_steps = lost_steps = 0
     try:
         for count, d0 in enumerate(recorded(run, state, method)):
             is_feasible = model.snecv(state.here.c) <= options.epseqn
@@ -75,7 +77,8 @@ def descend(run: Run, state: State, method: Iterator[Direction], start: Linearis
     has_advanced = state.merit(before) - merit > 1e-9 * abs(merit)
     is_feasible = snecv <= options.epseqn
     is_closing_in = is_feasible or snecv < model.snecv(before.c) / 2 or holds_to_rounding(state)
-    return Leg(d0, is_slow, failure, has_advanced, is_feasible, state.guarded and not is_closing_in)
+    misses_equalities = state.guarded and not is_closing_in
+    return Leg(d0, count, is_slow, failure, has_advanced, is_feasible, misses_equalities)
 
 
 def _is_unbounded(state: State, start: Linearisation) -> bool:
