@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from fsqp_cli.language.places import Fault, did_you_mean, printable, quoted
 from fsqp_cli.language.tables import Column, read_column
 from fsqp_cli.language.yaml_tree import Scalar, read_yaml
 from fsqp_cli.problem import Problem, Vector
+from fsqp_cli.result import Result
 from fsqp_cli.sources import Source, locate
 from fsqp_cli.symbolic.assembly import assemble
 from fsqp_cli.symbolic.data import Array, Data
@@ -46,37 +47,67 @@ class ProblemFile:
     citation: str = ""
     expected: Expected | None = None
     warnings: tuple[str, ...] = ()
-    #: The CSV files that were read from disk.
+    #: The files of data or of names that were read from disk.
     data_files: tuple[Path, ...] = ()
     #: Each objective's index value, if all are members of families over one index.
     objective_grid: Vector | None = None
     #: Gives pairs such as `d f1 / d x[1]` and `2*x[1]`, worked out as they are asked for.
     gradient_formulas: Callable[[], Iterable[tuple[str, str]]] = field(default=tuple, repr=False)
+    #: For a `.nl` file, gives the `.sol` file that answers it.
+    solution_text: Callable[[Result], str] | None = field(default=None, repr=False)
 
 
 def compile_source(source: Source, parameters: Mapping[str, object] | None = None) -> ProblemFile:
     """Each parameter given is text in the problem format, a number, or a list or an array."""
     started = time.perf_counter()
-    columns = _Columns(source)
     with _loading():
-        outline = _outline(source)
-        overrides = _overrides(outline, parameters or {})
-        model, expected = translate(outline, source.stem, overrides, columns.read)
-        problem, warnings, objective_grid = assemble(model)
+        file = (_compile_nl if source.is_nl else _compile_yaml)(source, parameters or {})
+    return replace(file, problem=replace(file.problem, load_seconds=time.perf_counter() - started))
+
+
+def _compile_yaml(source: Source, parameters: Mapping[str, object]) -> ProblemFile:
+    columns, outline = _Columns(source), _outline(source)
+    model, expected = translate(outline, source.stem, _overrides(outline, parameters), columns.read)
+    assembled = assemble(model)
     return ProblemFile(
-        replace(problem, load_seconds=time.perf_counter() - started),
+        assembled.problem,
         description=outline.texts.get("description", ""),
         citation=outline.texts.get("source", ""),
         expected=expected,
-        warnings=(*outline.warnings, *warnings),
-        data_files=tuple(source.data_path(n) for n in columns.contents if n not in source.data),
-        objective_grid=objective_grid,
+        warnings=(*outline.warnings, *assembled.warnings),
+        data_files=_on_disk(source, columns.contents),
+        objective_grid=assembled.objective_grid,
         gradient_formulas=lambda: _gradient_formulas(source),
     )
 
 
+def _compile_nl(source: Source, parameters: Mapping[str, object]) -> ProblemFile:
+    from fsqp_cli.bridges.ampl_reader import read_nl
+    from fsqp_cli.bridges.ampl_solution import SolutionWriter
+
+    if parameters:
+        raise InputError(
+            f"{source.name}: a .nl file has no parameters to set\n"
+            "Change the model, and write the file again."
+        )
+    model, header, origins, warnings = read_nl(source)
+    assembled = assemble(model)
+    origins = [origins[group] for group in assembled.groups.tolist()]
+    return ProblemFile(
+        assembled.problem,
+        warnings=(*warnings, *assembled.warnings),
+        data_files=_on_disk(source, source.name_files().values()),
+        gradient_formulas=lambda: [("d", "(not shown for a .nl file)")],
+        solution_text=SolutionWriter(header, origins, model.maximize).text,
+    )
+
+
+def _on_disk(source: Source, names: Iterable[str]) -> tuple[Path, ...]:
+    return tuple(source.data_path(name) for name in names if name not in source.data)
+
+
 def read_model(source: Source, parameters: Mapping[str, object] | None = None) -> Model:
-    """The problem as a graph, for translating it to another tool."""
+    """A YAML problem as a graph, for translating it to another tool."""
     with _loading():
         outline = _outline(source)
         overrides = _overrides(outline, parameters or {})
@@ -84,7 +115,13 @@ def read_model(source: Source, parameters: Mapping[str, object] | None = None) -
 
 
 def with_data(source: Source) -> Source:
-    """The same source with its CSV files embedded."""
+    """The same source with its CSV files, or its files of names, embedded."""
+    if source.is_nl:
+        data = dict(source.data)
+        for name in source.name_files().values():
+            with suppress(Fault):  # Compiling it will warn of this.
+                data[name] = source.data_content(name)
+        return replace(source, data=data)
     with _loading():
         outline = _outline(source)
     pending = [*outline.parameters.values(), *outline.expected.values()]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,6 +16,8 @@ from fsqp_cli.language.files import decoded, read_file, read_stream
 from fsqp_cli.language.places import Document, Fault, Spot, did_you_mean, printable
 
 STANDARD_INPUT = "<stdin>"
+# The first line of a .nl file and the start of its second, which no problem file could have.
+_NL_HEADER = re.compile(rb"([gb])[-+.e0-9 \t]*(?:#.*)?\r?\n[ \t]*[0-9]+[ \t]+[0-9]")
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,23 @@ class Source:
     @property
     def stem(self) -> str:
         return "stdin" if self.name == STANDARD_INPUT else printable(Path(self.name).stem)
+
+    @property
+    def is_nl(self) -> bool:
+        """Whether this is a model in AMPL's format, and not YAML."""
+        return self.name.lower().endswith(".nl") or bool(_NL_HEADER.match(self.content))
+
+    @property
+    def is_binary_nl(self) -> bool:
+        header = _NL_HEADER.match(self.content)
+        return header is not None and header[1] == b"b"
+
+    def name_files(self) -> dict[str, str]:
+        """The `.row` and `.col` files that go with a `.nl` file, by suffix, if they exist."""
+        if self.name == STANDARD_INPUT:
+            return {}
+        names = {suffix: self.stem + suffix for suffix in (".row", ".col")}
+        return {s: n for s, n in names.items() if n in self.data or os.path.isfile(self.folder / n)}
 
     def document(self) -> Document:
         with Spot(Document(self.name, "")).blamed():
@@ -85,7 +105,7 @@ def _similar(path: Path) -> str:
         beside = [str(path.parent / entry) for entry in os.listdir(path.parent)]
     except (OSError, ValueError):
         beside = []
-    files = [name for name in beside if name.lower().endswith((".yaml", ".yml", ".json"))]
+    files = [name for name in beside if name.lower().endswith((".yaml", ".yml", ".json", ".nl"))]
     with_suffix = [name for name in files if Path(name).with_suffix("") == path]
     if with_suffix:
         return f"Did you mean '{with_suffix[0]}'?"

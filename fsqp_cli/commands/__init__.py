@@ -60,6 +60,7 @@ def cli() -> None:
       fsqp problems hs071 > mine.yaml   start a problem file from it
       fsqp trace mine.yaml              watch each iteration
       fsqp batch hs                     run the Hock-Schittkowski suite
+      fsqp model.nl -AMPL               answer a modelling language, such as Pyomo
 
     \b
     Exit codes: 0 solved, 1 not solved, 2 bad input, 130 interrupted.
@@ -72,8 +73,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        # Click itself ends quietly on a closed pipe.
-        code = cli.main(arguments, prog_name="fsqp", standalone_mode=False)
+        code = _run(sys.argv[1:] if arguments is None else list(arguments))
     except click.ClickException as error:
         error.show()
         code = error.exit_code
@@ -85,10 +85,20 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         code = _complain("out of memory", NOT_SOLVED)
     except OSError as error:
         place = error.filename or "cannot write the output"
-        code = _complain(f"{place}: {(error.strerror or str(error)).lower()}", BAD_INPUT)
+        cause = f"{place}: {(error.strerror or str(error)).lower()}"
+        code = NOT_SOLVED if isinstance(error, BrokenPipeError) else _complain(cause, BAD_INPUT)
         # Python would otherwise fail again, and loudly, as it flushes on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     sys.exit(code)
+
+
+def _run(arguments: list[str]) -> int:
+    # The AMPL protocol has no subcommand, and flags that Click cannot parse.
+    if "-AMPL" in arguments or arguments == ["-="]:
+        from fsqp_cli.commands import ampl
+
+        return ampl.list_options() if arguments == ["-="] else ampl.answer(arguments)
+    return cli.main(arguments, prog_name="fsqp", standalone_mode=False) or 0
 
 
 def _complain(message: str, code: int) -> int:

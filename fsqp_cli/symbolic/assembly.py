@@ -29,6 +29,8 @@ class Assembled(NamedTuple):
     warnings: list[str]
     #: Each objective's index value, if all are members of families over one index.
     objective_grid: Vector | None
+    #: For each constraint in the solver's order, which of the model's groups it came from.
+    groups: lanes.Integers
 
 
 class Section:
@@ -122,7 +124,7 @@ def assemble(model: Model) -> Assembled:
         *_kinks(model, f, c),
     ]
     on_grid = len(f.rows) > 1 and np.isfinite(f.rows.grid).all()
-    return Assembled(problem, warnings, f.rows.grid if on_grid else None)
+    return Assembled(problem, warnings, f.rows.grid if on_grid else None, c.rows.group)
 
 
 def _negated(group: RowGroup, model: Model) -> RowGroup:
