@@ -55,13 +55,12 @@ def command(
 
     for name in vary.keys() & parameters.keys():
         raise click.UsageError(f"{name!r} is given to both --set and --vary.")
-    source, points = locate(problem), grid(vary)
-    tasks = [Task(source, options, {**parameters, **point}) for point in points]
+    source = locate(problem)
+    tasks = [Task(source, options, {**parameters, **point}, varied=[*vary]) for point in grid(vary)]
     runs = ManyRuns(**rest)
     finished = runs.run(tasks, input_files([problem], [source], parameters))
     rows = finished.rows
     is_hopeless = all(r["verdict"] == "error" and r["message"] == rows[0]["message"] for r in rows)
     if is_hopeless and not finished.was_interrupted:
         raise InputError(rows[0]["message"])
-    rows[:] = [row | {"parameters": point} for row, point in zip(rows, points, strict=True)]
     return runs.deliver(finished, show_sweep)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import operator
+import threading
 import warnings
 from collections.abc import Generator, Sequence
 from functools import partial
@@ -17,10 +18,9 @@ from fsqp_cli.runs.processes import Workers
 from fsqp_cli.runs.tasks import Outcome, Task, failure
 
 CONNECT_SECONDS = 3
+#: How long a Dask worker keeps its child processes after its last solve.
+IDLE_SECONDS = 3
 
-#: A Dask worker solves in child processes too, which gives each of its threads a core, and
-#: keeps a hang or a crash to one row. They end when it does.
-_WORKERS = Workers()
 #: Dask's client has no type annotations.
 _dask: Any = distributed
 
@@ -58,5 +58,37 @@ def _connect(address: str) -> Any:
         ) from None
 
 
+class _Host:
+    """What runs inside a Dask worker.
+
+    It solves in child processes too, which gives each of its threads a core, keeps a hang or a
+    crash to one row, and lets a solve be ended when its client has gone.
+    """
+
+    def __init__(self) -> None:
+        self._workers, self._lock = Workers(), threading.Lock()
+        self._release: threading.Timer | None = None
+
+    def solve(self, task: Task) -> Outcome:
+        worker = _dask.get_worker()
+        # Dask cannot stop a running call. It only marks one that nobody waits for.
+        call = worker.state.tasks[worker.get_current_task()]
+        try:
+            return self._workers.solve(task, lambda: call.state == "cancelled")
+        finally:
+            self._put_off_release()
+
+    def _put_off_release(self) -> None:
+        with self._lock:
+            if self._release:
+                self._release.cancel()
+            self._release = threading.Timer(IDLE_SECONDS, self._workers.release_idle)
+            self._release.daemon = True
+            self._release.start()
+
+
+_HOST = _Host()
+
+
 def _solve(task: Task) -> Outcome:
-    return _WORKERS.solve(task)
+    return _HOST.solve(task)

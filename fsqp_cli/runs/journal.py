@@ -22,10 +22,10 @@ class Journal:
 
     def recall(self, task: Task) -> Row | None:
         row = self._rows.get(_hash(task))
-        return row and row | {"file": task.source.name}
+        return row and task.labelled(row)
 
     def record(self, task: Task, row: Row) -> None:
-        self._file.write({"hash": _hash(task), **row})
+        self._file.write({"hash": _hash(task), **task.labelled(row)})
 
     def close(self) -> None:
         self._file.close()

@@ -11,7 +11,8 @@ import pickle
 import subprocess
 import sys
 import threading
-from collections.abc import Generator, Iterator, Sequence
+import time
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager, suppress
 
@@ -22,6 +23,7 @@ from fsqp_cli.runs.tasks import Outcome, Task, failure
 GRACE_SECONDS = 5.0
 #: How much longer its imports may take.
 START_SECONDS = 20.0
+_WATCH_SECONDS = 0.2
 
 
 def on_processes(jobs: int, tasks: Sequence[Task]) -> Generator[tuple[int, Outcome], None, None]:
@@ -34,7 +36,7 @@ def on_processes(jobs: int, tasks: Sequence[Task]) -> Generator[tuple[int, Outco
         threads.shutdown(wait=False, cancel_futures=True)
         workers.kill()
         threads.shutdown()
-        workers.release()
+        workers.release_idle()
 
 
 def usable_cores() -> int:
@@ -46,41 +48,42 @@ class Workers:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._all: list[_Worker] = []
+        self._busy: list[_Worker] = []
         self._idle: list[_Worker] = []
         self._is_open = True
 
-    def solve(self, task: Task) -> Outcome:
+    def solve(self, task: Task, is_abandoned: Callable[[], bool] = lambda: False) -> Outcome:
         try:
             worker = self._take()
         except OSError as error:
             return failure(task, f"no worker process could be started: {error}")
-        outcome = worker.solve(task)
-        with self._lock:
-            self._idle.append(worker)
-        return outcome
+        try:
+            return worker.solve(task, is_abandoned)
+        finally:
+            with self._lock:
+                self._busy.remove(worker)
+                self._idle.append(worker)
 
     def kill(self) -> None:
+        """End the solves in hand, and refuse any more."""
         with self._lock:
             self._is_open = False
-            for worker in self._all:
+            for worker in self._busy:
                 worker.process.kill()
 
-    def release(self) -> None:
-        for worker in self._all:
-            worker.release()
+    def release_idle(self) -> None:
+        with self._lock:
+            while self._idle:
+                self._idle.pop().release()
 
     def _take(self) -> _Worker:
         with self._lock:
             if not self._is_open:
                 raise OSError("the run has ended")
-            while self._idle:
-                worker = self._idle.pop()
-                if worker.process.poll() is None:
-                    return worker
-                worker.release()
-            self._all.append(_Worker())
-            return self._all[-1]
+            while self._idle and self._idle[-1].process.poll() is not None:
+                self._idle.pop().release()
+            self._busy.append(self._idle.pop() if self._idle else _Worker())
+            return self._busy[-1]
 
 
 class _Worker:
@@ -97,15 +100,15 @@ class _Worker:
         self._requests, self._replies = self.process.stdin, self.process.stdout
         self._is_ready = self._has_hung = False
 
-    def solve(self, task: Task) -> Outcome:
+    def solve(self, task: Task, is_abandoned: Callable[[], bool]) -> Outcome:
         limit = task.options.get("time_limit")
         patience = 2 * limit + GRACE_SECONDS if limit else math.inf
         try:
             if not self._is_ready:
-                with self._killed_after(patience + START_SECONDS):
+                with self._watched(patience + START_SECONDS, is_abandoned):
                     pickle.load(self._replies)
                 self._is_ready = True
-            with self._killed_after(patience):
+            with self._watched(patience, is_abandoned):
                 pickle.dump(task, self._requests)
                 self._requests.flush()
                 outcome: Outcome = pickle.load(self._replies)
@@ -126,15 +129,22 @@ class _Worker:
             self._requests.close()
 
     @contextmanager
-    def _killed_after(self, seconds: float) -> Iterator[None]:
-        watchdog = threading.Timer(seconds, self._give_up)
-        if seconds < threading.TIMEOUT_MAX:
-            watchdog.start()
+    def _watched(self, seconds: float, is_abandoned: Callable[[], bool]) -> Iterator[None]:
+        deadline, done = time.monotonic() + seconds, threading.Event()
+
+        def watch() -> None:
+            while not done.wait(_WATCH_SECONDS):
+                self._has_hung = time.monotonic() > deadline
+                if self._has_hung or is_abandoned():
+                    self.process.kill()
+                    self.process.wait()
+                    return
+
+        watchdog = threading.Thread(target=watch, daemon=True)
+        watchdog.start()
         try:
             yield
         finally:
-            watchdog.cancel()
-
-    def _give_up(self) -> None:
-        self._has_hung = True
-        self.process.kill()
+            done.set()
+            # A worker that was killed just as it answered must not be taken for a live one.
+            watchdog.join()

@@ -62,6 +62,7 @@ class Runner:
                     advance()
         except KeyboardInterrupt:
             was_interrupted = True
+        rows = [t.labelled(rows[i]) if isinstance(t, Task) else t for i, t in enumerate(tasks)]
         distinct = dict.fromkeys(warning for i in sorted(warnings) for warning in warnings[i])
         return Finished(rows, [*distinct], was_interrupted, time.perf_counter() - began, recalled)
 

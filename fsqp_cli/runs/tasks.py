@@ -17,6 +17,13 @@ class Task:
     options: Mapping[str, Any] = field(default_factory=dict)
     parameters: Mapping[str, str | float] = field(default_factory=dict)
     start: Sequence[float] | None = None
+    #: Those of the parameters that a sweep varies.
+    varied: Sequence[str] = ()
+
+    def labelled(self, row: Row) -> Row:
+        """The row with what tells it from its neighbours, whatever became of the solve."""
+        values = {name: self.parameters[name] for name in self.varied}
+        return row | {"file": self.source.name} | ({"parameters": values} if values else {})
 
 
 class Outcome(NamedTuple):

@@ -18,6 +18,7 @@ from tests.commands.running import (
     SLOW,
     finish,
     fsqp,
+    has_ended,
     line_count,
     started,
     timeless,
@@ -106,8 +107,7 @@ def test_a_worker_that_hangs_costs_one_row(monkeypatch):
         assert (hung["verdict"], "time limit" in hung["message"]) == ("error", True)
         assert workers.solve(quick).row["verdict"] == "best"
     finally:
-        workers.kill()
-        workers.release()
+        workers.release_idle()
 
 
 @pytest.fixture
@@ -121,13 +121,6 @@ def midway(tmp_path):
         idle = worker.cpu_times().user
         wait_for(lambda: worker.cpu_times().user > idle + 0.05)
         yield batch, worker
-
-
-def has_ended(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 def verdicts(path):

@@ -1,6 +1,7 @@
 """A real Dask cluster, on loopback only."""
 
 import shutil
+import signal
 import socket
 
 import psutil
@@ -9,13 +10,16 @@ from distributed import Client, LocalCluster
 
 from fsqp_cli.bundled import bundled_problems
 from tests.commands.running import (
+    SLOW,
     finish,
     fsqp,
+    has_ended,
     in_process,
     line_count,
     started,
     timeless,
     wait_for,
+    written,
 )
 
 
@@ -61,6 +65,27 @@ def test_data_travels_and_a_killed_worker_changes_no_answer(cluster, tmp_path):
 def test_starts_run_on_the_cluster(cluster):
     ran = fsqp("solve", "hs002", "--starts", 8, "--json", "--scheduler", cluster.scheduler_address)
     assert ran.json["objective"] == pytest.approx(0.05042618789)
+
+
+def test_ctrl_c_ends_the_solves_on_the_cluster_and_leaves_no_process(cluster, tmp_path):
+    def solvers():
+        hosts = [psutil.Process(worker.pid) for worker in cluster.workers.values()]
+        return [child for host in hosts for child in host.children() if not has_ended(child)]
+
+    # Without being ended, this solve would outlast any wait.
+    slow = written(tmp_path / "p.yaml", SLOW.replace("600", "2000").replace("599", "1999"))
+    journal = tmp_path / "journal"
+    remote = ("--scheduler", cluster.scheduler_address, "--journal", journal)
+    cluster.wait_for_workers(2)
+    with Client(cluster, set_as_default=False) as client:
+        with started("batch", "hs021", slow, *remote) as batch:
+            wait_for(lambda: line_count(journal) and any(client.call_stack().values()))
+            wait_for(solvers)
+            batch.send_signal(signal.SIGINT)
+            ran = finish(batch)
+        wait_for(lambda: not solvers())
+    assert (ran.code, ran.err) == (130, "")
+    assert ran.out.endswith(": 1 best, 1 not run\n")
 
 
 def test_an_unreachable_scheduler_is_a_clear_error():

@@ -61,4 +61,5 @@ def test_a_longer_sweep_solves_only_its_new_points(tmp_path):
     )
     assert second.json[:2] == first.json
     assert "2 rows came from" in second.err
-    assert [len(json.loads(line)["x"]) for line in journal.read_text().splitlines()] == [5, 6, 7]
+    lines = map(json.loads, journal.read_text().splitlines())
+    assert [(row["parameters"]["n"], len(row["x"])) for row in lines] == [(5, 5), (6, 6), (7, 7)]
