@@ -5,12 +5,13 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, nullcontext, redirect_stdout, suppress
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any, TextIO, cast
 
 from fsqp_cli.bundled import bundled_problems
 from fsqp_cli.errors import InputError
+from fsqp_cli.report.screen import silence
 from fsqp_cli.runs.data import self_contained
 from fsqp_cli.sources import Source
 
@@ -28,11 +29,20 @@ def input_files(
             yield from map(source.data_path, self_contained(source, parameters).data)
 
 
-def outliving_the_pipe(*files: Path | None) -> AbstractContextManager[object]:
-    """With files to save, go on in silence once the reader of standard output has left."""
+@contextmanager
+def outliving_the_output(*files: Path | None) -> Iterator[None]:
+    """With files to save, go on in silence if standard output fails, and report it afterwards.
+
+    A reader that has left, as `head` does, is no failure.
+    """
     if not any(files) or sys.stdout is None:
-        return nullcontext()
-    return redirect_stdout(cast(TextIO, _Unheard(sys.stdout)))
+        yield
+        return
+    output = _Unheard(sys.stdout)
+    with redirect_stdout(cast(TextIO, output)):
+        yield
+    if output.failure and not isinstance(output.failure, BrokenPipeError):
+        raise output.failure
 
 
 def deliver(*deliveries: Callable[[], object] | None) -> None:
@@ -45,13 +55,15 @@ def deliver(*deliveries: Callable[[], object] | None) -> None:
 class _Unheard:
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
+        self.failure: OSError | None = None
 
     def write(self, text: str) -> None:
         try:
             self._stream.write(text)
             self._stream.flush()
-        except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+        except OSError as failure:
+            self.failure = failure
+            silence(self._stream)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)

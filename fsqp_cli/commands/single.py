@@ -8,10 +8,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from fsqp_cli.commands.outputs import deliver, input_files, outliving_the_pipe
+from fsqp_cli.commands.outputs import deliver, input_files
 from fsqp_cli.commands.start_point import read_start
 from fsqp_cli.events import Listener
-from fsqp_cli.loading import compile_source, locate
+from fsqp_cli.loading import ProblemFile, compile_source, locate
 from fsqp_cli.options import Options
 from fsqp_cli.problem import Vector
 from fsqp_cli.report.files import JsonLines, check_outputs, write_atomically
@@ -36,14 +36,18 @@ class Request:
     plot: Path | None
     plain: bool
 
+    @property
+    def files(self) -> tuple[Path | None, ...]:
+        return self.output, self.trace, self.plot
+
 
 class SingleRun:
     """Making one checks all the input, so that no mistake is found only after the solve."""
 
     def __init__(self, request: Request) -> None:
         self.request, self.source = request, locate(request.problem)
-        self.files = request.output, request.trace, request.plot
-        check_outputs(self.files, input_files([request.problem], [self.source], request.parameters))
+        inputs = input_files([request.problem], [self.source], request.parameters)
+        check_outputs(request.files, inputs)
         self.file = compile_source(self.source, request.parameters)
         self.problem = self.file.problem
         self.options = Options().updated(self.problem.options).updated(request.options)
@@ -54,7 +58,7 @@ class SingleRun:
                 warn(warning)
         self._trace = request.trace and JsonLines(request.trace)
         self._records: list[Record] = []
-        self._result: Result | None = None
+        self._to_draw: tuple[ProblemFile, Result] | None = None
 
     def solve(
         self,
@@ -67,11 +71,14 @@ class SingleRun:
             *([self._records.append] if self.request.plot else []),
             *([table] if table else []),
         ]
-        listeners = [Tracer(readers), *listeners] if readers else listeners
         problem = self.problem if start is None else replace(self.problem, start=start)
-        with outliving_the_pipe(*self.files):
-            self._result = solve_problem(problem, self.options, listeners)
-        return self._result
+        if not readers:
+            return solve_problem(problem, self.options, listeners)
+        tracer = Tracer(readers)
+        result = solve_problem(problem, self.options, [tracer, *listeners])
+        # A picture shows the problem as it was run, with the start and the mode that it was given.
+        self._to_draw = replace(self.file, problem=tracer.problem), result
+        return result
 
     def deliver(self, data: Callable[[], Mapping[str, object]]) -> None:
         """Save and print the result. Its JSON, which can be large, is made only on request."""
@@ -85,7 +92,7 @@ class SingleRun:
         )
 
     def _draw(self) -> None:
-        if self.request.plot and self._result:
+        if self.request.plot and self._to_draw:
             from fsqp_cli.report.plots import draw_run
 
-            draw_run(self.request.plot, self._records, (self.file, self._result))
+            draw_run(self.request.plot, self._records, self._to_draw)

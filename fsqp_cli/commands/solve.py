@@ -48,20 +48,22 @@ def command(
     """
     if starts is None and (seed, jobs, scheduler) != (None, None, None):
         raise click.UsageError("--seed, --jobs and --scheduler apply only with --starts.")
+    from fsqp_cli.commands.outputs import outliving_the_output
     from fsqp_cli.commands.single import Request, SingleRun
     from fsqp_cli.report.log import GuideLog
 
     run = SingleRun(Request(**request))
     has_log = run.options.iprint > 0 and not run.request.as_json
     listeners = [GuideLog(run.request.plain)] if has_log else []
-    if starts is not None:
-        from fsqp_cli.commands.many_starts import solve_from_starts
-        from fsqp_cli.runs.runner import Runner
+    with outliving_the_output(*run.request.files):
+        if starts is not None:
+            from fsqp_cli.commands.many_starts import solve_from_starts
+            from fsqp_cli.runs.runner import Runner
 
-        runner = Runner(jobs, scheduler, plain=run.request.plain)
-        return solve_from_starts(run, runner, starts, seed or 0, listeners)
-    result = run.solve(listeners)
-    if result.inform and not has_log and not run.request.as_json:
-        warn(result.message)
-    run.deliver(result.to_dict)
+            runner = Runner(jobs, scheduler, plain=run.request.plain)
+            return solve_from_starts(run, runner, starts, seed or 0, listeners)
+        result = run.solve(listeners)
+        if result.inform and not has_log and not run.request.as_json:
+            warn(result.message)
+        run.deliver(result.to_dict)
     return exit_code(result.status)

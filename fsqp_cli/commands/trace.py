@@ -35,21 +35,23 @@ def command(**request: Any) -> int:
       fsqp trace hs071 --trace run.jsonl
       fsqp trace run.jsonl
     """
+    from fsqp_cli.commands.outputs import outliving_the_output
     from fsqp_cli.commands.single import Request, SingleRun
     from fsqp_cli.report.trace import is_trace
     from fsqp_cli.report.trace_table import TraceTable
 
-    if is_trace(Path(request["problem"])):
+    if request["problem"] != "-" and is_trace(Path(request["problem"])):
         return _replay(**request)
     run = SingleRun(Request(**request))
     table = None if run.request.as_json else TraceTable(open_screen(run.request.plain)).show
-    result = run.solve(table=table)
-    run.deliver(result.to_dict)
+    with outliving_the_output(*run.request.files):
+        result = run.solve(table=table)
+        run.deliver(result.to_dict)
     return exit_code(result.status)
 
 
 def _replay(problem: str, plot: Path | None, plain: bool, **others: Any) -> int:
-    from fsqp_cli.commands.outputs import outliving_the_pipe
+    from fsqp_cli.commands.outputs import outliving_the_output
     from fsqp_cli.report.files import check_outputs
     from fsqp_cli.report.trace import read_trace
     from fsqp_cli.report.trace_table import TraceTable
@@ -59,12 +61,12 @@ def _replay(problem: str, plot: Path | None, plain: bool, **others: Any) -> int:
     check_outputs([plot], [Path(problem)])
     records = read_trace(Path(problem))
     table = TraceTable(open_screen(plain))
-    with outliving_the_pipe(plot):
+    with outliving_the_output(plot):
         for record in records:
             table.show(record)
         table.close()
-    if plot:
-        from fsqp_cli.report.plots import draw_run
+        if plot:
+            from fsqp_cli.report.plots import draw_run
 
-        draw_run(plot, records)
+            draw_run(plot, records)
     return SOLVED

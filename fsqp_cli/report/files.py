@@ -98,6 +98,8 @@ class JsonLines:
 
 
 def _probe(path: Path) -> None:
+    if str(path) == "-":
+        raise OSError(errno.EINVAL, "give a file's name, or /dev/stdout for standard output")
     if path.is_dir():
         raise OSError(errno.EISDIR, "it is a folder")
     if path.exists() and not os.access(path, os.W_OK):

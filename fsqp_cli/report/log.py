@@ -14,7 +14,7 @@ from fsqp_cli.report import marks
 from fsqp_cli.report.log_layout import Entry, show_block, show_gap, show_text
 from fsqp_cli.report.screen import open_screen
 from fsqp_cli.report.text import printable
-from fsqp_cli.result import Result
+from fsqp_cli.result import Inform, Result
 from fsqp_cli.version import __version__
 
 _FEASIBLE = """\
@@ -24,6 +24,10 @@ _INFEASIBLE = """\
 The given initial point is infeasible for inequality
        constraints and linear equality constraints.
 Phase 1 found this feasible point:"""
+_STILL_INFEASIBLE = """\
+The given initial point is infeasible for inequality
+       constraints and linear equality constraints.
+Phase 1 ended without a feasible point:"""
 _MOVED = """\
 The run could not begin at the given initial point.
 It begins at this feasible point:"""
@@ -77,7 +81,8 @@ class GuideLog(Listener):
             indices, names = [row + 1 for row in rows], [every[row] for row in rows]
             self.details.append(Entry(label, value.ravel().tolist(), indices, names))
         elif value.ndim == 2:
-            self.details += [Entry(label, r, [i], names) for i, r in enumerate(value.tolist(), 1)]
+            for i, values in enumerate(value.tolist(), 1):
+                self.details.append(Entry(label, values, names=names, row=i))
         else:
             self.details.append(Entry(label, value.ravel().tolist(), names=names))
 
@@ -86,7 +91,11 @@ class GuideLog(Listener):
             return
         if self.waiting and not np.array_equal(self.waiting.x, final.x):
             self._catch_up()
-        self._show(list(self._block(replace(final, iteration=result.iterations))))
+        iteration = result.iterations
+        if final.phase == 1 and result.violation > 0 and result.inform != Inform.UNDEFINED:
+            show_text(self.screen, _STILL_INFEASIBLE)
+            iteration = result.phase1_iterations
+        self._show(list(self._block(replace(final, iteration=iteration))))
         self._show([Entry("inform", [result.inform])])
         show_text(self.screen, result.message, "yellow" if result.inform else "green")
 

@@ -20,11 +20,13 @@ class Entry:
 
     label: str
     values: Sequence[float]
-    #: The index, from 1, to print on each of the first lines.
+    #: Each value's index, from 1, for which a terminal shows its name.
     indices: Sequence[int] = ()
     #: For a terminal: each value's name, and a word for those that are active.
     names: Sequence[str] = ()
     marks: Mapping[int, str] = field(default_factory=dict)
+    #: Which row of a matrix this is, from 1.
+    row: int | None = None
 
 
 def show_block(screen: Screen, entries: Sequence[Entry]) -> None:
@@ -44,11 +46,12 @@ def show_gap(screen: Screen) -> None:
 
 
 def _lines(entry: Entry) -> Iterator[str]:
+    indices = [entry.row] if entry.row else entry.indices
     for i, value in enumerate(entry.values):
         label = "" if i else entry.label
         number = str(value) if isinstance(value, int) else fortran(value)
-        if i < len(entry.indices):
-            number = f"{entry.indices[i]} {number:>21}"
+        if i < len(indices):
+            number = f"{indices[i]} {number:>21}"
         if label and len(label) + len(number) >= _WIDTH:
             yield label
             label = ""
@@ -61,8 +64,8 @@ def _rows(screen: Screen, entry: Entry) -> Iterator[list[Cell]]:
     shown = screen.shown(count, range(count) if entry.label == "x" else list(entry.marks))
     for i in shown:
         label = entry.label if i == shown[0] else ""
-        if i < len(entry.indices) and not entry.names:
-            label += f" {entry.indices[i]}"
+        if label and entry.row:
+            label += f" {entry.row}"
         name, mark = entry.names[i] if entry.names else "", entry.marks.get(i)
         style = {None: "dim", "violated": "red"}.get(mark, "yellow")
         yield [

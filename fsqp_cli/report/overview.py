@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fsqp_cli.loading import ProblemFile
+from fsqp_cli.options import Options
 from fsqp_cli.problem import Problem
 from fsqp_cli.report.screen import Cell, Column, Screen, Styled
 from fsqp_cli.report.text import counted, digits, magnitude
@@ -89,7 +90,9 @@ def _variables(screen: Screen, problem: Problem) -> int:
 def _objectives(screen: Screen, problem: Problem) -> int:
     block = problem.objectives
     values = block.values(problem.start) * (-1 if problem.maximize else 1)
-    absolute = np.zeros(block.count, bool) if problem.absolute is None else problem.absolute
+    absolute = np.full(block.count, Options().updated(problem.options).absolute)
+    if problem.absolute is not None:
+        absolute |= problem.absolute
     rows = [
         [name, "absolute value" if is_absolute else "as written", _value(value)]
         for name, is_absolute, value in zip(

@@ -101,6 +101,15 @@ def open_screen(plain: bool = False) -> Screen:
 
 
 def warn(message: str) -> None:
-    """Write to standard error, unless it is closed."""
+    """Write to standard error. If that is closed or full, the run goes on without it."""
     if sys.stderr is not None:
-        print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+        try:
+            print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+        except OSError:
+            silence(sys.stderr)
+
+
+def silence(stream: TextIO) -> None:
+    """Discard all that a failed stream is given, or Python would fail on it again at exit."""
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())

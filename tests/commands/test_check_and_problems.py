@@ -26,6 +26,11 @@ def test_check_shows_kinds_values_and_violations(tmp_path):
     } <= set(lines)
 
 
+def test_check_heeds_a_mode_that_takes_absolute_values(tmp_path):
+    path = written(tmp_path / "p.yaml", "variables: {x: 1}\nminimize: x\noptions: {mode: 101}\n")
+    assert "absolute value" in fsqp("check", path).out
+
+
 def test_check_prints_gradients_on_request():
     formula = "d f1 / d x[3] = x[1]*x[4] + 1"
     assert formula in fsqp("check", "hs071", "--gradients").out

@@ -95,6 +95,32 @@ def test_a_full_standard_output_gives_one_line():
     assert (ran.code, ran.err) == (2, "cannot write the output: no space left on device\n")
 
 
+@needs_full_disk
+@pytest.mark.parametrize("command", ["solve", "trace"])
+def test_a_full_standard_output_spares_the_files(tmp_path, command):
+    with open("/dev/full", "w") as full:
+        ran = in_process(command, "hs021", "-o", tmp_path / "r.json", stdout=full)
+    assert (ran.code, ran.err) == (2, "cannot write the output: no space left on device\n")
+    assert json.loads((tmp_path / "r.json").read_text())["inform"] == 0
+
+
+@pytest.mark.parametrize("command", ["solve", "batch"])
+def test_a_warning_that_nobody_reads_costs_nothing(tmp_path, command):
+    path = written(tmp_path / "p.yaml", "variables: {x: 1, idle: 0}\nminimize: x^2\n")
+    reader, writer = os.pipe()
+    os.close(reader)
+    ran = in_process(command, path, "--json", stderr=writer, env={"PYTHONUNBUFFERED": ""})
+    os.close(writer)
+    assert (ran.code, '"solved"' in ran.out) == (0, True)
+
+
+def test_a_dash_is_not_taken_for_the_name_of_an_output(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ran = fsqp("solve", "hs021", "--trace", "-")
+    assert (ran.code, os.listdir()) == (2, [])
+    assert "/dev/stdout" in ran.err
+
+
 @pytest.mark.parametrize("saves", [False, True])
 def test_a_closed_pipe_ends_quietly_and_files_are_still_saved(tmp_path, saves):
     reader, writer = os.pipe()

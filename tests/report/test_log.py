@@ -1,3 +1,4 @@
+import json
 import math
 import re
 
@@ -120,7 +121,10 @@ def test_an_infeasible_start_is_said_to_be_so():
 
 
 def test_a_run_that_ends_in_phase_1_shows_where(tmp_path):
-    _, log = fsqp("solve", written(tmp_path / "p.yaml", INFEASIBLE)).out.split("\n", 1)
+    path, output = written(tmp_path / "p.yaml", INFEASIBLE), tmp_path / "r.json"
+    heading, log = fsqp("solve", path, "-o", output).out.split("\n\n\n", 1)
+    assert "initial point is infeasible" in heading
+    assert counts(log, "iteration") == [json.loads(output.read_text())["phase1_iterations"]]
     assert labels(log)[:6] == ["iteration", "x", "constraints", "ncallf", "ncallg", "inform"]
     assert counts(log, "inform") == [2]
 

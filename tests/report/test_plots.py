@@ -23,6 +23,18 @@ def test_two_variables_get_the_path_and_the_infeasible_region(tmp_path):
     assert expected <= drawn(tmp_path, "solve", "truss")
 
 
+def test_the_path_begins_at_the_start_that_was_given(tmp_path):
+    # A line from the file's own start to the first iterate would be labelled as phase 1.
+    assert "phase 1" not in drawn(tmp_path, "solve", "truss", "--start", "2000,60")
+
+
+def test_the_contours_are_of_absolute_values_if_the_mode_says_so(tmp_path):
+    text = "variables: {x: {lower: 2, start: 3}, y: {lower: 2, start: 3}}\nminimize: -1000 - x - y"
+    words = drawn(tmp_path, "solve", written(tmp_path / "p.yaml", text), "--mode", 101)
+    assert not any(word.startswith("-100") for word in words)
+    assert any(word.startswith("100") for word in words)
+
+
 def test_a_family_gets_its_error_curve(tmp_path):
     assert {"stopband", "active", "worst case"} <= drawn(tmp_path, "trace", "filter")
 

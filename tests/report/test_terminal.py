@@ -36,6 +36,11 @@ def test_the_log_has_colour_and_names_and_cuts_long_lists():
     assert max(map(len, visible(text).splitlines())) <= 80
 
 
+def test_the_rows_of_a_matrix_are_numbered():
+    text = visible(on_terminal(80, "solve", "hs021", "--iprint", 3, "--classic"))
+    assert re.search(r"\nhess 2 +\S+ +x\[1\]", text)
+
+
 def test_plain_gives_the_piped_form():
     assert on_terminal(40, "solve", "hs021", "--plain") == fsqp("solve", "hs021").out
 

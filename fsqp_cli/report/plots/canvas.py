@@ -14,6 +14,7 @@ import numpy as np
 from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from fsqp_cli.language.places import shortened
 from fsqp_cli.report.files import write_atomically
@@ -61,6 +62,10 @@ def drawable(values: Any) -> Any:
     """NaN in place of what is missing, or so large that Matplotlib's ticks would overflow."""
     array = np.array(values, dtype=float)
     return np.where(np.abs(array) < 1e150, array, np.nan)
+
+
+def whole_ticks() -> MaxNLocator:
+    return MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
 
 
 def legend_below(axes: Axes, handles: Sequence[Any], columns: int = 4) -> None:

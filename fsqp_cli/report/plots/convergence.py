@@ -6,14 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
-from fsqp_cli.report.plots.canvas import BLUE, GREEN, INK, ORANGE, RED, drawable
+from fsqp_cli.report.plots.canvas import BLUE, GREEN, INK, ORANGE, RED, drawable, whole_ticks
 from fsqp_cli.report.trace import Record
 
 _MEASURES = {"d0norm": BLUE, "ktnorm": GREEN, "violation": RED}
 #: A violation below this is rounding.
 _ROUNDING = 1e-13
+#: The most that the measures' axis spans. A last step of 1e-31 would flatten all the rest.
+_RANGE = 1e22
 
 
 def draw(above: Axes, below: Axes, iterates: Sequence[Record]) -> None:
@@ -37,10 +38,13 @@ def draw(above: Axes, below: Axes, iterates: Sequence[Record]) -> None:
         if is_shown.any():
             shown = np.where(is_shown, values, np.nan)
             below.semilogy(count, shown, color=colour, marker=marker, label=name)
+    low, high = below.dataLim.intervaly
+    if 0 < low < high / _RANGE:
+        below.set_ylim(high / _RANGE, 10 * high)
     if seeking := sum(iterate["phase"] == 1 for iterate in iterates):
         for axes in (above, below):
             axes.axvspan(0.5, seeking + 0.5, color=ORANGE, alpha=0.15, lw=0, label="phase 1")
     below.set_xlabel("iteration")
     below.set_ylabel("distance from a solution")
-    below.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    below.xaxis.set_major_locator(whole_ticks())
     below.legend()

@@ -38,14 +38,9 @@ def draw(axes: Axes, file: ProblemFile, result: Result) -> None:
     handles += axes.plot(grid[active], values[active], "o", c=INK, mfc="none", ms=7, label="active")
     level = float(drawable(result.objective))
     handles.append(axes.axhline(level, color=GREY, linestyle="--", lw=1, label="worst case"))
-    if (values < 0).any() and _is_absolute(file, result):
+    absolute = file.problem.absolute
+    if absolute is not None and (values[absolute] < 0).any():
         axes.axhline(-level, color=GREY, linestyle="--", lw=1)
     axes.set_xlabel("objective number" if file.objective_grid is None else "index")
     axes.set_ylabel("final value")
     legend_below(axes, handles)
-
-
-def _is_absolute(file: ProblemFile, result: Result) -> bool:
-    """As the file says, or as a negative multiplier shows of a run whose mode asked for it."""
-    absolute, weights = file.problem.absolute, result.multipliers["objectives"].values()
-    return bool(absolute is not None and absolute.any()) or min(weights) < 0

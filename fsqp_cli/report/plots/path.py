@@ -12,6 +12,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from scipy.ndimage import binary_dilation
 
 from fsqp_cli.problem import Matrix, Problem, Vector
 from fsqp_cli.report.marks import inequality_count
@@ -39,7 +40,7 @@ class _Survey(NamedTuple):
 def draw(axes: Axes, problem: Problem, iterates: Sequence[Record], result: Result) -> None:
     points = drawable([problem.start, *(iterate["x"] for iterate in iterates), result.x])
     survey = _survey(problem, *_window(problem, points))
-    _contours(axes, survey, problem.maximize)
+    _contours(axes, survey, problem)
     handles = [*_route(axes, points, iterates, result), *_constraints(axes, problem, survey)]
     x_name, y_name = map(literal, problem.labels.components())
     axes.set(xlabel=x_name, ylabel=y_name, xlim=survey.xs[[0, -1]], ylim=survey.ys[[0, -1]])
@@ -61,9 +62,8 @@ def _window(problem: Problem, points: Matrix) -> tuple[Vector, Vector]:
 
 def _survey(problem: Problem, lower: Vector, upper: Vector) -> _Survey:
     total, inequalities = len(problem.labels.constraints), inequality_count(problem)
-    rows = np.arange(0 if total <= len(_LINE_COLOURS) else inequalities, total)[
-        : len(_LINE_COLOURS)
-    ]
+    most = len(_LINE_COLOURS)
+    rows = np.arange(0 if total <= most else inequalities, total)[:most]
     # Large families get a coarser grid, so that drawing stays a matter of seconds.
     side = int(np.clip(math.sqrt(3e7 / (problem.objectives.count + total + 1)), 25, 161))
     xs, ys = np.linspace(lower, upper, side).T
@@ -81,8 +81,14 @@ def _survey(problem: Problem, lower: Vector, upper: Vector) -> _Survey:
     return _Survey(xs, ys, objective, worst, dict(zip(rows.tolist(), lines, strict=True)))
 
 
-def _contours(axes: Axes, survey: _Survey, maximize: bool) -> None:
+def _contours(axes: Axes, survey: _Survey, problem: Problem) -> None:
+    maximize = problem.maximize
     values = -survey.objective if maximize else survey.objective
+    # Levels and labels would be wasted under the shade. A rim is kept, for its edge to cover.
+    points = np.stack(np.meshgrid(survey.xs, survey.ys), axis=-1)
+    is_within = ((problem.lower <= points) & (points <= problem.upper)).all(axis=-1)
+    is_seen = binary_dilation(is_within & (survey.worst <= 0), iterations=3)
+    values = np.where(is_seen, values, np.nan)
     known = values[np.isfinite(values)]
     if not known.size or known.min() == known.max():
         return

@@ -8,11 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from fsqp_cli.problem import Vector
 from fsqp_cli.report import rows as fields
-from fsqp_cli.report.plots.canvas import COLOURS, INK, RED, drawable, literal
+from fsqp_cli.report.plots.canvas import COLOURS, INK, RED, drawable, literal, whole_ticks
 from fsqp_cli.report.rows import Row
 
 MOST_VARIABLES = 5
@@ -44,7 +43,7 @@ def draw_objective(axes: Axes, rows: Sequence[Row]) -> None:
         axes.legend(handles, [str(handle.get_label()) for handle in handles])
     axes.set(xlabel=literal(parameter), ylabel="objective")
     if (_along(rows) % 1 == 0).all():
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.xaxis.set_major_locator(whole_ticks())
 
 
 def draw_variables(panels: Sequence[Axes], rows: Sequence[Row]) -> None:
