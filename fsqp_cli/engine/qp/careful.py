@@ -101,7 +101,8 @@ class _UnitRows:
     def exchange(self, active: Mask) -> Solution | None:
         """From the minimiser on a nearly right set, finish by Goldfarb and Idnani's dual steps."""
         entering, multipliers = None, np.zeros(len(active))
-        for _ in range(2 * len(self.q) + 20):
+        # Each step is costly, and the caller of a QP that may have no solution can do without one.
+        for _ in range(2 * len(self.q) + 20 if self.qp.solvable else 5):
             if entering is not None and not active[entering]:
                 if not self._make_room(active, multipliers, entering):
                     break

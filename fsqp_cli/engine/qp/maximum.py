@@ -11,10 +11,12 @@ import numpy as np
 
 from fsqp_cli.engine.qp.dense import solve_dense
 from fsqp_cli.engine.qp.program import QP, Solution
+from fsqp_cli.engine.slopes import norm, row_norms
 from fsqp_cli.problem import Matrix
 
 #: Each change of leader lowers the objective, so only rounding could reach this limit.
 _MOST_LEADERS = 60
+_ROUNDING = 1e-14
 
 
 def solve_maximum(qp: QP, guess: Solution | None = None) -> Solution | None:
@@ -45,7 +47,9 @@ def _with_leader(qp: QP, slopes: Matrix, leader: int, guess: Solution | None) ->
     count = len(slopes)
     rows = np.concatenate((slopes - slopes[leader], qp.rows))
     limits = np.concatenate((qp.offsets[leader] - qp.offsets, qp.limits))
-    limits[leader] = np.inf
+    # The leader's twins would give rows of pure rounding error, which point anywhere.
+    twins = row_norms(rows[:count]) <= _ROUNDING * norm(slopes[leader])
+    limits[:count][twins & (limits[:count] >= -_ROUNDING * abs(qp.offsets[leader]))] = np.inf
     if guess is not None:
         multipliers = np.concatenate((guess.terms, guess.rows))
         guess = guess._replace(rows=np.where(limits < np.inf, multipliers, 0))

@@ -51,7 +51,10 @@ def measure_curvature(
     free = (np.abs(d0.solution.bounds) * sizes <= weak) & (state.lower < state.upper)
     normals = (_binding_normals(state, d0, sizes, weak) * sizes)[:, free]
     # Across the binding constraints any curvature will do that is in scale with the forces.
-    pull += np.abs(d0.solution.rows) @ np.abs(state.rows) * sizes
+    # Dependent constraints can have huge multipliers that cancel, which must not forbid a step
+    # that d0 shows to be open.
+    most = 100 * force / min(1, np.abs(d0.d / sizes).max() + 1e-300) or np.inf
+    pull += np.minimum(np.abs(d0.solution.rows) @ np.abs(state.rows) * sizes, most)
     stiffness = np.maximum(pull, 1e-3 * force or 1.0)
     H, influence = np.diag(stiffness / sizes**2), np.full(n, np.inf)
     tangents, count = _null_space(normals), np.count_nonzero(free)

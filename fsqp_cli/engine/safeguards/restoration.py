@@ -10,7 +10,7 @@ from fsqp_cli.engine.directions import sqp_direction
 from fsqp_cli.engine.model import BREAKDOWNS, Model, Stop
 from fsqp_cli.engine.run import Run
 from fsqp_cli.engine.safeguards.stepping import corrected_step
-from fsqp_cli.engine.slopes import norm
+from fsqp_cli.engine.slopes import norm, row_norms
 from fsqp_cli.engine.state import State
 from fsqp_cli.problem import Functions, Matrix, NoFunctions, Rows, Vector
 
@@ -56,13 +56,17 @@ def restore_equalities(run: Run, model: Model, x: Vector) -> tuple[Vector, float
         return x, np.inf
     state, damping = State(fit, start, guarded=True), 1e-2
     history: list[float] = []
+    steepest = np.full(fit.n, 1e-100)
     while True:
         snecv = float(np.abs(squares.h) @ model.units.c[model.ni :])
         history.append(state.here.F)
         has_stalled = _has_stalled(history)
         if snecv <= run.options.epseqn or has_stalled or not run.spend_detour():
             return state.here.x, snecv
-        state.H = squares.J.T @ squares.J + (damping * norm(squares.h) + 1e-14) * np.eye(fit.n)
+        # Moré's weights, which damp each variable in the unit that its slopes suggest.
+        steepest = np.maximum(steepest, row_norms(squares.J.T))
+        weights = np.maximum(steepest / steepest.max(), 1e-6) ** 2
+        state.H = squares.J.T @ squares.J + np.diag((damping * norm(squares.h) + 1e-14) * weights)
         try:
             d0 = sqp_direction(state)
             step = corrected_step(state, d0)

@@ -27,6 +27,8 @@ _BADLY_SCALED = 1e3
 #: So many restarts in a row that gain nothing end the run.
 _MOST_IDLE = 3
 _CAUTIOUS_REACH = 0.1
+#: Equalities that miss by less than this many times epseqn are not called infeasible.
+_NEARLY_MET = 100
 
 
 def solve_guarded(run: Run) -> Inform:
@@ -112,23 +114,26 @@ class Supervisor:
 
     def restore(self, leg: Leg) -> None:
         """Go to a point that meets the equalities, near this one or else elsewhere."""
-        run = self.run
+        run, epseqn = self.run, self.run.options.epseqn
         run.check_budget()
         run.note("restore", "reduced the violation of the equalities by least squares")
         self.restart(self.state.here)
         model, here = self.state.model, self.state.here
-        goal = max(run.options.epseqn, 1e-3 * model.snecv(here.c))
+        before = model.snecv(here.c)
         others = (feasible_point_near(run, x) for x in self.elsewhere)
         best, least = here.x, np.inf
         for x in chain([here.x], (x / model.units.x for x in others if x is not None)):
             x, snecv = restore_equalities(run, model, x)
             best, least = (x, snecv) if snecv < least else (best, least)
-            if least <= goal or not run.spend_detour():
+            if least <= max(epseqn, 1e-3 * before) or not run.spend_detour():
                 break
-        has_moved = self.restart_at(best * model.units.x)
-        if not (has_moved and (least <= goal or holds_to_rounding(self.state))):
-            run.record(self.state, None)
-            raise Stop(Inform.EQUALITIES_UNMET if run.best is None else leg.failure)
+        has_gained = least <= max(epseqn, 0.1 * before)
+        if self.restart_at(best * model.units.x) and (has_gained or holds_to_rounding(self.state)):
+            return
+        run.record(self.state, None)
+        if run.best is None and least > _NEARLY_MET * epseqn:
+            raise Stop(Inform.EQUALITIES_UNMET)
+        raise Stop(leg.failure)
 
     def look_beyond_plateau(self) -> Inform:
         """A long step can land where variables have no effect. Try again, with short steps."""
