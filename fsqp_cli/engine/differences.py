@@ -30,10 +30,16 @@ class Differences:
     #: The option `gradients`, and `udelta` in each variable's unit.
     kind: str
     least_step: Vector
+    #: Whether to difference centrally whatever `kind` says, for the rows that need it.
+    sharpened: bool = False
 
     def __post_init__(self) -> None:
         self.f_rows, self.c_rows = self._missing(self.objectives), self._missing(self.constraints)
         self.needed = bool(len(self.f_rows) or len(self.c_rows))
+
+    @property
+    def is_central(self) -> bool:
+        return self.sharpened or self.kind == "central"
 
     def _missing(self, block: Functions) -> Rows:
         if self.kind == "symbolic":
@@ -41,7 +47,7 @@ class Differences:
         return np.arange(block.count)
 
     def steps(self, x: Vector) -> Vector:
-        relative = _CENTRAL_STEP if self.kind == "central" else _FORWARD_STEP
+        relative = _CENTRAL_STEP if self.is_central else _FORWARD_STEP
         lengths = np.maximum(self.least_step, relative * np.maximum(1, np.abs(x)))
         return np.where(x < 0, -lengths, lengths)
 
@@ -74,7 +80,7 @@ class Differences:
             if not wanted.any():
                 break
             near, slope = self._quotient(x, i, target, base)
-            if self.kind == "central":
+            if self.is_central:
                 slope = self._second_order(x, i, near, slope, base)
             slopes[wanted] = slope[wanted]
         return slopes
@@ -120,7 +126,7 @@ class Differences:
             for direction in (unknown[0], -unknown[0]):
                 y = self._furthest_along(direction, lengths, x, c, J)
                 if y is not None:
-                    rise = self._objectives(y) - f
+                    rise = self._linear_rise(x, f, y)
                     if not (self.strict or np.isfinite(rise).all()):
                         return  # Undefined at a feasible point, so there is no gradient.
                     if np.isfinite(rise).all():
@@ -132,6 +138,14 @@ class Differences:
         slopes[:, blocked] = 0
         if steps:
             slopes[:, blocked] = np.linalg.lstsq(steps, rises)[0].T / lengths[blocked]
+
+    def _linear_rise(self, x: Vector, f: Vector, y: Vector) -> Vector:
+        """The objectives' change from x to y, less its curvature if differences are central."""
+        rise = self._objectives(y) - f
+        if not (self.is_central and np.isfinite(rise).all()):
+            return rise
+        better = 4 * (self._objectives((x + y) / 2) - f) - rise
+        return np.where(np.isfinite(better), better, rise)
 
     def _furthest_along(
         self, direction: Vector, lengths: Vector, x: Vector, c: Vector, J: Matrix

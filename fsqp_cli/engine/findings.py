@@ -72,7 +72,7 @@ def investigate(run: Run, inform: Inform) -> Findings:
         least = min(1e6, growth.max()) if inform == Inform.UNBOUNDED else 1e6
         findings.runaway = np.flatnonzero(growth >= max(least, 1e-6 * growth.max())).tolist()
     if has_failed:
-        findings.wrong_slope = _wrong_slope(run, latest)
+        findings.wrong_slope = wrong_slope(run, latest)
     if has_failed and latest.model.phase == 2:
         findings.redundant = _redundant(run, latest)
         if latest.d0 is not None and latest.d0.norm > 0:
@@ -122,7 +122,7 @@ def _without_objectives(model: Model) -> Model:
     return Model(problem, model.options, model.effort)
 
 
-def _wrong_slope(run: Run, latest: Snapshot) -> WrongSlope | None:
+def wrong_slope(run: Run, latest: Snapshot, tolerance: float = 1e-3) -> WrongSlope | None:
     """The entry of a given gradient that disagrees most with differences, if one clearly does."""
     model, x = latest.model, latest.here.x
     if model.options.gradients != "symbolic" or latest.here.G.size > 10**6:
@@ -131,7 +131,7 @@ def _wrong_slope(run: Run, latest: Snapshot) -> WrongSlope | None:
     measured, error = _measured(model, latest.here.point)
     values = np.abs(np.concatenate((latest.here.f, latest.here.c)))
     sizes = np.maximum(np.abs(x), 1)
-    allowed = 10 * error + (1e-3 * row_norms(measured * sizes) + 1e-7 * values)[:, None] / sizes
+    allowed = (tolerance * row_norms(measured * sizes) + 1e-7 * values)[:, None] / sizes + 10 * error
     excess = np.nan_to_num(np.abs(given - measured) / (allowed + 1e-12), posinf=0)
     excess[:, model.polytope.lower == model.polytope.upper] = 0
     if not excess.size or excess.max() <= 1:

@@ -8,6 +8,7 @@ from itertools import chain
 import numpy as np
 
 from fsqp_cli.engine.directions import sqp_direction
+from fsqp_cli.engine.findings import wrong_slope
 from fsqp_cli.engine.method import has_converged, iterates
 from fsqp_cli.engine.model import BREAKDOWNS, Linearisation, Model, Stop
 from fsqp_cli.engine.run import Run
@@ -59,6 +60,8 @@ class Supervisor:
         while True:
             leg = descend(run, self.state, self.method, self.start)
             idle = 0 if leg.has_advanced or not self.state.guarded else idle + 1
+            if self.has_wrong_gradient(leg):
+                return Inform.NO_STEP
             if leg.misses_equalities:
                 self.restore(leg)
                 continue
@@ -80,6 +83,16 @@ class Supervisor:
                 self.state.here, self.curvature.H if self.curvature and is_trusted else None
             )
 
+    def has_wrong_gradient(self, leg: Leg) -> bool:
+        """Whether the search is failing for a supplied gradient that no remedy could make good."""
+        model, step, latest = self.run.model, self.state.step, self.run.latest
+        is_by_hand = model.objectives.gradients_by_hand or model.constraints.gradients_by_hand
+        is_failing = not leg.has_advanced or (step is not None and step.t < 1e-3)
+        if not (is_by_hand and is_failing and self.state.guarded and latest):
+            return False
+        wrong = wrong_slope(self.run, latest, tolerance=0.1)
+        return wrong is not None and wrong.by_hand
+
     def measure(self, leg: Leg) -> Direction | None:
         """Measure the curvature at the iterate, and find Newton's step under it."""
         state, units = self.state, self.state.model.units
@@ -88,6 +101,8 @@ class Supervisor:
         sizes = self.sizes.at(state.here.x * units.x) / units.x
         span = abs(self.start.F / units.f - state.here.F)
         self.curvature = measure_curvature(state, leg.d0, sizes, span, leg.iterations)
+        if not leg.is_slow:
+            _sharpen_differences(state)
         try:
             return sqp_direction(state, self.curvature.H)
         except Stop:
@@ -177,8 +192,17 @@ class Supervisor:
         run, old = self.run, self.state.model.units
         units = natural_units(self.state.model, here, self.sizes.at(here.x * old.x))
         model = Model(in_units(run.problem, units), run.options, run.effort, units)
+        model.differences.sharpened = self.state.model.differences.sharpened
         if H is not None:
             ratio = units.x / old.x
             H = H * ratio * ratio[:, None] * (old.f / units.f)
         self.state = State(model, converted(here, old, model), H, guarded=True)
         self.method = guarded_iterates(self.state, self.reach, is_guess=H is None)
+
+
+def _sharpen_differences(state: State) -> None:
+    """Forward differences vanish a little beside a minimum, so the end needs central ones."""
+    differences = state.model.differences
+    if differences.needed and not differences.is_central:
+        differences.sharpened = True
+        state.move_to(state.model.linearise(state.here.point) or state.here)

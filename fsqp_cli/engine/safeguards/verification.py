@@ -22,15 +22,14 @@ def gain_is_negligible(
     state: State, newton: Direction, curvature: Curvature, is_last_resort: bool
 ) -> bool:
     """Whether Newton's step, under the measured curvature, has nothing worth having to offer."""
-    model = state.model
-    eps = max(model.options.eps, 1e-6 if model.differences.needed else 0)
-    if is_last_resort:
-        # A search that finds nothing along so short a step has met the noise in the functions.
-        eps = max(eps, 3e-7)
+    # A search that finds nothing along so short a step has met the noise in the functions.
+    eps = max(state.model.options.eps, 3e-7 if is_last_resort else 0)
     # What the equalities still lack is for epseqn to judge.
     gain = min(-newton.slope - state.penalty(state.here.c), -state.objective_slope(newton.d))
     stiffest = float(curvature.along.max(initial=0))
-    if gain <= 0.01 * eps * abs(state.here.F) + eps**2 * stiffest:
+    # A constant added to the objective must not make every gain look small.
+    size = min(abs(state.here.F), 1e4 * max(curvature.span, curvature.force, stiffest))
+    if gain <= 0.01 * eps * size + eps**2 * stiffest:
         return True
     return bool(np.all(np.abs(newton.d) <= 10 * eps * curvature.sizes))
 

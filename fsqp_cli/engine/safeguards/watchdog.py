@@ -12,6 +12,7 @@ from fsqp_cli.engine.method import passes_optional_test
 from fsqp_cli.engine.model import BREAKDOWNS, Linearisation, Stop
 from fsqp_cli.engine.run import Run
 from fsqp_cli.engine.safeguards.restoration import holds_to_rounding
+from fsqp_cli.engine.slopes import norm
 from fsqp_cli.engine.state import Direction, State
 from fsqp_cli.options import MACHINE_EPSILON
 from fsqp_cli.result import Inform
@@ -60,8 +61,8 @@ def descend(run: Run, state: State, method: Iterator[Direction], start: Linearis
             is_lost_in_rounding = -d0.slope <= MACHINE_EPSILON * abs(state.here.F)
             lost_steps = lost_steps + 1 if is_lost_in_rounding else 0
             # A restart is made in order to move, so its first d0 is taken however short it is.
-            is_short = d0.norm <= options.eps and (count > 0 or not state.guarded)
-            if (is_feasible and (is_short or lost_steps)) or lost_steps > 2:
+            may_end = is_feasible and (count > 0 or not state.guarded)
+            if (may_end and (lost_steps or _is_short(state, d0))) or lost_steps > 2:
                 break
             if count and state.step is None:
                 break
@@ -79,6 +80,15 @@ def descend(run: Run, state: State, method: Iterator[Direction], start: Linearis
     is_closing_in = is_feasible or snecv < model.snecv(before.c) / 2 or holds_to_rounding(state)
     misses_equalities = state.guarded and not is_closing_in
     return Leg(d0, count, is_slow, failure, has_advanced, is_feasible, misses_equalities)
+
+
+def _is_short(state: State, d0: Direction) -> bool:
+    """Whether d0 is within eps, in the user's units too, or within the error of its gradients."""
+    model = state.model
+    if d0.norm <= model.options.eps and norm(d0.d * model.units.x) <= model.options.eps:
+        return True
+    is_rough = model.differences.needed and not model.differences.is_central
+    return is_rough and bool(np.all(np.abs(d0.d) <= np.abs(model.differences.steps(state.here.x))))
 
 
 def _is_unbounded(state: State, start: Linearisation) -> bool:
