@@ -46,6 +46,8 @@ def load(
     """
     from fsqp_cli.loading import compile_source, locate  # Only problem files need SymPy.
 
+    if not (parameters is None or isinstance(parameters, Mapping)):
+        raise InputError(f"parameters must be a dict, not a {type(parameters).__name__}")
     compiled = compile_source(locate(path_or_name), parameters)
     for warning in compiled.warnings:
         warnings.warn(warning, stacklevel=2)

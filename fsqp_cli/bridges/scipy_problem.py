@@ -56,7 +56,11 @@ def _bounds(bounds: Any, variables: list[str]) -> tuple[Vector, Vector]:
     except (TypeError, ValueError):
         given = reprlib.repr(bounds)
         raise InputError(f"bounds must be a Bounds or (low, high) pairs, not {given}") from None
-    lows, highs = zip(*pairs or [(None, None)], strict=True)
+    # SLSQP reads NaN as no bound. It is what None becomes in an array of floats.
+    lows, highs = (
+        [None if isinstance(limit, float) and np.isnan(limit) else limit for limit in side]
+        for side in zip(*pairs or [(None, None)], strict=True)
+    )
     return _limits(lows, highs, "bounds", variables)
 
 

@@ -98,6 +98,7 @@ def test_one_problem_may_be_solved_in_several_threads():
     ("mistake", "cause"),
     [
         (lambda: fsqp_cli.load("hs0711"), "hs071"),
+        (lambda: fsqp_cli.load("truss", [40]), "parameters must be a dict"),
         (lambda: fsqp_cli.solve("hs071"), "get one from fsqp_cli.load"),
         (lambda: fsqp_cli.solve(fsqp_cli.load("hs032"), start=[1]), "start must have 3 numbers"),
         (lambda: fsqp_cli.solve(fsqp_cli.load("hs032"), mitre=5), "did you mean 'miter'"),

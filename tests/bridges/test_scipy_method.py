@@ -92,6 +92,12 @@ def test_nothing_prints_without_disp(capsys):
     assert "Normal termination" in capsys.readouterr().out
 
 
+def test_none_in_an_array_of_floats_is_no_bound():
+    bounds = np.array([(None, 0.5), (0, None)], dtype=float)
+    slsqp = scipy.optimize.minimize(distance, [0, 0], method="SLSQP", bounds=bounds)
+    assert_allclose(minimize(distance, [0, 0], bounds=bounds).x, slsqp.x, atol=1e-6)
+
+
 def test_an_unknown_option_warns_as_in_scipy():
     with pytest.warns(OptimizeWarning, match="Unknown solver options: maxitr"):
         assert minimize(distance, [0, 0], options={"maxitr": 3, "workers": 2}).success
