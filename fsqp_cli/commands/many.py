@@ -11,7 +11,7 @@ from fsqp_cli.commands.exits import INTERRUPTED, NOT_SOLVED, SOLVED
 from fsqp_cli.commands.outputs import deliver
 from fsqp_cli.report.files import check_outputs, check_suffix
 from fsqp_cli.report.row_files import FORMATS, save_rows
-from fsqp_cli.report.rows import BAD_VERDICTS, NOT_RUN, Row
+from fsqp_cli.report.rows import BAD_VERDICTS, Row, error_messages
 from fsqp_cli.report.screen import Screen, open_screen, warn
 from fsqp_cli.report.text import counted, json_text
 from fsqp_cli.runs.journal import Journal
@@ -41,10 +41,8 @@ class ManyRuns:
         rows = finished.rows
 
         def report() -> None:
-            errors = [row["message"] for row in rows if row["verdict"] == "error"]
-            for message in dict.fromkeys([*finished.warnings, *errors]):
-                if message != NOT_RUN:
-                    warn(message)
+            for message in (*finished.warnings, *error_messages(rows)):
+                warn(message)
             if finished.recalled:
                 warn(f"{counted(finished.recalled, 'row')} came from {self.journal}")
             if self.as_json:

@@ -12,7 +12,7 @@ from fsqp_cli.commands.single import SingleRun
 from fsqp_cli.errors import InputError
 from fsqp_cli.events import Listener
 from fsqp_cli.report.row_tables import show_minima
-from fsqp_cli.report.rows import NOT_RUN
+from fsqp_cli.report.rows import error_messages
 from fsqp_cli.report.screen import open_screen, warn
 from fsqp_cli.report.text import digits
 from fsqp_cli.runs.runner import Runner
@@ -32,8 +32,7 @@ def solve_from_starts(
     best = best_start(problem, rows)
     if best is None:
         raise click.Abort if was_interrupted else InputError(rows[0]["message"])
-    errors = (row["message"] for row in rows if row["verdict"] == "error")
-    for message in dict.fromkeys(message for message in errors if message != NOT_RUN):
+    for message in error_messages(rows):
         warn(message)
     minima = distinct_minima(problem, rows)
     result = {k: v for k, v in rows[best].items() if k not in ("file", "expected", "verdict")}

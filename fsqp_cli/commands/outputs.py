@@ -1,4 +1,4 @@
-"""Keeping a run's files safe: its inputs from being overwritten, its outputs from a closed pipe."""
+"""Keeping a run's files safe: its inputs from being overwritten, its outputs from one another."""
 
 from __future__ import annotations
 

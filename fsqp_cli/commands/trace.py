@@ -37,7 +37,7 @@ def command(**request: Any) -> int:
     """
     from fsqp_cli.commands.outputs import outliving_the_output
     from fsqp_cli.commands.single import Request, SingleRun
-    from fsqp_cli.report.trace import is_trace
+    from fsqp_cli.report.saved_trace import is_trace
     from fsqp_cli.report.trace_table import TraceTable
 
     if request["problem"] != "-" and is_trace(Path(request["problem"])):
@@ -53,7 +53,7 @@ def command(**request: Any) -> int:
 def _replay(problem: str, plot: Path | None, plain: bool, **others: Any) -> int:
     from fsqp_cli.commands.outputs import outliving_the_output
     from fsqp_cli.report.files import check_outputs
-    from fsqp_cli.report.trace import read_trace
+    from fsqp_cli.report.saved_trace import read_trace
     from fsqp_cli.report.trace_table import TraceTable
 
     if any(others.values()):

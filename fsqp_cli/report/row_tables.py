@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import accumulate
 
 from fsqp_cli.report import rows as fields
-from fsqp_cli.report.rows import NOT_RUN, VERDICTS, Row
-from fsqp_cli.report.screen import Cell, Column, Screen, Styled
+from fsqp_cli.report.rows import VERDICTS, Row, finished
+from fsqp_cli.report.screen import Cell, Column, Screen, Styled, column_widths
 from fsqp_cli.report.text import counted, digits, fitted, magnitude
 
 _STYLES = {
@@ -35,62 +36,67 @@ def show_batch(screen: Screen, rows: Sequence[Row], seconds: float) -> None:
             *(digits(row.get(key)) for key in _COUNTS.values()),
             f"{row['seconds']:.3f}" if "seconds" in row else "-",
         ]
-        for row in _finished(rows)
+        for row in finished(rows)
     ]
     screen.table(columns, table)
     _explain_failures(screen, rows)
-    tally = Counter(row["verdict"] for row in _finished(rows))
+    tally = Counter(row["verdict"] for row in finished(rows))
     _summary(screen, "problem", rows, {word: tally[word] for word in VERDICTS}, seconds)
 
 
 def show_sweep(screen: Screen, rows: Sequence[Row], seconds: float) -> None:
     parameters, variables = list(rows[0]["parameters"]), fields.component_names(rows)
-    shown = variables[: max(0, (screen.width - 34) // 12 - len(parameters))]
     columns = [*map(Column, parameters), Column("status", True)]
-    columns += map(Column, ("objective", "iter", *shown))
+    columns += map(Column, ("objective", "iter", *variables))
     table: list[list[Cell]] = [
         [
             *(digits(value, 7) for value in row["parameters"].values()),
             _word(row.get("status", "error")),
             digits(row.get("objective")),
             digits(row.get("iterations")),
-            *(digits(value, 6) for value in map(fields.components(row).get, shown)),
+            *(digits(value, 6) for value in map(fields.components(row).get, variables)),
         ]
-        for row in _finished(rows)
+        for row in finished(rows)
     ]
-    screen.table(columns, table)
-    _admit_cut(screen, len(variables) - len(shown))
+    fit = _fitting(screen, columns, table, len(columns) - len(variables))
+    screen.table(columns[:fit], [row[:fit] for row in table])
+    _admit_cut(screen, len(columns) - fit)
     _explain_failures(screen, rows)
-    tally = Counter(row.get("status", "error") for row in _finished(rows))
+    tally = Counter(row.get("status", "error") for row in finished(rows))
     _summary(screen, "point", rows, tally, seconds)
 
 
 def show_minima(screen: Screen, minima: Sequence[Row], names: Sequence[str], starts: int) -> None:
-    shown = names[: max(0, (screen.width - 28) // 14)]
-    table: list[list[Cell]] = [
-        [
-            digits(each["objective"]),
-            str(each["count"]),
-            *(digits(v, 6) for v in each["x"][: len(shown)]),
-        ]
-        for each in minima
-    ]
     solved = sum(each["count"] for each in minima)
     distinct = counted(len(minima), "distinct minimum", "distinct minima")
     screen.line()
     screen.line(Styled(f"{solved} of {counted(starts, 'start')} solved, with {distinct}", "bold"))
-    screen.list_table([*map(Column, ("objective", "count", *shown))], table)
-    if minima:
-        _admit_cut(screen, len(names) - len(shown))
+    if not minima:
+        return
+    columns = [*map(Column, ("objective", "count", *names))]
+    table: list[list[Cell]] = [
+        [digits(each["objective"]), str(each["count"]), *(digits(v, 6) for v in each["x"])]
+        for each in minima
+    ]
+    # Many points may share one value. A list that must be cut keeps the first of each value.
+    values = [digits(each["objective"], 6) for each in minima]
+    firsts = [i for i, value in enumerate(values) if not i or value != values[i - 1]]
+    fit = _fitting(screen, columns, table, 2)
+    screen.list_table(columns[:fit], [row[:fit] for row in table], firsts)
+    _admit_cut(screen, len(columns) - fit)
+
+
+def _fitting(
+    screen: Screen, columns: Sequence[Column], rows: Sequence[Sequence[Cell]], least: int
+) -> int:
+    """How many of the first columns to show."""
+    edges = accumulate(width + 2 for width in column_widths(columns, rows))
+    return max(least, sum(edge <= screen.width for edge in edges))
 
 
 def _admit_cut(screen: Screen, variables: int) -> None:
     if variables:
         screen.line(Styled(f"and {counted(variables, 'more variable')}; --plain lists all", "dim"))
-
-
-def _finished(rows: Sequence[Row]) -> list[Row]:
-    return [row for row in rows if row["message"] != NOT_RUN]
 
 
 def _word(word: str) -> Styled:
@@ -110,7 +116,7 @@ def _summary(
     screen: Screen, noun: str, rows: Sequence[Row], tally: dict[str, int], seconds: float
 ) -> None:
     parts: list[Cell] = []
-    for word, count in {**tally, "not run": len(rows) - len(_finished(rows))}.items():
+    for word, count in {**tally, "not run": len(rows) - len(finished(rows))}.items():
         if count:
             parts += [", " if parts else ": ", Styled(f"{count} {word}", _word(word).style)]
     screen.line()

@@ -13,6 +13,16 @@ BAD_VERDICTS = ("missed", "failed", "error")
 NOT_RUN = "The run was interrupted before this problem was finished."
 
 
+def finished(rows: Sequence[Row]) -> list[Row]:
+    return [row for row in rows if row["message"] != NOT_RUN]
+
+
+def error_messages(rows: Sequence[Row]) -> list[str]:
+    """Each once, since one bad file can spoil many rows."""
+    errors = (row["message"] for row in finished(rows) if row["verdict"] == "error")
+    return list(dict.fromkeys(errors))
+
+
 def relative_error(row: Row) -> float | None:
     objective, expected = row.get("objective"), row.get("expected")
     if objective is None or expected is None:

@@ -35,6 +35,13 @@ def styled(cell: Cell) -> Styled:
     return Styled(printable(text), style)
 
 
+def column_widths(columns: Sequence[Column], rows: Sequence[Sequence[Cell]]) -> list[int]:
+    return [
+        max(column.least_width, *(len(styled(cell).text) for cell in (column.title, *cells)))
+        for column, *cells in zip(columns, *rows, strict=True)
+    ]
+
+
 def encodable(text: str) -> str:
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return text.encode(encoding, "backslashreplace").decode(encoding)
@@ -56,7 +63,7 @@ class Screen:
 
     def table(self, columns: Sequence[Column], rows: Sequence[Sequence[Cell]]) -> None:
         texts = [[styled(cell).text for cell in row] for row in ([c.title for c in columns], *rows)]
-        widths = [max(map(len, cells)) for cells in zip(*texts, strict=True)]
+        widths = column_widths(columns, rows)
         lines = (
             "  ".join(
                 text.ljust(width) if column.words else text.rjust(width)

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from fsqp_cli.report.screen import Cell, Column, Screen, encodable, styled
+from fsqp_cli.report.screen import Cell, Column, Screen, column_widths, encodable, styled
 
 
 class Terminal(Screen):
@@ -28,10 +28,7 @@ class Terminal(Screen):
 
     def table(self, columns: Sequence[Column], rows: Sequence[Sequence[Cell]]) -> None:
         has_titles = any(column.title for column in columns)
-        widths = [
-            max(column.least_width, *(len(styled(cell).text) for cell in (column.title, *cells)))
-            for column, *cells in zip(columns, *rows, strict=True)
-        ]
+        widths = column_widths(columns, rows)
         has_room = sum(widths) + 2 * len(widths) <= self.width
         numbers = sum(w + 1 for w, column in zip(widths, columns, strict=True) if not column.words)
         table = Table(

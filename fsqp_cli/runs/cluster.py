@@ -27,8 +27,8 @@ _dask: Any = distributed
 
 def on_cluster(address: str, tasks: Sequence[Task]) -> Generator[tuple[int, Outcome], None, None]:
     # Dask logs a traceback for each failure that is reported here in a line.
-    for library in ("distributed", "tornado"):
-        logging.getLogger(library).setLevel(logging.CRITICAL + 1)
+    for name in ("distributed", "distributed.client", "tornado", "tornado.application"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     warnings.filterwarnings("ignore", module="distributed")
     with _connect(address) as client:
         if not client.nthreads():
@@ -42,8 +42,7 @@ def on_cluster(address: str, tasks: Sequence[Task]) -> Generator[tuple[int, Outc
             try:
                 outcome = future.result()
             except Exception as error:
-                cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
-                outcome = failure(tasks[position], f"the cluster did not solve it ({cause})")
+                outcome = failure(tasks[position], f"the cluster did not solve it: {_cause(error)}")
             future.release()
             yield position, outcome
 
@@ -56,6 +55,12 @@ def _connect(address: str) -> Any:
             f"cannot reach a Dask scheduler at {address}: {error}\n"
             "Give the address that 'dask scheduler' prints, such as tcp://HOST:8786."
         ) from None
+
+
+def _cause(error: Exception) -> str:
+    if getattr(error, "reason", None) == "scheduler-connection-lost":
+        return "the connection to its scheduler was lost"
+    return f"{type(error).__name__}: {error}".partition("\n")[0]
 
 
 class _Host:

@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -16,6 +17,10 @@ import pytest
 from fsqp_cli.commands import main
 
 COMMAND = [sys.executable, "-m", "fsqp_cli"]
+
+# A shell's background job ignores Ctrl-C, and so would every process that these tests start.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 PARABOLA = """\
 parameters: {a: 1}

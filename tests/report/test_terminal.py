@@ -6,6 +6,8 @@ from contextlib import suppress
 
 import pytest
 
+from fsqp_cli.report.row_tables import show_minima
+from fsqp_cli.report.terminal import Terminal
 from tests.commands.running import PARABOLA, fsqp, started, written
 
 pty = pytest.importorskip("pty")
@@ -39,6 +41,16 @@ def test_the_log_has_colour_and_names_and_cuts_long_lists():
 def test_the_rows_of_a_matrix_are_numbered():
     text = visible(on_terminal(80, "solve", "hs021", "--iprint", 3, "--classic"))
     assert re.search(r"\nhess 2 +\S+ +x\[1\]", text)
+
+
+def test_a_cut_list_of_minima_keeps_each_value_and_the_variables_that_fit(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "40")
+    minima = [{"objective": value, "count": 1, "x": [0.5] * 9} for value in [1] * 30 + [77]]
+    show_minima(Terminal(), minima, [f"x[{i}]" for i in range(1, 10)], 31)
+    text = visible(capsys.readouterr().out)
+    assert re.search(r"\n +77 +1( +0\.5){3}\n", text)
+    assert "and 29 more;" in text
+    assert "and 6 more variables;" in text
 
 
 def test_plain_gives_the_piped_form():

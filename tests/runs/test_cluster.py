@@ -23,18 +23,22 @@ from tests.commands.running import (
 )
 
 
-@pytest.fixture(scope="module")
-def cluster(tmp_path_factory):
-    with LocalCluster(
-        n_workers=2,
+def on_loopback(workers, folder):
+    return LocalCluster(
+        n_workers=workers,
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address=None,
         # The scheduler serves health checks even without a dashboard.
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        local_directory=tmp_path_factory.mktemp("dask"),
+        local_directory=folder,
         silence_logs=100,
-    ) as cluster:
+    )
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with on_loopback(2, tmp_path_factory.mktemp("dask")) as cluster:
         yield cluster
 
 
@@ -86,6 +90,19 @@ def test_ctrl_c_ends_the_solves_on_the_cluster_and_leaves_no_process(cluster, tm
         wait_for(lambda: not solvers())
     assert (ran.code, ran.err) == (130, "")
     assert ran.out.endswith(": 1 best, 1 not run\n")
+
+
+def test_a_scheduler_that_goes_away_is_named_as_the_cause(tmp_path):
+    with (
+        on_loopback(0, tmp_path) as cluster,
+        started("batch", "hs021", "--scheduler", cluster.scheduler_address) as batch,
+    ):
+        assert "no workers yet" in batch.stderr.readline()
+        wait_for(lambda: cluster.scheduler.tasks)
+        cluster.close()
+        ran = finish(batch)
+    cause = "hs021: the cluster did not solve it: the connection to its scheduler was lost\n"
+    assert (ran.code, ran.err) == (1, cause)
 
 
 def test_an_unreachable_scheduler_is_a_clear_error():
