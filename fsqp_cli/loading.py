@@ -12,17 +12,18 @@ import numpy as np
 
 from fsqp_cli.errors import InputError
 from fsqp_cli.language.limits import room_to_load
-from fsqp_cli.language.outline import Constant, Listed, Outline, read_constant, read_outline
-from fsqp_cli.language.places import Fault, did_you_mean, printable, quoted
+from fsqp_cli.language.outline import Listed, Outline, read_outline
+from fsqp_cli.language.places import Fault, quoted
 from fsqp_cli.language.tables import Column, read_column
-from fsqp_cli.language.yaml_tree import Scalar, read_yaml
+from fsqp_cli.language.yaml_tree import read_yaml
 from fsqp_cli.problem import Problem, Vector
 from fsqp_cli.result import Result
 from fsqp_cli.sources import Source, locate
 from fsqp_cli.symbolic.assembly import assemble
-from fsqp_cli.symbolic.data import Array, Data
+from fsqp_cli.symbolic.data import Data
 from fsqp_cli.symbolic.expander import Expander
 from fsqp_cli.symbolic.model import Model
+from fsqp_cli.symbolic.overrides import read_overrides, read_written
 from fsqp_cli.symbolic.translation import Expected, translate
 
 __all__ = [
@@ -67,7 +68,8 @@ def compile_source(source: Source, parameters: Mapping[str, object] | None = Non
 
 def _compile_yaml(source: Source, parameters: Mapping[str, object]) -> ProblemFile:
     columns, outline = _Columns(source), _outline(source)
-    model, expected = translate(outline, source.stem, _overrides(outline, parameters), columns.read)
+    overrides = read_overrides(outline, parameters)
+    model, expected = translate(outline, source.stem, overrides, columns.read)
     assembled = assemble(model)
     return ProblemFile(
         assembled.problem,
@@ -110,7 +112,7 @@ def read_model(source: Source, parameters: Mapping[str, object] | None = None) -
     """A YAML problem as a graph, for translating it to another tool."""
     with _loading():
         outline = _outline(source)
-        overrides = _overrides(outline, parameters or {})
+        overrides = read_overrides(outline, parameters or {})
         return translate(outline, source.stem, overrides, _Columns(source).read)[0]
 
 
@@ -138,7 +140,7 @@ def with_data(source: Source) -> Source:
 def parameter_values(text: str) -> list[float]:
     """The members of a set such as `1..5`, `linspace(0, 1, 11)`, `[1, 4, 7]` or a family."""
     with _loading():
-        written = _written("values", text, [])
+        written = read_written("values", text, [])
         values = Data(Expander({}, {}), _Columns(Source("values", b"")).read).array(written)
     if values.ndim > 1 or not values.size:
         fix = "Write 1..5, linspace(0, 1, 11) or [1, 4, 7]."
@@ -194,40 +196,3 @@ def _blamed(column: Column) -> Iterator[None]:
         yield
     except Fault as fault:
         raise column.place.error(f"{quoted(column.file)}: {fault.cause}", fault.fix) from None
-
-
-def _overrides(outline: Outline, parameters: Mapping[str, object]) -> dict[str, Constant | Array]:
-    overrides: dict[str, Constant | Array] = {}
-    for name, value in parameters.items():
-        if name not in outline.parameters:
-            known = ", ".join(list(outline.parameters)[:20])
-            fix = f"Its parameters are {known}." if known else "It has no parameters."
-            raise outline.place.error(
-                f"the problem has no parameter {quoted(name)} to set",
-                did_you_mean(name, outline.parameters) or fix,
-            )
-        if isinstance(value, str):
-            overrides[name] = _written(f"parameter {name}", value, outline.warnings)
-        else:
-            overrides[name] = _numbers(name, value)
-    return overrides
-
-
-def _written(origin: str, text: str, warnings: list[str]) -> Constant:
-    """Text from outside a file. It needs no YAML quotes, since it is YAML only if in braces."""
-    document = Source(origin, text.encode(errors="replace")).document()
-    is_mapping = document.text.lstrip().startswith("{")
-    value = read_yaml(document) if is_mapping else Scalar(document, 0, document.text)
-    return read_constant(value, warnings)
-
-
-def _numbers(name: str, value: object) -> Array:
-    try:
-        array = np.array(value, dtype=complex)
-    except (TypeError, ValueError, OverflowError):
-        array = np.array(np.nan, complex)
-    if array.ndim > 2 or np.isnan(array).any() or array.imag.any():
-        raise InputError(
-            f"the parameter {printable(quoted(name))} must be a real number, a vector or a matrix"
-        )
-    return array.real.copy()

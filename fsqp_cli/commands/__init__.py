@@ -5,6 +5,8 @@ Those modules import the solver inside their functions, so that `--help` and com
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -70,6 +72,8 @@ def cli() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     default_to_one_thread()
+    if arguments is None:
+        _collect_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -90,6 +94,12 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         # Python would otherwise fail again, and loudly, as it flushes on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     sys.exit(code)
+
+
+def _collect_rarely() -> None:
+    """A short run would spend a tenth of its time looking for garbage among SymPy's modules."""
+    gc.set_threshold(500_000)
+    atexit.register(gc.freeze)
 
 
 def _run(arguments: list[str]) -> int:

@@ -22,7 +22,8 @@ _BYTE_ORDER_MARKS = (
 _LINE_ENDS = re.compile("\r\r\n|\r\n|[\r\x0c\x85\u2028\u2029]")
 _FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 _ODD_SPACES = re.compile("[\xa0\u2000-\u200a\u202f\u205f\u3000]")
-_INVISIBLES = re.compile("[\xad\u200b\u200e\u200f\u2060\ufeff]")
+_INVISIBLES = re.compile("[\xad\u200b-\u200f\u2060\ufeff]")
+_STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", errors="replace") for b in range(128, 256)}
 
 
 def read_file(path: Path, limit: Limit, *, regular_only: bool) -> bytes:
@@ -56,7 +57,7 @@ def decoded(content: bytes) -> str:
     try:
         text = content.decode(_marked_encoding(content))
     except UnicodeDecodeError:
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        text = _as_windows_text(content.removeprefix(codecs.BOM_UTF8))
     if "\0" in text:
         kind = "a spreadsheet or an archive" if content.startswith(b"PK") else "binary data"
         raise Fault(f"this is not a text file; it looks like {kind}", "Save it as plain text.")
@@ -66,6 +67,15 @@ def decoded(content: bytes) -> str:
     if text.isascii():
         return text
     return unicodedata.normalize("NFC", _INVISIBLES.sub("", _ODD_SPACES.sub(" ", text)))
+
+
+def _as_windows_text(content: bytes) -> str:
+    """Windows-1252, or else UTF-8 into which a little of that was pasted."""
+    text = content.decode(errors="surrogateescape")
+    strays = len(text) - len(content.decode(errors="ignore"))
+    if len(text) - len(text.encode("ascii", "ignore")) > 2 * strays:
+        return text.translate(_STRAY_BYTES)
+    return content.decode("cp1252", errors="replace")
 
 
 def _marked_encoding(content: bytes) -> str:

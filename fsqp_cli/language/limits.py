@@ -38,6 +38,7 @@ CALL_DEPTH = Limit(
     "nested calls of definitions",
     "A recursive definition needs a case that ends it, as in 'v(k): 0 if k == 0 else v(k-1) + 1'.",
 )
+DEFINED_DEPTH = Limit(CALL_DEPTH.most, "defined variables inside one another")
 CALL_SYMBOLS = Limit(
     2_500_000,
     "symbols in the definitions that are called one at a time",

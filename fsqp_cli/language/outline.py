@@ -6,10 +6,10 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import NamedTuple
 
 from fsqp_cli.errors import InputError
+from fsqp_cli.language import doubts
 from fsqp_cli.language.keys import Keyed, entries_of, keyed, text_of
 from fsqp_cli.language.parser import Parser, parse
 from fsqp_cli.language.places import Place, printable, quoted
@@ -98,25 +98,11 @@ def read_constant(value: Value, warnings: list[str]) -> Constant:
     if isinstance(value, Entries):
         return Constant(value, column_request(value))
     if isinstance(value, Items):
-        if _has_decimal_commas(value):
-            cause = "each comma in this list separates two numbers, even without a space after it"
-            warnings.append(value.message(cause, DECIMAL_POINT))
+        warnings += doubts.about_constants(value)
         return Constant(value, Listed([read_constant(item, warnings) for item in value.items]))
     if _SIGNED_NUMBER.fullmatch(value.text) and math.isfinite(number := number_value(value.text)):
         return Constant(value, number)
     return Constant(value, None if value.is_null else parse(value))
-
-
-def _has_decimal_commas(value: Items) -> bool:
-    """Whether a list looks like `[1,5, 2,5]`."""
-    scalars = [item for item in value.items if isinstance(item, Scalar) and "." not in item.text]
-    if not value.flow or len(scalars) < len(value.items):
-        return False
-    tight = [
-        b.offset == a.offset + len(a.text) + 1 and a.text[-1:].isdigit() and b.text.isdigit()
-        for a, b in pairwise(scalars)
-    ]
-    return any(tight) and not all(tight) and not any(a and b for a, b in pairwise(tight))
 
 
 def _check_format(root: Entries) -> None:
@@ -154,6 +140,8 @@ class _Reader:
         self.objectives()
         if "constraints" in sections:
             outline.constraints = _statements(sections["constraints"].value, "c")
+        for constraint in outline.constraints:
+            outline.warnings += doubts.about_constraint(constraint.body)
         self.options()
         if "expected" in sections:
             self.expected(sections["expected"].value)
@@ -206,11 +194,7 @@ class _Reader:
             if not self.outline.objectives:
                 fix = "Give an expression, or remove the key to look for a feasible point."
                 raise key.error(f"{quoted(key.text)} has no objective", fix)
-            dashed = value.items if isinstance(value, Items) and not value.flow else []
-            if len(dashed) == 1 and isinstance(dashed[0], Scalar):
-                cause = "this dash starts a list of one objective; it is not a minus sign"
-                fix = "Remove it. For a minus sign, leave out the space after it."
-                self.outline.warnings.append(value.message(cause, fix))
+            self.outline.warnings += doubts.about_objectives(value)
 
     def options(self) -> None:
         for key, value in self.entries("options", "eps: 1e-6"):

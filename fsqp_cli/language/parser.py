@@ -225,7 +225,7 @@ class Parser:
             raise self.error(fault.cause, fault.fix)
 
     def unexpected(self, expected: str) -> InputError:
-        return self.error(*diagnosis(self.words, self.at, expected))
+        return self.error(*diagnosis(self.tokens, self.at, expected))
 
     def error(self, cause: str, fix: str) -> InputError:
         return Node(self.tokens, self.at, self.at).error(cause, fix)

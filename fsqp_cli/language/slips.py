@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import re
+
 from fsqp_cli.language.places import quoted, shortened
-from fsqp_cli.language.tokens import END, KEYWORDS, NAME, NUMBER
+from fsqp_cli.language.tokens import END, EXPONENT, KEYWORDS, NAME, NUMBER, Tokens
 from fsqp_cli.language.yaml_traps import DECIMAL_POINT
 
 _RANGE = "Write a range as 1..n."
 _QUOTES = "Use straight quotes, around the whole value."
+#: The functions that papers write without brackets.
+_WRITTEN_BARE = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "ln")
+_RAISED_FUNCTION = re.compile(rf"\b({'|'.join(_WRITTEN_BARE)}) (?:\^ \S+|{EXPONENT.pattern})$")
 _FIXES = {
     "|": "Write abs(x) for |x|, and 'or' between conditions.",
     "&": "Write 'and' between conditions, and give each constraint its own entry.",
@@ -31,8 +36,9 @@ _FIXES = {
 } | dict.fromkeys("“”‘’\"'", _QUOTES)
 
 
-def diagnosis(words: list[str], at: int, expected: str) -> tuple[str, str]:
-    """The cause and the likely fix, when `words[at]` is not what the grammar expected."""
+def diagnosis(tokens: Tokens, at: int, expected: str) -> tuple[str, str]:
+    """The cause and the likely fix, when a token is not what the grammar expected."""
+    words = tokens.words
     before, word = words[at - 1] if at else END, words[at]
     after = words[at + 1] if word != END else END
     found = "the end of the expression" if word == END else quoted(word)
@@ -55,16 +61,26 @@ def diagnosis(words: list[str], at: int, expected: str) -> tuple[str, str]:
     if word.lower() in KEYWORDS and word not in KEYWORDS:
         return cause, f"Write '{word.lower()}' in lower case."
     if _ends_operand(before) and _starts_operand(word):
-        return _missing_operator(before, word)
+        return _missing_operator(tokens, at)
     return cause, _FIXES.get(word, "")
 
 
-def _missing_operator(before: str, word: str) -> tuple[str, str]:
+def _missing_operator(tokens: Tokens, at: int) -> tuple[str, str]:
+    before, word = tokens.words[at - 1 : at + 1]
     cause = f"an operator is missing between {quoted(before)} and {quoted(word)}"
+    document, offset = tokens.position(at)
+    if not document.text[:offset].rpartition("\n")[2].strip():
+        return cause, "This line continues the one above. Start each entry of a list with '- '."
+    if before in _WRITTEN_BARE:
+        return cause, f"Put the argument in brackets: {before}(...)."
+    if called := _RAISED_FUNCTION.search(" ".join(tokens.words[max(at - 3, 0) : at])):
+        return cause, f"Put the power after the argument: {called[1]}(...)^2."
     if NUMBER.fullmatch(before) and (NUMBER.fullmatch(word) or word.startswith("_")):
         return cause, "Write a number without separators, and a list as [1, 2, 3]."
     if word in ("where", "forall", "when", "with"):
         return cause, "Write a family as 'x[i] for i in 1..n if i != 3'."
+    if word == "(" or not _is_value(before):
+        return cause, "To multiply, put '*' between them."
     return cause, f"To multiply, write '{shortened(before)}*{shortened(word)}'."
 
 

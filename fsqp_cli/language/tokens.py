@@ -45,7 +45,9 @@ class Tokens:
     words: list[str] = field(init=False)
 
     def __post_init__(self) -> None:
-        self.words = [_SYNONYMS.get(word, word) for word in _TOKEN.findall(self._text())]
+        self.words = _TOKEN.findall(self._text())
+        if not _SYNONYMS.keys().isdisjoint(self.words):
+            self.words = [_SYNONYMS.get(word, word) for word in self.words]
         self.words.append(END)
 
     def _text(self) -> str:

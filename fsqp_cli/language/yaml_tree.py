@@ -46,6 +46,11 @@ class Scalar(Written):
     def is_null(self) -> bool:
         return not self.style and self.text.lower() in ("", "~", "null")
 
+    @property
+    def follows_digit_and_comma(self) -> bool:
+        """Whether this is the 5 of `0,5`."""
+        return bool(_AFTER_DECIMAL_COMMA.match(self.document.text, self.offset))
+
     def offset_of(self, index: int) -> int:
         """Where `text[index]` is in the document. Folding changes only the white space."""
         preamble = _PREAMBLE.match(self.document.text, self.offset)
@@ -167,7 +172,7 @@ def _paired(items: list[Value]) -> list[tuple[Scalar, Value]]:
     for key, value in zip(items[::2], items[1::2], strict=True):
         if not isinstance(key, Scalar):
             raise key.error("a key must be a name, not a list or a mapping")
-        if is_null(value) and _AFTER_DECIMAL_COMMA.match(key.document.text, key.offset):
+        if is_null(value) and key.follows_digit_and_comma:
             raise Spot(key.document, key.offset - 1).error("a comma inside a number", DECIMAL_POINT)
         if key.text in own:
             raise key.error(f"the key {quoted(key.text)} is repeated", "Remove or rename one.")

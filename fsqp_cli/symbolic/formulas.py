@@ -32,8 +32,10 @@ def gradient_formulas(outline: Outline) -> Pairs:
     """Pairs such as `d f1 / d x[1]` and `2*x[1]`."""
     declared = {*outline.parameters, *outline.variables, *outline.definitions}
     varying = _varying_names(outline)
-    for name, body in (*outline.objectives, *outline.constraints):
+    for name, body in outline.objectives:
         yield from _Formulas(declared, varying).of(name, body)
+    for name, body in outline.constraints:
+        yield from _Formulas(declared, varying).of(name, body, is_row=True)
     for definition, free in _varying_arguments(outline, varying).items():
         name, arguments = definition.name, definition.arguments
         head = f"{name}({', '.join(arguments)})" if arguments else name
@@ -93,35 +95,34 @@ class _Formulas:
         #: What each symbol that can vary stands for.
         self.parts: dict[Any, Node] = {}
 
-    def of(self, name: str, body: Node) -> list[tuple[str, str]]:
+    def of(self, name: str, body: Node, is_row: bool = False) -> list[tuple[str, str]]:
         words = body.words()
         depths = accumulate((word == "(") - (word == ")") for word in words)
         if len(words) <= _MOST_TOKENS and max(depths) <= _DEEPEST:
             with suppress(RecursionError):
                 return [
                     (printable(label), printable(shortened(text, _LONGEST)))
-                    for label, text in self._of_node(name, body, sympy.S.One, "")
+                    for label, text in self._of_node(name, body, sympy.S.One, "", is_row)
                 ]
         return [(f"d {name}", "(too long to show)")]
 
-    def _of_node(self, name: str, node: Node, factor: Any, clauses: str) -> Pairs:
+    def _of_node(
+        self, name: str, node: Node, factor: Any, clauses: str, is_row: bool = False
+    ) -> Pairs:
+        """A comparison is a difference if it is a constraint's row, and otherwise 0 or 1."""
         if isinstance(node, syntax.Family):
             loops = node.tokens.spelling(node.clauses[0].operand.start - 3, node.stop)
-            yield from self._of_node(name, node.body, factor, f" {loops}{clauses}")
+            yield from self._of_node(name, node.body, factor, f" {loops}{clauses}", is_row)
         elif isinstance(node, syntax.Conditional):
-            condition = node.condition.spelling()
-            yield from self._of_node(name, node.then, factor, f"{clauses} if {condition}")
-            yield from self._of_node(
-                name, node.otherwise, factor, f"{clauses} if not ({condition})"
-            )
-        elif isinstance(node, syntax.Comparison):
+            test = node.condition.spelling()
+            for branch, case in ((node.then, test), (node.otherwise, f"not ({test})")):
+                yield from self._of_node(name, branch, factor, f"{clauses} if {case}", is_row)
+        elif isinstance(node, syntax.Comparison) and is_row:
             sides = [self._sympy(side) for side in node.operands]
             sign = -1 if ">" in node.operators[0] else 1
             suffixes = (".lower", ".upper")[::sign] if len(sides) == 3 else ("",)
             for suffix, (left, right) in zip(suffixes, pairwise(sides), strict=False):
-                yield from self._of_formula(
-                    name + suffix, sign * factor * (left - right), 1, clauses
-                )
+                yield from self._of_formula(name + suffix, sign * (left - right), factor, clauses)
         else:
             yield from self._of_formula(name, self._sympy(node), factor, clauses)
 

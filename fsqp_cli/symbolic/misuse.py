@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NoReturn
 from fsqp_cli.errors import InputError
 from fsqp_cli.language import syntax
 from fsqp_cli.language.places import did_you_mean, quoted, shortened
+from fsqp_cli.language.yaml_traps import DECIMAL_POINT
 from fsqp_cli.symbolic.scope import ARITIES, CONSTANTS, REDUCTIONS, SYNONYMS, Scope
 
 if TYPE_CHECKING:
@@ -52,10 +53,13 @@ def of_name(node: Reference, scope: Scope, expander: Expander) -> InputError:
         cause = f"the parameter {quoted(name)} has no value yet"
         return node.error(cause, "A parameter can use only those above it.")
     if name in expander.declared:
-        return node.error(f"{quoted(name)} is a variable, but only constants can be used here")
+        cause = f"{quoted(name)} is a variable, but only constants can be used here"
+        return node.error(cause, "Use a constraint or a definition, and check the indentation.")
     function = SYNONYMS.get(name.lower(), name.lower())
     if function in ARITIES and isinstance(node, syntax.Call):
         fix = "For another base, write log(x)/log(b)." if function == "log" else ""
+        if re.search(r"\b[0-9]+,[0-9]", node.spelling()):
+            fix = f"{DECIMAL_POINT} {fix}".strip()
         return node.error(f"{name} takes {_counted(ARITIES[function])}", fix)
     if name in _FUNCTIONS:
         return node.error(f"{quoted(name)} is a function", f"Write {name}(...).")

@@ -10,6 +10,7 @@ import numpy as np
 from fsqp_cli.language import syntax
 from fsqp_cli.language.outline import Statement
 from fsqp_cli.language.syntax import Node
+from fsqp_cli.language.yaml_traps import DECIMAL_POINT
 from fsqp_cli.problem import Mask
 from fsqp_cli.symbolic import lanes
 from fsqp_cli.symbolic.constants import finite
@@ -120,6 +121,8 @@ def _check_comparison(node: Node, fix: str) -> None:
     if isinstance(node, syntax.Logic | syntax.Not):
         raise node.error("a constraint cannot use 'and', 'or' or 'not'", _EACH_ITS_OWN)
     if not isinstance(node, syntax.Comparison):
+        if node.tokens.scalar.follows_digit_and_comma:
+            fix = DECIMAL_POINT
         raise node.error("this constraint has no comparison", fix)
     operators = node.operators
     if "!=" in operators:

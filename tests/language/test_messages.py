@@ -13,6 +13,13 @@ AFTER_HEAD = [
     ("minimize: 2§y", "'2*y'"),
     ("minimize: é + 2 §y", "'2*y'"),
     ("minimize: §y(y + 1)", "'y*(...)'"),
+    ("minimize: (y + 1)§(y + 2)", "put '*' between"),
+    ("minimize: sin §y", "sin(...)"),
+    ("minimize: sin^2§(y)", "sin(...)^2"),
+    ("minimize: cos²§(y)", "cos(...)^2"),
+    ("minimize: §exp(0,5*y)", "with a point"),
+    ("constraints: [y <= 0,§5]", "with a point"),
+    ("constraints:\n  y >= 3\n  §y <= 5", "with '- '"),
     ("minimize: §ny", "'n*y'"),
     ("minimize: x[§0]", "Indices start at 1"),
     ("minimize: sum(x[§i+1] for i in 1..n)", "the index 4 is outside 'x', where i = 3"),
@@ -152,12 +159,29 @@ def test_control_characters_never_reach_a_message_or_a_name():
         ("maximize: max(y, sum(x))", r"5:11: .* not smooth"),
         ("minimize: sum(x) if y > 0 else 0", r"5:21: .* not smooth"),
         ("minimize: sum(x)\nconstraints: [abs(y) >= 1, abs(y) == 2]", r"6:15: .*'c1', 'c2'"),
+        ("minimize: [0,5*y + sum(x)]", r"5:13: .*two objectives.*with a point"),
+        ("constraints:\n  - y >= 3\n   - sum(x) >= -5", r"7:4: .*continues the constraint"),
+        ("constraints:\n  y >= 3\n  -sum(x) >= -5", r"7:3: .*continues the constraint"),
+        ("minimize: y + sum(x)\nexpected: {local: [1 -2]}", r"6:20: .*added up"),
         ("minimize: y + sum(x)\nexpected: {local: [1,5, 2,5]}", r"6:19: .*with a point"),
     ],
 )
 def test_a_doubtful_file_gets_one_warning(text, warning):
     (message,) = load(HEAD + text).warnings
     assert re.match(rf"problem\.yaml:{warning}", message, re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "minimize: [y^2,2*sum(x)]",
+        "constraints:\n  - 0 <= y -\n    sum(x) <= 5",
+        "constraints:\n  - y <= 1\n    - sum(x)",
+        "minimize: y + sum(x)\nexpected: {local: [1 - 2, 3-4]}",
+    ],
+)
+def test_a_file_that_only_resembles_a_doubtful_one_gets_no_warning(text):
+    assert load(HEAD + text).warnings == ()
 
 
 def test_kinks_in_constants_get_no_warning():

@@ -10,7 +10,7 @@ import pytest
 
 from fsqp_cli.bundled import SUITES, bundled_problems, suite
 from fsqp_cli.errors import InputError
-from fsqp_cli.loading import compile_source, locate, with_data
+from fsqp_cli.loading import Source, compile_source, locate, with_data
 
 WITH_CSV = "variables:\n  x: {start: {csv: '%s', column: a}}\n"
 
@@ -92,3 +92,9 @@ def test_heavy_libraries_are_imported_only_when_needed():
         assert "sympy" in sys.modules and "scipy" not in sys.modules
     """
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_a_stray_byte_does_not_spoil_the_rest_of_a_utf8_file():
+    content = b"name: caf\xe9\n" + "variables: {θ: 3}\nminimize: θ² − 1".encode()
+    problem = compile_source(Source("p.yaml", content)).problem
+    assert (problem.name, problem.objectives.values(problem.start).tolist()) == ("café", [8])

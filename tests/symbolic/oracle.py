@@ -3,6 +3,7 @@
 It shares no code with the front end: each expression is respelt as Python and evaluated.
 """
 
+import csv
 import math
 import re
 from functools import cache
@@ -21,6 +22,9 @@ class FromOne:
         assert min(indices) >= 1
         return self.array.item(*(int(i) - 1 for i in indices))
 
+    def __len__(self):
+        return len(self.array)
+
     def __iter__(self):
         return iter(self.array.tolist())
 
@@ -31,14 +35,15 @@ def linspace(a, b, count):
 
 def as_python(text):
     text = " ".join(text.split()).replace("^", "**")
-    text = re.sub(r"\blambda\b", "lambda_", text)
+    text = re.sub(r"\b(lambda|pass)\b", r"\1_", text)
     return re.sub(r"in ([^ ]+)\.\.([^ )]+)", r"in range(int(\1), int(\2) + 1)", text)
 
 
 class Oracle:
     def __init__(self, path, x):
         self.file = yaml.load(path.read_bytes(), getattr(yaml, "CBaseLoader", yaml.BaseLoader))
-        self.names = vars(math) | {"linspace": linspace, "null": math.nan}
+        self.names = vars(math) | {"linspace": linspace, "null": math.nan, "ln": math.log}
+        self.folder = path.parent
         for name, written in self.file.get("parameters", {}).items():
             self.bind(name, self.constant(written))
         self.start, offset = [], 0
@@ -61,6 +66,9 @@ class Oracle:
     def constant(self, written):
         if isinstance(written, list):
             return [self.constant(entry) for entry in written]
+        if isinstance(written, dict):
+            with (self.folder / written["csv"]).open() as table:
+                return [float(row[written["column"]]) for row in csv.DictReader(table)]
         value = eval(f"({as_python(written)})", self.names)
         return value if isinstance(value, int | float) else list(value)
 
@@ -77,7 +85,7 @@ class Oracle:
         return max(values, default=-math.inf)
 
     def constraints(self):
-        """The value of each row, in file order. Nothing is unpacked."""
+        """The value of each row, in file order. Only `abs(A) <= U` is unpacked."""
         values = []
         for entry in self.entries("constraints"):
             comparison, keyword, loops = as_python(entry).partition(" for ")
@@ -85,6 +93,8 @@ class Oracle:
                 more, keyword, loops = loops.partition(" for ")
                 comparison += " for " + more
             parts = re.split(r"(<=|>=|==)", comparison)
+            if inner := re.fullmatch(r"abs(\(.*\)) ", parts[0]):
+                parts = [f"-({parts[2]})", "<=", inner[1], *parts[1:]]
             rows = [
                 f"({b}) - ({a})" if operator == ">=" else f"({a}) - ({b})"
                 for (a, b), operator in zip(pairwise(parts[::2]), parts[1::2], strict=True)

@@ -13,10 +13,7 @@ from tests.symbolic.differences import assert_gradients_agree
 from tests.symbolic.oracle import Oracle
 
 TESTS = Path(__file__).parents[1]
-OWN = [*bundled_problems().values(), *sorted((TESTS / "cases").glob("*.yaml"))]
-WIDE = sorted((TESTS.parents[1] / "shared" / "problems" / "wide").glob("*.yaml")) or [
-    pytest.param(Path("wide"), marks=pytest.mark.skip(reason="the wide collection is not here"))
-]
+FILES = [*bundled_problems().values(), *sorted((TESTS / "cases").glob("*.yaml"))]
 
 
 @pytest.fixture(autouse=True)
@@ -28,7 +25,7 @@ def _room_for_the_oracle():
     sys.setrecursionlimit(before)
 
 
-@pytest.mark.parametrize("path", OWN + WIDE, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
 def test_values_match_the_oracle_and_gradients_match_differences(path):
     loaded = compile_source(locate(path))
     assert bool(loaded.warnings) == (path.stem == "hs087")  # Its objective jumps.

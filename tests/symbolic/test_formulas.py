@@ -34,3 +34,8 @@ def test_a_recursion_has_a_formula_for_one_step():
 def test_a_long_expression_is_left_out():
     loaded = load("variables: {x: 0}\nminimize: " + " + ".join(["x^2"] * 500))
     assert list(loaded.gradient_formulas()) == [("d f1", "(too long to show)")]
+
+
+def test_a_comparison_inside_a_formula_is_not_taken_for_a_constraint():
+    text = "variables: {x: 1}\nconstraints: (x if x > 0 else 1 < 2)^3 <= 1"
+    assert [label for label, _ in load(text).gradient_formulas()] == ["d c1 / d x"]
