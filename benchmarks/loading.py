@@ -1,15 +1,19 @@
 """How the time and memory to load a problem file grow, and how fast a bad one is refused.
 
-Run it as `python benchmarks/loading.py`, on Linux or macOS. Each figure comes from a new process.
-Times are processor times, the least of a few runs.
+Run it on Linux as `python benchmarks/loading.py [PART...]`, where the parts are `processes`,
+`growth`, `refusals` and `nl`. Each figure comes from a new process. Times are processor times, the
+least of a few runs.
 """
 
 import json
 import os
+import re
 import resource
 import subprocess
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 RUNS = 3
 BASELINE = "import sympy, scipy.optimize"
@@ -65,6 +69,7 @@ GROWTH = {
     variables: 2_000,
 }
 DEFINED = X + "definitions:\n  v(k, a): %s\nminimize: %s"
+NL_HEADER = "g3 1 1 0\n 1 0 1\n" + " 0 0 0 0 0\n" * 8
 PAST_A_LIMIT = {
     "file size": lambda: X + "#" * 33_000_000,
     "YAML values": lambda: X + f"parameters: {{a: [{'1,' * 3_000_000}]}}",
@@ -72,6 +77,7 @@ PAST_A_LIMIT = {
         "a0: &a0 1\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(50))
     ),
     "nesting": lambda: X + f"minimize: {'(' * 100_000}1{')' * 100_000}",
+    ".nl nesting": lambda: NL_HEADER + "O0 0\n" + "o41\n" * 7_000_000,
     "huge constant": lambda: X + "minimize: x[1]*10^10^10",
     "huge family": lambda: X + "minimize: sum(x[1]*i for i in 1..10^12)",
     "operations": lambda: X + f"minimize: sum({'sin(' * 9}x[1]*i{')' * 9} for i in 1..4e6)",
@@ -104,8 +110,8 @@ def measure_standard_input():
 
 
 def peak_megabytes():
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+    # The peak that getrusage reports would include the parent's.
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024 / 1e6
 
 
 def python(*arguments, text=""):
@@ -114,12 +120,16 @@ def python(*arguments, text=""):
     return subprocess.check_output(command, input=text, text=True, env=environment)
 
 
-def cost_of_loading(text, *, refused=False, runs=RUNS):
-    seconds, megabytes, outcome = min(
-        json.loads(python(__file__, "-", text=text)) for _ in range(runs)
-    )
+def cost_of_loading(text, *, refused=False):
+    seconds, megabytes, outcome = json.loads(python(__file__, "-", text=text))
     assert outcome == refused, text[:200]
     return seconds, megabytes
+
+
+def least_costs(*texts):
+    """The texts take turns, so that a busy spell of the machine slows them alike."""
+    runs = [[cost_of_loading(text) for text in texts] for _ in range(RUNS)]
+    return [min(costs) for costs in zip(*runs, strict=True)]
 
 
 def process_seconds(code):
@@ -143,7 +153,7 @@ def report_whole_processes():
 def report_growth():
     print("Ten times the size: time, memory, and how much each grew (at most about 12)")
     for write, size in GROWTH.items():
-        small, large = cost_of_loading(write(size // 10)), cost_of_loading(write(size))
+        small, large = least_costs(write(size // 10), write(size))
         # Below a megabyte, the peak is lost in what the process had already reserved.
         memory = f"{large[1] / small[1]:6.1f}" if small[1] > 1 else "     -"
         print(
@@ -155,14 +165,44 @@ def report_growth():
 def report_refusals():
     print("Refusing a file that is past a limit (at most 5 s and 1 GB)")
     for name, write in PAST_A_LIMIT.items():
-        seconds, megabytes = cost_of_loading(write(), refused=True, runs=1)
+        seconds, megabytes = cost_of_loading(write(), refused=True)
         print(f"  {name:22}{seconds:7.2f} s{megabytes:6.0f} MB")
 
+
+def twins(n=200, rows=100, terms=200):
+    """The same model as Pyomo writes it and as YAML, with each term written out."""
+    import pyomo.environ as pyo
+
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(1, n + 1), initialize=0.5)
+    model.f, model.c = pyo.Objective(expr=sum(x.values())), pyo.ConstraintList()
+    lines = [f"variables: {{x: {{size: {n}, start: 0.5}}}}", "minimize: sum(x)", "constraints:"]
+    for row in range(rows):
+        parts = [(row + k / 8 + 2, k % n + 1, (k + row + 1) % n + 1) for k in range(terms)]
+        model.c.add(sum(a * x[i] * pyo.sin(x[j] + a) for a, i, j in parts) <= 1)
+        total = " + ".join(f"{a}*x[{i}]*sin(x[{j}] + {a})" for a, i, j in parts)
+        lines.append(f"  - {total} <= 1")
+    with tempfile.TemporaryDirectory() as folder:
+        model.write(f"{folder}/twin.nl")
+        return Path(folder, "twin.nl").read_text(), "\n".join(lines)
+
+
+def report_nl():
+    print("A Pyomo model with 200 variables and 20,000 terms, against its YAML twin (about 1)")
+    (nl, _), (yaml, _) = least_costs(*twins())
+    print(f"  .nl {nl:.2f} s, YAML {yaml:.2f} s {nl / yaml:7.2f}")
+
+
+PARTS = {
+    "processes": report_whole_processes,
+    "growth": report_growth,
+    "refusals": report_refusals,
+    "nl": report_nl,
+}
 
 if __name__ == "__main__":
     if sys.argv[1:] == ["-"]:
         measure_standard_input()
     else:
-        report_whole_processes()
-        report_growth()
-        report_refusals()
+        for part in sys.argv[1:] or PARTS:
+            PARTS[part]()

@@ -49,15 +49,24 @@ class Expressions:
         self._operators = _operators(Algebra(graph))
         #: The real variables, and then the defined ones so far, by their numbers as written.
         self._variables: dict[str, Value] = {str(i): Term(1.0, i + 1) for i in range(graph.n)}
+        #: How deeply each defined variable rests on others, and the most in the current one.
+        self._depths: dict[str, int] = {}
+        self._deepest = 0
+
+    def begin_definition(self) -> None:
+        self._deepest = 0
 
     def define(self, index: int, value: Value) -> None:
         if str(index) in self._variables:
             raise Fault(f"the variable v{index} already has a meaning", WRITE_AGAIN)
-        self._variables[str(index)] = value
+        limits.DEFINED_DEPTH.check(self._deepest + 1)
+        self._variables[str(index)], self._depths[str(index)] = value, self._deepest + 1
 
     def variable(self, word: str) -> Value:
         if word not in self._variables:
             raise Fault(f"there is no variable {quoted('v' + word)} yet", WRITE_AGAIN)
+        if word in self._depths:
+            self._deepest = max(self._deepest, self._depths[word])
         return self._variables[word]
 
     def read(self) -> Value:

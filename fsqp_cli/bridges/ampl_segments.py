@@ -128,6 +128,7 @@ class Segments:
     def _defined_variable(self, rest: str) -> None:
         word, count, _ = fields(rest, 3)
         index = index_below(self._header.variables + self._header.defined, word)
+        self._expressions.begin_definition()
         place, terms = self._lines.place, self._linear_terms(whole_number(count))
         terms.append(self._expressions.read())
         with place.blamed():

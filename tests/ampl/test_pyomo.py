@@ -139,5 +139,5 @@ def test_the_commands_take_a_written_model_with_its_names(tmp_path):
         assert list(result["constraints"]) == ["product", "sphere"]
     assert "nonlinear equality" in fsqp("check", path, "--gradients").out
     assert fsqp("trace", path).code == 0
-    assert "is an input" in fsqp("solve", path, "--output", tmp_path / "hs.nl").err
+    assert "is an input" in fsqp("solve", path, "--output", tmp_path / "hs.col").err
     assert "no parameters" in fsqp("solve", path, "--set", "a=1").err

@@ -131,6 +131,15 @@ def test_nesting_has_the_limit_of_problem_files():
     assert value_at(load(flat).problem.objectives, 3, 5) == [3 - 15_000]
 
 
+def test_defined_variables_have_the_limit_of_definitions():
+    def chain(count, first_of):
+        defined = "".join(f"V{i} 0 0\nv{first_of(i)}\n" for i in range(2, count + 2))
+        return objective_file("v2").replace(" 0 0 0 0 0\nO0", f" {count} 0 0 0 0\n{defined}O0")
+
+    assert "50,000 defined variables" in refusal(chain(50_001, lambda i: i - 1))
+    assert load(chain(50_001, lambda i: min(i - 1, 2))).problem.n == 2
+
+
 def test_a_file_that_is_cut_anywhere_is_refused():
     for length in range(len(SAMPLE)):
         refusal(SAMPLE[:length])
