@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from fsqp_cli.engine.qp.held import Held
 from fsqp_cli.engine.qp.maximum import solve_maximum
 from fsqp_cli.engine.qp.program import QP, Solution
 from fsqp_cli.problem import Mask, Rows, Vector
@@ -29,21 +30,15 @@ def solve(qp: QP, guess: Solution | None = None) -> Solution | None:
     terms = (guess.terms != 0) & (qp.offsets > -np.inf)
     if len(terms):
         terms[qp.offsets.argmax()] = True
-    bound = np.where(guess.bounds > 0, qp.upper, qp.lower)
-    held = (guess.bounds != 0) & np.isfinite(bound)
+    held = Held(qp, guess)
     while True:
-        held[0] &= not held.all()
-        solution = _solve_part(qp, rows.nonzero()[0], terms.nonzero()[0], held, bound, guess)
+        solution = _solve_part(qp, rows.nonzero()[0], terms.nonzero()[0], held, guess)
         if solution is None:
-            if not held.any():
+            if not held.start_again():
                 return None
-            held[:] = False
             continue
         guess, d = solution, solution.d
-        freed = held & (qp.lower < qp.upper)
-        freed &= np.where(bound == qp.upper, solution.bounds < 0, solution.bounds > 0)
-        held &= ~freed
-        changed = bool(freed.any())
+        changed = held.revise(solution)
         if not rows.all():
             changed |= _add_worst(rows, qp.rows @ d - qp.limits, n)
         if qp.slopes is not None:
@@ -73,15 +68,14 @@ def _add_worst(chosen: Mask, excess: Vector, n: int) -> bool:
     return len(violated) > 0
 
 
-def _solve_part(
-    qp: QP, rows: Rows, terms: Rows, held: Mask, bound: Vector, guess: Solution
-) -> Solution | None:
-    """Solve on some rows and terms, with the held variables at their bounds."""
+def _solve_part(qp: QP, rows: Rows, terms: Rows, held: Held, guess: Solution) -> Solution | None:
+    """Solve on some rows and terms, with the held variables in their places."""
     normals, offsets = qp.rows[rows], qp.offsets[terms]
     slopes = None if qp.slopes is None else qp.slopes[terms]
     part = qp._replace(rows=normals, limits=qp.limits[rows], offsets=offsets, slopes=slopes)
-    free, d = ~held, np.where(held, bound, 0.0)
-    if held.any():
+    free, d = ~held.mask, np.where(held.mask, held.places, 0.0)
+    is_partial = not free.all()
+    if is_partial:
         part = QP(
             qp.H[np.ix_(free, free)],
             (qp.q + qp.H @ d)[free],
@@ -101,7 +95,7 @@ def _solve_part(
     d[free] = found.d
     solution = _zeros(qp)._replace(d=d)
     solution.rows[rows], solution.terms[terms] = found.rows, found.terms
-    if held.any():
+    if is_partial:
         solution.bounds[:] = -(qp.H @ d + qp.q + found.rows @ normals)
         if slopes is not None:
             solution.bounds[:] -= found.terms @ slopes
