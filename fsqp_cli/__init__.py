@@ -24,7 +24,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from fsqp_cli.api import Progress, load, solve
+    from fsqp_cli.bridges.api import Progress, load, solve
     from fsqp_cli.bridges.classic import fsqp
     from fsqp_cli.bridges.scipy_method import minimax, minimize
     from fsqp_cli.problem import Problem
@@ -33,13 +33,13 @@ else:
     # Hidden from type checkers, so that they still catch a misspelt name.
     _HOMES = {
         "Problem": "problem",
-        "Progress": "api",
+        "Progress": "bridges.api",
         "Result": "result",
         "fsqp": "bridges.classic",
-        "load": "api",
+        "load": "bridges.api",
         "minimax": "bridges.scipy_method",
         "minimize": "bridges.scipy_method",
-        "solve": "api",
+        "solve": "bridges.api",
     }
 
     def __getattr__(name):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fsqp_cli.api import solve
+from fsqp_cli.bridges.api import solve
 from fsqp_cli.bridges.user_blocks import block_of, whole
 from fsqp_cli.bridges.user_functions import Memory, UserFunction
 from fsqp_cli.bridges.user_input import check_limits, check_start, read_vector

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from fsqp_cli.api import log_listeners
+from fsqp_cli.bridges.api import log_listeners
 from fsqp_cli.bridges.scipy_options import translated
 from fsqp_cli.bridges.scipy_problem import component_names, constrained
 from fsqp_cli.bridges.scipy_result import Reporter

@@ -69,11 +69,15 @@ def _list(paths: Iterable[Path], plain: bool) -> None:
 
 
 def _description(path: Path) -> str:
-    import yaml
+    from fsqp_cli.language.places import Document
+    from fsqp_cli.language.yaml_tree import Entries, Scalar, read_yaml
 
     # Parsing this one key, and not whole files, keeps the list instant.
     entry = re.search(r"^description:.*(\n .*)*", path.read_text("utf-8"), re.MULTILINE)
-    return " ".join(yaml.safe_load(entry[0])["description"].split()) if entry else ""
+    match entry and read_yaml(Document(path.name, entry[0])):
+        case Entries(entries=[(_, Scalar(text=text))]):
+            return " ".join(text.split())
+    return ""
 
 
 def _files(path: Path) -> dict[str, bytes]:
