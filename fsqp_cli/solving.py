@@ -35,8 +35,11 @@ def solve_problem(problem: Problem, options: Options, listeners: Sequence[Listen
             inform, findings = engine.solve(run)
         except Exception as error:
             so_far, _ = _result(problem, run, Inform.INTERRUPTED, engine.Findings())
-            error.fsqp_result = so_far  # type: ignore[attr-defined]
-            raise
+            # Python wraps a StopIteration that passes through the engine's generators.
+            is_wrapped = error.args == ("generator raised StopIteration",)
+            raised = error.__cause__ if is_wrapped and error.__cause__ else error
+            raised.fsqp_result = so_far  # type: ignore[attr-defined]
+            raise raised from raised.__cause__
         result, final = _result(problem, run, inform, findings)
     for listener in listeners:
         listener.finished(result, final)

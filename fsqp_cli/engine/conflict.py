@@ -10,7 +10,7 @@ from fsqp_cli.problem import Problem, Rows, Vector
 
 
 class Conflict(NamedTuple):
-    #: A point within the bounds where the worst of the scaled violations is least.
+    #: A point within the bounds where the sum of the scaled violations is least.
     x: Vector
     #: The rows of (A, E) and the bounds, by variable, that cannot all hold. Empty if they can.
     rows: Rows
@@ -18,26 +18,29 @@ class Conflict(NamedTuple):
 
 
 def linear_conflict(problem: Problem) -> Conflict | None:
-    """Minimise the largest violation. The rows with multipliers then prove any conflict."""
+    """Minimise the sum of the violations. The rows with multipliers then prove any conflict."""
+    from scipy import sparse
     from scipy.optimize import linprog
 
     rows = np.concatenate((problem.A, problem.E, -problem.E))
     limits = np.concatenate((problem.b, problem.e, -problem.e))
     sizes = np.abs(rows).max(axis=1)
     sizes[sizes == 0] = 1
+    n, m = problem.n, len(rows)
     answer = linprog(
-        np.append(np.zeros(problem.n), 1),
-        np.column_stack((rows / sizes[:, None], -np.ones(len(rows)))),
+        np.concatenate((np.zeros(n), np.ones(m))),
+        sparse.hstack((sparse.coo_array(rows / sizes[:, None]), -sparse.eye_array(m))),
         limits / sizes,
-        bounds=[*zip(problem.lower, problem.upper, strict=True), (0, None)],
+        bounds=[*zip(problem.lower, problem.upper, strict=True), *[(0, None)] * m],
         options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
     )
     if not answer.success:
         return None
-    x, weights = np.clip(answer.x[:-1], problem.lower, problem.upper), -answer.ineqlin.marginals
+    x, weights = np.clip(answer.x[:n], problem.lower, problem.upper), -answer.ineqlin.marginals
     if answer.fun <= 1e-12 * (weights @ (np.abs(rows) @ np.abs(x) / sizes)):
         return Conflict(x, np.zeros(0, dtype=np.intp), np.zeros(0, dtype=np.intp))
-    involved, count = np.flatnonzero(weights > 1e-9), len(problem.b) + len(problem.e)
-    involved = np.unique(np.where(involved < count, involved, involved - len(problem.e)))
-    pressed = np.abs(answer.lower.marginals + answer.upper.marginals)[:-1] > 1e-12
-    return Conflict(x, involved, np.flatnonzero(pressed))
+    # An equality's two sides may carry equal weights, which cancel.
+    count = len(problem.b) + len(problem.e)
+    weights[len(problem.b) : count] -= weights[count:]
+    pressed = np.abs(answer.lower.marginals + answer.upper.marginals)[:n] > 1e-12
+    return Conflict(x, np.flatnonzero(np.abs(weights[:count]) > 1e-9), np.flatnonzero(pressed))

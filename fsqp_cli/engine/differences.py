@@ -49,7 +49,7 @@ class Differences:
     def steps(self, x: Vector) -> Vector:
         relative = _CENTRAL_STEP if self.is_central else _FORWARD_STEP
         lengths = np.maximum(self.least_step, relative * np.maximum(1, np.abs(x)))
-        return np.where(x < 0, -lengths, lengths)
+        return np.asarray(np.where(x < 0, -lengths, lengths))
 
     def gradients(self, x: Vector, f: Vector, c: Vector) -> tuple[Matrix, Matrix]:
         """The gradients of f and of c. Only the rows that are estimated need their values."""

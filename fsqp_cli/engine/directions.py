@@ -139,7 +139,7 @@ def _nearly_largest_terms(state: State, d0: Direction, length: float, y: Vector)
     """The nearly active terms at y, with -inf for the others. None if one is undefined."""
     here, model = state.here, state.model
     active = d0.solution.terms > 0
-    first = active.argmax(keepdims=True)
+    first = active.nonzero()[0][:1]
     reach = _NEARLY * length * distances(here.slopes, here.slopes[first][0])
     near = active | (np.abs(here.terms - here.terms[first]) <= reach)
     wanted = near[: len(here.f)].copy()

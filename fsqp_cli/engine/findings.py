@@ -131,7 +131,8 @@ def wrong_slope(run: Run, latest: Snapshot, tolerance: float = 1e-3) -> WrongSlo
     measured, error = _measured(model, latest.here.point)
     values = np.abs(np.concatenate((latest.here.f, latest.here.c)))
     sizes = np.maximum(np.abs(x), 1)
-    allowed = (tolerance * row_norms(measured * sizes) + 1e-7 * values)[:, None] / sizes + 10 * error
+    per_row = tolerance * row_norms(measured * sizes) + 1e-7 * values
+    allowed = per_row[:, None] / sizes + 10 * error
     excess = np.nan_to_num(np.abs(given - measured) / (allowed + 1e-12), posinf=0)
     excess[:, model.polytope.lower == model.polytope.upper] = 0
     if not excess.size or excess.max() <= 1:

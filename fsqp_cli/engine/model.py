@@ -139,7 +139,7 @@ class Model:
         return Point(x, f, c) if all_finite(f) else None
 
     def satisfies_inequalities(self, c: Vector) -> bool:
-        return np.count_nonzero(c[: self.ni] <= 0) == self.ni
+        return int(np.count_nonzero(c[: self.ni] <= 0)) == self.ni
 
     def snecv(self, c: Vector) -> float:
         """The sum of the violations of the nonlinear equalities, in the user's units."""
@@ -176,4 +176,4 @@ class Model:
 
 
 def all_finite(values: Vector | Matrix) -> bool:
-    return np.count_nonzero(np.isfinite(values)) == values.size
+    return int(np.count_nonzero(np.isfinite(values))) == values.size

@@ -42,7 +42,7 @@ class Polytope:
         excess = self.values(x)
         excess[self.inequalities :] = np.abs(excess[self.inequalities :]) if equalities else 0
         allowed = ROUNDING * (self._least_size + self._sizes @ np.abs(x))
-        return np.count_nonzero(excess <= allowed) == len(excess)
+        return int(np.count_nonzero(excess <= allowed)) == len(excess)
 
     def room(self, x: Vector) -> Vector:
         """The limits of `rows` on a step from x. Rounding is forgiven, so d = 0 fits."""

@@ -52,7 +52,7 @@ def update_penalties(state: State, d0: Direction, stuck: bool) -> None:
     normals = state.J[model.ni :]
     others = lagrangian_gradient(model, state.here, d0)
     others -= d0.constraints[model.ni :] @ state.here.J[model.ni :]
-    psmu = np.linalg.lstsq(normals.T, -others)[0]
+    psmu = np.asarray(np.linalg.lstsq(normals.T, -others)[0], float)
     least = 0.1 if state.nonmonotone else 1.0
     enough = (state.p + psmu >= least) & (not stuck)
     state.p = np.where(enough, state.p, np.maximum(least - psmu, 2 * state.p))

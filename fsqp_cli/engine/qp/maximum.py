@@ -14,9 +14,8 @@ from fsqp_cli.engine.qp.program import QP, Solution
 from fsqp_cli.engine.slopes import norm, row_norms
 from fsqp_cli.problem import Matrix
 
-#: Each change of leader lowers the objective, so only rounding could reach this limit.
-_MOST_LEADERS = 60
-_ROUNDING = 1e-14
+_LEADERS = 3
+_TWIN_SLOPES, _TWIN_OFFSETS = 1e-11, 1e-14
 
 
 def solve_maximum(qp: QP, guess: Solution | None = None) -> Solution | None:
@@ -26,35 +25,45 @@ def solve_maximum(qp: QP, guess: Solution | None = None) -> Solution | None:
     leader = int((qp.offsets if guess is None else guess.terms).argmax())
     if qp.offsets[leader] == -np.inf:
         leader = int(qp.offsets.argmax())
-    solution = _with_leader(qp._replace(solvable=False), slopes, leader, guess)
-    for changes in range(_MOST_LEADERS):
-        if solution is not None and solution.terms[leader] >= -1e-10:
-            solution.terms[leader] = max(solution.terms[leader], 0)
-            return solution
-        if changes == 2 or (solution is None and changes == 0):
-            solution = _roughly(qp, slopes) or solution
-        if solution is not None:
-            leader = int(solution.terms.argmax())
-        elif changes == 0 and qp.solvable:
-            leader = int(qp.offsets.argmax())
-        else:
+    for _ in range(_LEADERS):
+        guess = _with_leader(qp, slopes, leader, guess)
+        if guess is None:
             break
-        solution = _with_leader(qp, slopes, leader, solution)
-    return None
+        if _is_exact(guess, leader):
+            return guess
+        leader = int(guess.terms.argmax())
+    # Changes of leader can be slow, and can go round in a circle if the tied terms are dependent.
+    rough = _as_variable(qp, slopes, passes=1)
+    if rough is None:
+        return (
+            _with_leader(qp, slopes, int(qp.offsets.argmax()), None, True) if qp.solvable else None
+        )
+    leader = int(rough.terms.argmax())
+    solution = _with_leader(qp, slopes, leader, rough, qp.solvable)
+    return solution if solution and _is_exact(solution, leader) else _as_variable(qp, slopes, 50)
 
 
-def _with_leader(qp: QP, slopes: Matrix, leader: int, guess: Solution | None) -> Solution | None:
+def _is_exact(solution: Solution, leader: int) -> bool:
+    if solution.terms[leader] < -1e-10:
+        return False
+    solution.terms[leader] = max(solution.terms[leader], 0)
+    return True
+
+
+def _with_leader(
+    qp: QP, slopes: Matrix, leader: int, guess: Solution | None, solvable: bool = False
+) -> Solution | None:
     count = len(slopes)
     rows = np.concatenate((slopes - slopes[leader], qp.rows))
     limits = np.concatenate((qp.offsets[leader] - qp.offsets, qp.limits))
     # The leader's twins would give rows of pure rounding error, which point anywhere.
-    twins = row_norms(rows[:count]) <= _ROUNDING * norm(slopes[leader])
-    limits[:count][twins & (limits[:count] >= -_ROUNDING * abs(qp.offsets[leader]))] = np.inf
+    twins = row_norms(rows[:count]) <= _TWIN_SLOPES * norm(slopes[leader])
+    limits[:count][twins & (limits[:count] >= -_TWIN_OFFSETS * abs(qp.offsets[leader]))] = np.inf
     if guess is not None:
         multipliers = np.concatenate((guess.terms, guess.rows))
         guess = guess._replace(rows=np.where(limits < np.inf, multipliers, 0))
     q = qp.q + slopes[leader]
-    plain = QP(qp.H, q, qp.lower, qp.upper, rows, limits, qp.equalities, solvable=qp.solvable)
+    plain = QP(qp.H, q, qp.lower, qp.upper, rows, limits, qp.equalities, solvable=solvable)
     solution = solve_dense(plain, guess)
     if solution is None:
         return None
@@ -63,8 +72,8 @@ def _with_leader(qp: QP, slopes: Matrix, leader: int, guess: Solution | None) ->
     return Solution(solution.d, solution.bounds, solution.rows[count:], terms)
 
 
-def _roughly(qp: QP, slopes: Matrix) -> Solution | None:
-    """Nearly the solution, to choose a leader by: the maximum as a variable of small curvature."""
+def _as_variable(qp: QP, slopes: Matrix, passes: int) -> Solution | None:
+    """The maximum as one more variable, with a slight pull to its value in the pass before."""
     n, count = len(qp.q), len(slopes)
     top = qp.offsets.argmax()
     unit = 10 * np.sqrt((slopes[top] ** 2 + qp.q**2) @ (1 / qp.H.diagonal())) or 1.0
@@ -74,9 +83,15 @@ def _roughly(qp: QP, slopes: Matrix) -> Solution | None:
     rows[:count, :n], rows[:count, n], rows[count:, :n] = slopes, -unit, qp.rows
     limits = np.concatenate((qp.offsets[top] - qp.offsets, qp.limits))
     lower, upper = np.append(qp.lower, -np.inf), np.append(qp.upper, np.inf)
-    q = np.append(qp.q, unit)
-    solution = solve_dense(QP(H, q, lower, upper, rows, limits, qp.equalities, solvable=False))
-    if solution is None:
-        return None
-    d, bounds, multipliers, _ = solution
+    level = 0.0
+    for _ in range(passes):
+        q = np.append(qp.q, unit - level)
+        program = QP(H, q, lower, upper, rows, limits, qp.equalities, solvable=qp.solvable)
+        solution = solve_dense(program)
+        if solution is None:
+            return None
+        d, bounds, multipliers, _ = solution
+        pull, level = abs(d[n] - level), d[n]
+        if pull <= 1e-12 * unit:
+            break
     return Solution(d[:n], bounds[:n], multipliers[count:], multipliers[:count])

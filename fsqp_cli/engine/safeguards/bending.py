@@ -43,7 +43,7 @@ def corrected_trial(
         if model.nc:
             miss = state.signs * c - planned
             distance = float(c[:ni].max(initial=0) + np.abs(miss[ni:]).sum())
-            cost = state.penalty(c) + state.p @ planned[ni:] - solution.rows[:ni] @ miss[:ni]
+            cost = state.penalty(c) + float(state.p @ planned[ni:] - solution.rows[:ni] @ miss[:ni])
         is_closing_in = done < corrections and distance < max(0.8 * last_distance, 1e-13)
         if model.satisfies_inequalities(c) and (cost <= tolerance or not is_closing_in):
             # Far from the equalities the merit may fall without end.
@@ -90,6 +90,6 @@ def _objectives(state: State, y: Vector, c: Vector) -> Point | None:
 def _margin(state: State, surprise: Vector, share: float) -> Vector:
     """How far inside each inequality to aim: a share of the latest surprise, plus rounding."""
     rounding = 2 * MACHINE_EPSILON * (np.abs(state.J) @ np.abs(state.here.x))
-    margin = share * np.abs(surprise) + rounding
+    margin: Vector = share * np.abs(surprise) + rounding
     margin[state.model.ni :] = 0
     return margin

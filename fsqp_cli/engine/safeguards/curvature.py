@@ -57,7 +57,7 @@ def measure_curvature(
     pull += np.minimum(np.abs(d0.solution.rows) @ np.abs(state.rows) * sizes, most)
     stiffness = np.maximum(pull, 1e-3 * force or 1.0)
     H, influence = np.diag(stiffness / sizes**2), np.full(n, np.inf)
-    tangents, count = _null_space(normals), np.count_nonzero(free)
+    tangents, count = _null_space(normals), int(np.count_nonzero(free))
     if not tangents.size:
         return Curvature(sizes, span, force, H, np.zeros((0, n)), np.zeros(0), influence)
     probe, unit = _Probe(state, d0, sizes, free), sizes[free]
@@ -86,10 +86,10 @@ def measure_curvature(
 
 def _balance(B: Matrix, stiffness: Vector) -> Vector:
     """Units that give B a unit diagonal. Curvature tells them better than the sizes do."""
-    weights = np.maximum(np.abs(B.diagonal()), stiffness)
+    weights: Vector = np.maximum(np.abs(B.diagonal()), stiffness)
     weights = np.maximum(weights, 1e-6 * np.abs(B).max(axis=1))
     weights[weights < 1e-200] = max(weights.max(), 1e-200) if weights.any() else 1.0
-    return weights**-0.5
+    return 1 / np.sqrt(weights)
 
 
 def _binding_normals(state: State, d0: Direction, sizes: Vector, weak: float) -> Matrix:
@@ -113,8 +113,9 @@ def _null_space(rows: Matrix) -> Matrix:
 
 def _krylov(probe: _Probe, tangents: Matrix, slope: Vector) -> tuple[Matrix, Matrix]:
     """A few directions that hold most of Newton's step and the extreme curvatures (Lanczos)."""
-    start = np.random.default_rng(0).standard_normal(tangents.shape[1])
-    waiting, basis, products = [slope @ tangents, start], np.zeros((0, len(start))), []
+    start: Vector = np.random.default_rng(0).standard_normal(tangents.shape[1:])
+    waiting: list[Vector] = [slope @ tangents, start]
+    basis, products = np.zeros((0, len(start))), []
     while waiting and len(basis) < _KRYLOV_DIRECTIONS:
         candidate = waiting.pop(0)
         new = candidate - basis.T @ (basis @ candidate)

@@ -58,7 +58,7 @@ class Sizes:
             self.least = np.where(problem.scale > 0, problem.scale, self.least)
 
     def at(self, x: Vector) -> Vector:
-        return np.minimum(np.maximum(np.abs(x), self.least), self.width)
+        return np.asarray(np.minimum(np.maximum(np.abs(x), self.least), self.width))
 
 
 def power_of_two(sizes: Vector) -> Vector:

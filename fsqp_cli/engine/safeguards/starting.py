@@ -121,10 +121,10 @@ def merge_pairs(run: Run, x: Vector, g: Vector, gradients: Matrix) -> bool:
     around = [run.model.inequalities(y) for y in islice(nudges(run.problem, x), 6)]
     values = np.array([g, *filter(all_finite, around)])
     a, b = values[:, first], values[:, second]
-    ratios = -np.vecdot(a, b, axis=0) / np.vecdot(a, a, axis=0)
+    ratios = -(a * b).sum(axis=0) / (a * a).sum(axis=0)
     opposite = np.abs(b + ratios * a).max(axis=0) < 1e-11 * np.abs(b).max(axis=0)
     chosen: list[int] = []
-    for k in np.flatnonzero(opposite & (len(values) > 2)):
+    for k in np.flatnonzero(opposite & (len(values) > 2)).tolist():
         if not {first[k], second[k]} & {*first[chosen], *second[chosen]}:
             chosen.append(k)
     if chosen:

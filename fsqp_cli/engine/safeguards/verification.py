@@ -47,10 +47,12 @@ def lower_point_nearby(state: State, d0: Direction, curvature: Curvature) -> Lin
     """A better feasible point along a direction that is flat or curves down, if there is one."""
     model, here, sizes, span = state.model, state.here, curvature.sizes, curvature.span
     scale = max(abs(here.F), span, curvature.force)
-    doubtful = (curvature.along <= _FLAT * scale).nonzero()[0][:_MOST_DIRECTIONS]
+    # A run that has not moved has learnt nothing of the objective's scale.
+    flat = _FLAT * max(scale, curvature.along.max(initial=0)) if span else np.inf
+    doubtful = (curvature.along <= flat).nonzero()[0][:_MOST_DIRECTIONS]
     if not len(doubtful):
         return None
-    scale = scale or -float(curvature.along[0]) or 1.0
+    scale = scale or abs(float(curvature.along[0])) or 1.0
     # These penalties keep a fall in the objective from being bought by leaving the equalities.
     lengths = np.maximum(row_norms(here.J[model.ni :] * sizes), 1e-300)
     saved, state.p = state.p, np.maximum(state.p, scale / lengths)

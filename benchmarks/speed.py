@@ -1,0 +1,136 @@
+"""Time and calls beside SLSQP and IPOPT, in one run and with one BLAS thread.
+
+    python benchmarks/speed.py [commands] [hs] [scale] [growth]
+
+Each time is the best of a few. Solvers are compared only where both reach a minimum.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+from statistics import geometric_mean
+
+from fsqp_cli.runs.blas import ONE_THREAD
+
+os.environ.update(ONE_THREAD)
+
+import solvers
+from trials import Trial, problem_files
+
+FSQP = [str(Path(sys.executable).with_name("fsqp"))]
+SOLVERS = {
+    "fsqp": lambda trial: solvers.fsqp(trial.problem),
+    "SLSQP": lambda trial: solvers.slsqp(trial.problem),
+    "IPOPT": lambda trial: solvers.ipopt(trial.problem, trial.model),
+}
+
+
+def row(*cells):
+    print("|", " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in cells), "|")
+    sys.stdout.flush()
+
+
+def header(*cells):
+    print()
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def process(command):
+    """A whole process's seconds, peak megabytes and output."""
+    began = time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
+        output = child.stdout.read()
+        usage = os.wait4(child.pid, 0)[2]
+    return time.perf_counter() - began, usage.ru_maxrss / 1024, output
+
+
+def solved_in_process(name, **parameters):
+    script = (
+        "import sys, json, fsqp_cli; "
+        "r = fsqp_cli.solve(fsqp_cli.load(sys.argv[1], json.loads(sys.argv[2]))); "
+        "print(json.dumps([r.status, r.iterations, r.load_seconds, r.seconds]))"
+    )
+    _, megabytes, output = process([sys.executable, "-c", script, name, json.dumps(parameters)])
+    return *json.loads(output), megabytes
+
+
+def fastest(solver, trial, budget):
+    """The quickest of up to five runs, or None if the solver does not reach a minimum."""
+    answers = [SOLVERS[solver](trial)]
+    while len(answers) < 5 and sum(answer.seconds for answer in answers) < budget:
+        answers.append(SOLVERS[solver](trial))
+    best = min(answers, key=lambda answer: answer.seconds)
+    return best if trial.verdict(best) == "right" else None
+
+
+def commands():
+    def best(command, repeats=5):
+        return min(process(command)[0] for _ in range(repeats))
+
+    reference = best([sys.executable, "-c", "import sympy, scipy.optimize"])
+    header("command", "seconds", f"times the import of SymPy and SciPy ({reference:.2f} s)")
+    for words in ("--version", "--help", "solve hs071", "batch hs --jobs 1"):
+        seconds = best(FSQP + words.split(), 2 if "batch" in words else 5)
+        row(f"`fsqp {words}`", seconds, seconds / reference)
+    for path in problem_files("scale"):
+        seconds = min(solved_in_process(path.stem)[2] for _ in range(2))
+        row(f"loading `{path.stem}`", seconds, seconds / reference)
+
+
+def hs():
+    times, values, gradients = {"SLSQP": [], "IPOPT": []}, [], []
+    for path in problem_files("hs"):
+        trial = Trial(path)
+        answers = {solver: fastest(solver, trial, 0.1) for solver in SOLVERS}
+        for peer, ratios in times.items():
+            if answers["fsqp"] and answers[peer]:
+                ratios.append(answers["fsqp"].seconds / answers[peer].seconds)
+        if answers["fsqp"] and answers["SLSQP"]:
+            ours, theirs = solvers.counted(trial.problem), solvers.counted(trial.problem)
+            solvers.fsqp(ours), solvers.slsqp(theirs)
+            values.append(ours.objectives.value_calls / theirs.objectives.value_calls)
+            gradients.append(ours.objectives.gradient_calls / theirs.objectives.gradient_calls)
+    header("on `hs`", "against", "problems", "geometric mean of the ratio")
+    row("real calls of the objective", "SLSQP", len(values), geometric_mean(values))
+    row("real calls of its gradient", "SLSQP", len(gradients), geometric_mean(gradients))
+    for peer, ratios in times.items():
+        row("solver time", peer, len(ratios), geometric_mean(ratios))
+
+
+def scale():
+    header("problem", "variables", "iterations", "seconds", "times SLSQP", "times IPOPT")
+    ratios = {"SLSQP": [], "IPOPT": []}
+    for path in problem_files("scale"):
+        trial = Trial(path)
+        ours, cells = fastest("fsqp", trial, 3), []
+        if ours is None:
+            row(trial.name, trial.problem.n, "not solved")
+            continue
+        for peer, known in ratios.items():
+            theirs = fastest(peer, trial, 3)
+            known += [ours.seconds / theirs.seconds] if theirs else []
+            cells.append(known[-1] if theirs else "no minimum")
+        row(trial.name, trial.problem.n, ours.iterations, ours.seconds, *cells)
+    row("geometric mean", "", "", "", *map(geometric_mean, ratios.values()))
+
+
+def growth():
+    header("problem", "status", "iterations", "load, s", "solve, s", "peak MB")
+    for name, parameter, sizes in (
+        ("lowpass", "points", (5_000, 50_000, 500_000)),
+        ("portfolio", "n", (250, 500, 1000, 2000)),
+        ("electrons", "n", (25, 50, 100)),
+    ):
+        for size in sizes:
+            *figures, megabytes = solved_in_process(name, **{parameter: size})
+            row(f"`{name}`, {parameter} = {size:,}", *figures, round(megabytes))
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (commands, hs, scale, growth)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -1,0 +1,95 @@
+"""Imports run one way, as docs/architecture.md draws them."""
+
+import ast
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parents[1] / "fsqp_cli"
+
+VOCABULARY = {"errors", "version", "problem", "options", "result", "events"}
+FRONT = {"loading", "sources", "bundled"}
+#: What each part may import, besides itself and the vocabulary.
+ALLOWED = {
+    **{name: set() for name in VOCABULARY},
+    "engine": set(),
+    "messages": {"engine"},
+    "solving": {"engine", "messages"},
+    "bundled": set(),
+    "language": set(),
+    "sources": {"language", "bundled"},
+    "symbolic": {"language"},
+    "loading": {"language", "symbolic", "sources"},
+    "runs": {"solving", *FRONT},
+    "report": set(),
+    "bridges": {"solving"},
+    "api": {"solving", "report", *FRONT},
+    "commands": {"solving", "report", "runs", "bridges", *FRONT},
+    "__init__": {"api", "bridges"},
+    "__main__": {"commands"},
+}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def part_of(path):
+    return path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+
+
+def importers(library):
+    files = PACKAGE.rglob("*.py")
+    return {part_of(f) for f in files if any(n.split(".")[0] == library for n in imports(f))}
+
+
+def test_each_part_imports_only_what_it_may():
+    strays = [
+        f"{path.relative_to(PACKAGE)} imports {name}"
+        for path in PACKAGE.rglob("*.py")
+        for name in imports(path)
+        if name.startswith("fsqp_cli.")
+        and name.split(".")[1] not in {part_of(path), *VOCABULARY, *ALLOWED[part_of(path)]}
+    ]
+    assert not strays
+
+
+def test_no_modules_import_each_other():
+    def module(path):
+        return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
+
+    files = {module(path).removesuffix(".__init__"): path for path in PACKAGE.rglob("*.py")}
+    graph = {
+        name: {n if n in files else n.rpartition(".")[0] for n in imports(path)} - {name}
+        for name, path in files.items()
+    }
+    assert set(TopologicalSorter(graph).static_order()) >= set(files)
+    assert set(TopologicalSorter(ALLOWED).static_order()) == set(ALLOWED)
+
+
+def test_the_published_method_stands_without_the_safeguards():
+    users = {
+        path.name
+        for path in (PACKAGE / "engine").glob("*.py")
+        if any("safeguards" in name for name in imports(path))
+    }
+    assert users == {"__init__.py"}
+
+
+@pytest.mark.parametrize(
+    ("library", "parts"),
+    [
+        ("sympy", {"symbolic"}),
+        ("yaml", {"language"}),
+        ("daqp", {"engine"}),
+        ("click", {"commands"}),
+    ],
+)
+def test_a_library_stays_in_its_part(library, parts):
+    assert importers(library) == parts
