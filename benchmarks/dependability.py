@@ -36,7 +36,7 @@ def run(solver, trial):
     if solver in SOLVERS:
         return SOLVERS[solver](trial)
     with ABLATIONS[solver.removeprefix("no-")]():
-        return solvers.fsqp(trial.problem)
+        return solvers.fsqp(trial.problem, time_limit=10)
 
 
 def verdicts(path, disguise, chosen):

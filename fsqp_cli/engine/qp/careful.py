@@ -12,6 +12,7 @@ _ACCURACY = 1e-9
 #: An error in d this small is lost when d is added to an x of ordinary size.
 _LOST = 1e-14
 _RANK = 1e-12
+_CHEAP = 30
 
 
 def is_optimal(qp: QP, solution: Solution, accuracy: float = _ACCURACY) -> bool:
@@ -101,8 +102,9 @@ class _UnitRows:
     def exchange(self, active: Mask) -> Solution | None:
         """From the minimiser on a nearly right set, finish by Goldfarb and Idnani's dual steps."""
         entering, multipliers = None, np.zeros(len(active))
-        # Each step is costly, and the caller of a QP that may have no solution can do without one.
-        for _ in range(2 * len(self.q) + 20 if self.qp.solvable else 5):
+        # A step on a large QP is costly, and a QP that may have no solution can be done without.
+        n = len(self.q)
+        for _ in range(2 * n + 20 if self.qp.solvable or n <= _CHEAP else 5):
             if entering is not None and not active[entering]:
                 if not self._make_room(active, multipliers, entering):
                     break

@@ -25,34 +25,31 @@ def solve_maximum(qp: QP, guess: Solution | None = None) -> Solution | None:
     leader = int((qp.offsets if guess is None else guess.terms).argmax())
     if qp.offsets[leader] == -np.inf:
         leader = int(qp.offsets.argmax())
+    if solution := _following_leaders(qp._replace(solvable=False), slopes, leader, guess):
+        return solution
+    rough = _as_variable(qp, slopes, passes=1)
+    if rough is None and not qp.solvable:
+        return None
+    leader = int((qp.offsets if rough is None else rough.terms).argmax())
+    # Leaders can go round in a circle when the terms that tie are linearly dependent.
+    return _following_leaders(qp, slopes, leader, rough) or _as_variable(qp, slopes, passes=50)
+
+
+def _following_leaders(
+    qp: QP, slopes: Matrix, leader: int, guess: Solution | None
+) -> Solution | None:
     for _ in range(_LEADERS):
         guess = _with_leader(qp, slopes, leader, guess)
         if guess is None:
             break
-        if _is_exact(guess, leader):
+        if guess.terms[leader] >= -1e-10:
+            guess.terms[leader] = max(guess.terms[leader], 0)
             return guess
         leader = int(guess.terms.argmax())
-    # Changes of leader can be slow, and can go round in a circle if the tied terms are dependent.
-    rough = _as_variable(qp, slopes, passes=1)
-    if rough is None:
-        return (
-            _with_leader(qp, slopes, int(qp.offsets.argmax()), None, True) if qp.solvable else None
-        )
-    leader = int(rough.terms.argmax())
-    solution = _with_leader(qp, slopes, leader, rough, qp.solvable)
-    return solution if solution and _is_exact(solution, leader) else _as_variable(qp, slopes, 50)
+    return None
 
 
-def _is_exact(solution: Solution, leader: int) -> bool:
-    if solution.terms[leader] < -1e-10:
-        return False
-    solution.terms[leader] = max(solution.terms[leader], 0)
-    return True
-
-
-def _with_leader(
-    qp: QP, slopes: Matrix, leader: int, guess: Solution | None, solvable: bool = False
-) -> Solution | None:
+def _with_leader(qp: QP, slopes: Matrix, leader: int, guess: Solution | None) -> Solution | None:
     count = len(slopes)
     rows = np.concatenate((slopes - slopes[leader], qp.rows))
     limits = np.concatenate((qp.offsets[leader] - qp.offsets, qp.limits))
@@ -63,7 +60,7 @@ def _with_leader(
         multipliers = np.concatenate((guess.terms, guess.rows))
         guess = guess._replace(rows=np.where(limits < np.inf, multipliers, 0))
     q = qp.q + slopes[leader]
-    plain = QP(qp.H, q, qp.lower, qp.upper, rows, limits, qp.equalities, solvable=solvable)
+    plain = QP(qp.H, q, qp.lower, qp.upper, rows, limits, qp.equalities, solvable=qp.solvable)
     solution = solve_dense(plain, guess)
     if solution is None:
         return None
