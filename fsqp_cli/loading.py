@@ -84,8 +84,8 @@ def _compile_yaml(source: Source, parameters: Mapping[str, object]) -> ProblemFi
 
 
 def _compile_nl(source: Source, parameters: Mapping[str, object]) -> ProblemFile:
-    from fsqp_cli.bridges.ampl_reader import read_nl
-    from fsqp_cli.bridges.ampl_solution import SolutionWriter
+    from fsqp_cli.ampl.reader import read_nl
+    from fsqp_cli.ampl.solution import SolutionWriter
 
     if parameters:
         raise InputError(

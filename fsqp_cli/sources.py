@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from fsqp_cli.bundled import bundled_problems
+from fsqp_cli.bundled import SUITES, bundled_problems
 from fsqp_cli.errors import InputError
 from fsqp_cli.language import limits
 from fsqp_cli.language.files import decoded, read_file, read_stream
@@ -101,6 +101,8 @@ def locate(path_or_name: str | os.PathLike[str]) -> Source:
 
 
 def _similar(path: Path) -> str:
+    if str(path) in SUITES:
+        return f"That is a whole suite, which 'fsqp batch {path}' solves."
     try:
         beside = [str(path.parent / entry) for entry in os.listdir(path.parent)]
     except (OSError, ValueError):

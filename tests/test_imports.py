@@ -9,7 +9,7 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "fsqp_cli"
 
 VOCABULARY = {"errors", "version", "problem", "options", "result", "events"}
-FRONT = {"loading", "sources", "bundled"}
+FRONT = {"loading", "sources", "bundled", "language"}
 #: What each part may import, besides itself and the vocabulary.
 ALLOWED = {
     **{name: set() for name in VOCABULARY},
@@ -19,20 +19,23 @@ ALLOWED = {
     "bundled": set(),
     "language": set(),
     "sources": {"language", "bundled"},
-    "symbolic": {"language"},
-    "loading": {"language", "symbolic", "sources"},
-    "runs": {"solving", *FRONT},
-    "report": set(),
-    "bridges": {"solving"},
-    "api": {"solving", "report", *FRONT},
+    "symbolic": {"language", "sources"},
+    "ampl": {"language", "sources", "symbolic"},
+    "loading": {"language", "sources", "symbolic", "ampl"},
+    "report": FRONT,
+    "runs": {"solving", "report", *FRONT},
+    "bridges": {"solving", "report", *FRONT},
     "commands": {"solving", "report", "runs", "bridges", *FRONT},
-    "__init__": {"api", "bridges"},
+    "__init__": {"bridges"},
     "__main__": {"commands"},
 }
 
 
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def imports(path, for_types_too=True):
+    body = ast.parse(path.read_text(encoding="utf-8")).body
+    if not for_types_too:
+        body = [node for node in body if not ast.unparse(node).startswith("if TYPE_CHECKING")]
+    for node in ast.walk(ast.Module(body, [])):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -66,7 +69,7 @@ def test_no_modules_import_each_other():
 
     files = {module(path).removesuffix(".__init__"): path for path in PACKAGE.rglob("*.py")}
     graph = {
-        name: {n if n in files else n.rpartition(".")[0] for n in imports(path)} - {name}
+        name: {n if n in files else n.rpartition(".")[0] for n in imports(path, False)} - {name}
         for name, path in files.items()
     }
     assert set(TopologicalSorter(graph).static_order()) >= set(files)

@@ -10,7 +10,7 @@ from pathlib import Path
 from fsqp_cli.commands.exits import SOLVED
 from fsqp_cli.errors import InputError
 from fsqp_cli.options import ALIASES, DECLARATIONS, Declaration, Options
-from fsqp_cli.report.screen import open_screen, warn
+from fsqp_cli.report.streams import open_screen, warn
 
 _VARIABLE = "fsqp_options"
 
@@ -36,7 +36,7 @@ def answer(arguments: Sequence[str]) -> int:
         warn(warning)
     with outliving_the_output(solution):
         result = solve_problem(file.problem, options, [GuideLog()] if options.iprint else [])
-    write_atomically(solution, file.solution_text(result).encode())
+        write_atomically(solution, file.solution_text(result).encode())
     return SOLVED
 
 

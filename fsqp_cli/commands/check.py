@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import click
 
 from fsqp_cli.commands import flags
-from fsqp_cli.report.screen import open_screen, warn
+from fsqp_cli.report.streams import open_screen, warn
 
 
 @click.command("check", short_help="Show how a problem file was understood.")

@@ -12,7 +12,8 @@ from fsqp_cli.commands.outputs import deliver
 from fsqp_cli.report.files import check_outputs, check_suffix
 from fsqp_cli.report.row_files import FORMATS, save_rows
 from fsqp_cli.report.rows import BAD_VERDICTS, Row, error_messages
-from fsqp_cli.report.screen import Screen, open_screen, warn
+from fsqp_cli.report.screen import Screen
+from fsqp_cli.report.streams import open_screen, warn
 from fsqp_cli.report.text import counted, json_text
 from fsqp_cli.runs.journal import Journal
 from fsqp_cli.runs.runner import Finished, Runner

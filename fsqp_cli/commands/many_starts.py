@@ -13,7 +13,7 @@ from fsqp_cli.errors import InputError
 from fsqp_cli.events import Listener
 from fsqp_cli.report.row_tables import show_minima
 from fsqp_cli.report.rows import error_messages
-from fsqp_cli.report.screen import open_screen, warn
+from fsqp_cli.report.streams import open_screen, warn
 from fsqp_cli.report.text import digits
 from fsqp_cli.runs.runner import Runner
 from fsqp_cli.runs.starts import best_start, distinct_minima, starting_points

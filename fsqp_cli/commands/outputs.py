@@ -11,7 +11,7 @@ from typing import Any, TextIO, cast
 
 from fsqp_cli.bundled import bundled_problems
 from fsqp_cli.errors import InputError
-from fsqp_cli.report.screen import silence
+from fsqp_cli.report.streams import silence
 from fsqp_cli.runs.data import self_contained
 from fsqp_cli.sources import Source
 

@@ -11,7 +11,8 @@ import click
 from fsqp_cli.bundled import SUITES, bundled_problems, suite
 from fsqp_cli.commands import flags
 from fsqp_cli.errors import InputError
-from fsqp_cli.report.screen import Column, Styled, open_screen, warn
+from fsqp_cli.report.screen import Column, Styled
+from fsqp_cli.report.streams import open_screen, warn
 
 
 def _complete(_: click.Context, __: click.Parameter, typed: str) -> list[str]:

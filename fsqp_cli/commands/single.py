@@ -15,7 +15,7 @@ from fsqp_cli.loading import ProblemFile, compile_source, locate
 from fsqp_cli.options import Options
 from fsqp_cli.problem import Vector
 from fsqp_cli.report.files import JsonLines, check_outputs, write_atomically
-from fsqp_cli.report.screen import warn
+from fsqp_cli.report.streams import warn
 from fsqp_cli.report.text import json_text
 from fsqp_cli.report.trace import Record, Tracer
 from fsqp_cli.result import Result

@@ -8,7 +8,7 @@ import click
 
 from fsqp_cli.commands import flags
 from fsqp_cli.commands.exits import exit_code
-from fsqp_cli.report.screen import warn
+from fsqp_cli.report.streams import warn
 
 
 @click.command("solve", cls=flags.SolverCommand, short_help="Solve a problem and print its log.")

@@ -9,7 +9,7 @@ import click
 
 from fsqp_cli.commands import flags
 from fsqp_cli.commands.exits import SOLVED, exit_code
-from fsqp_cli.report.screen import open_screen
+from fsqp_cli.report.streams import open_screen
 
 
 @click.command("trace", cls=flags.SolverCommand, short_help="Print one row for each iteration.")

@@ -10,7 +10,7 @@ from fsqp_cli.problem import Mask, Problem, Vector
 #: Position to word. An entry with nothing to remark on is absent.
 Marks = dict[int, str]
 
-_CLOSE = 1e-9
+_CLOSE, _SHORT = 1e-9, 1e-3
 
 
 def inequality_count(problem: Problem) -> int:
@@ -24,16 +24,24 @@ def variable_marks(problem: Problem, x: Vector) -> Marks:
 
 
 def objective_marks(iterate: Iterate) -> Marks:
-    weights = iterate.multipliers.objectives
-    return _marks({"active": np.abs(weights) > 0}) if len(weights) > 1 else {}
+    values = iterate.values.objectives
+    if len(values) < 2 or iterate.objective is None:
+        return {}
+    is_worst = np.abs(values) == abs(iterate.objective)
+    return _marks({"active": is_worst | _binding(iterate, iterate.multipliers.objectives)})
 
 
 def constraint_marks(problem: Problem, iterate: Iterate) -> Marks:
     values = iterate.values.constraints
     is_equality = np.arange(len(values)) >= inequality_count(problem)
-    is_active = (np.abs(iterate.multipliers.constraints) > 0) | (np.abs(values) <= _CLOSE)
+    is_active = _binding(iterate, iterate.multipliers.constraints) | (np.abs(values) <= _CLOSE)
     is_violated = (values > _CLOSE) & ~is_equality & (iterate.phase == 1)
     return _marks({"active": is_active, "violated": is_violated, "equality": is_equality})
+
+
+def _binding(iterate: Iterate, multipliers: Vector) -> Mask:
+    """Multipliers tell what binds at the end of d0, which is here only if d0 is short."""
+    return (np.abs(multipliers) > 0) & (iterate.d0norm <= _SHORT * (1 + np.abs(iterate.x).max()))
 
 
 def _marks(masks: dict[str, Mask]) -> Marks:

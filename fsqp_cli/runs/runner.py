@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from fsqp_cli.errors import InputError
 from fsqp_cli.report.rows import NOT_RUN, Row
-from fsqp_cli.report.screen import is_terminal
+from fsqp_cli.report.streams import is_terminal
 from fsqp_cli.runs.data import self_contained
 from fsqp_cli.runs.journal import Journal
 from fsqp_cli.runs.processes import on_processes, usable_cores

@@ -1,6 +1,7 @@
 """The ways in which clients call, and the `.sol` file that they read."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -8,7 +9,7 @@ from fsqp_cli.options import DECLARATIONS, Options
 from fsqp_cli.result import Inform
 from fsqp_cli.solving import solve_problem
 from tests.ampl.support import SAMPLE, load, objective_file
-from tests.commands.running import fsqp
+from tests.commands.running import fsqp, in_process
 
 ROSENBROCK = objective_file("o0 o2 n100 o5 o1 v1 o5 v0 n2 n2 o5 o1 n1 v0 n2")
 
@@ -108,3 +109,11 @@ def test_every_ending_has_its_codes():
 
 def test_the_options_are_listed():
     assert [line.split()[0] for line in fsqp("-=").out.splitlines()] == list(DECLARATIONS)
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_a_log_that_cannot_be_written_spares_the_answer(tmp_path):
+    (tmp_path / "model.nl").write_text(SAMPLE)
+    with open("/dev/full", "w") as full:
+        in_process(tmp_path / "model.nl", "-AMPL", stdout=full)
+    assert "objno 0 0" in (tmp_path / "model.sol").read_text()

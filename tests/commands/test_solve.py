@@ -127,3 +127,8 @@ def test_ctrl_c_returns_and_saves_the_best_iterate(tmp_path):
     result, first = json.loads(output.read_text()), json.loads(trace.read_text().splitlines()[1])
     assert result["inform"] == 12
     assert result["objective"] < first["objective"]
+
+
+def test_a_suite_is_pointed_to_batch():
+    ran = fsqp("solve", "hs")
+    assert (ran.code, "'fsqp batch hs'" in ran.err) == (2, True)

@@ -38,6 +38,12 @@ def test_the_log_has_colour_and_names_and_cuts_long_lists():
     assert max(map(len, visible(text).splitlines())) <= 80
 
 
+def test_a_constraint_that_lies_ahead_is_not_yet_active():
+    start, _, end = visible(on_terminal(80, "solve", "hs012")).partition("iteration")
+    assert "(active)" not in start
+    assert "(active)" in end
+
+
 def test_the_rows_of_a_matrix_are_numbered():
     text = visible(on_terminal(80, "solve", "hs021", "--iprint", 3, "--classic"))
     assert re.search(r"\nhess 2 +\S+ +x\[1\]", text)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsqp_cli.bridges.ampl_header import IMPORTED, WRITE_AGAIN, Lines, finite_number, whole_number
+from fsqp_cli.ampl.header import IMPORTED, WRITE_AGAIN, Lines, finite_number, whole_number
 from fsqp_cli.language import limits
 from fsqp_cli.language.places import Fault, quoted
 from fsqp_cli.symbolic import lanes

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsqp_cli.bridges.ampl_header import Header
+from fsqp_cli.ampl.header import Header
 from fsqp_cli.problem import Vector
 from fsqp_cli.result import Result
 from fsqp_cli.version import __version__

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsqp_cli.bridges.ampl_header import Header, Lines, read_header
-from fsqp_cli.bridges.ampl_segments import Segments
+from fsqp_cli.ampl.header import Header, Lines, read_header
+from fsqp_cli.ampl.segments import Segments
 from fsqp_cli.errors import InputError
 from fsqp_cli.language.files import decoded
 from fsqp_cli.language.places import Fault, printable, quoted

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsqp_cli.bridges.ampl_expressions import Expressions
-from fsqp_cli.bridges.ampl_header import (
+from fsqp_cli.ampl.expressions import Expressions
+from fsqp_cli.ampl.header import (
     COMPLEMENTARITY,
     IMPORTED,
     LOGICAL,

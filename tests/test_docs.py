@@ -1,0 +1,54 @@
+"""What the README and the manual show is what the program does."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+from tests.commands.running import fsqp
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NUMBER = re.compile(r"-?\d+\.\d+(?:[eE][-+]\d+)?")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```$", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/command-line.md"])
+def test_the_output_shown_is_real(page, tmp_path, monkeypatch):
+    (tmp_path / "can.yaml").write_text(blocks(ROOT / "README.md", "yaml")[0])
+    monkeypatch.chdir(tmp_path)
+    sessions = blocks(ROOT / page, "console")
+    assert sessions
+    for session in sessions:
+        command, _, shown = session.partition("\n")
+        printed = fsqp(*shlex.split(command)[2:]).out
+        # The last digits, and the signs of rounding errors, depend on the processor.
+        assert NUMBER.sub("", printed).split() == NUMBER.sub("", shown).split()
+        ours, theirs = ([*map(float, NUMBER.findall(text))] for text in (printed, shown))
+        assert ours == approx(theirs, rel=1e-7, abs=1e-11)
+
+
+def test_the_restated_kink_is_solved(tmp_path):
+    (tmp_path / "p.yaml").write_text(blocks(ROOT / "docs/troubleshooting.md", "yaml")[0])
+    ran = fsqp("solve", tmp_path / "p.yaml", "--json")
+    assert (ran.err, ran.json["x"]) == ("", approx([1.5, 0.125, 1.375]))
+
+
+def test_ci_runs_the_readmes_test_command():
+    command = next(block for block in blocks(ROOT / "README.md", "sh") if "pytest" in block)
+    assert command.strip() in (ROOT / ".ci" / "run").read_text()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
