@@ -106,7 +106,9 @@ def slsqp(problem):
             options={"ftol": 1e-10, "maxiter": 1000},
         )
     seconds = time.perf_counter() - began
-    return Answer(result.x[:n], "solved" if result.success else "failed", result.nit, seconds)
+    return Answer(
+        result.x[:n], "solved" if result.success else "failed", result.get("nit", 0), seconds
+    )
 
 
 _IPOPT_STATUS = {

@@ -87,6 +87,11 @@ class Ending:
     def _constraints(self) -> Iterator[str]:
         names, findings = self.problem.labels.constraints, self.findings
         amounts = np.nan_to_num(violations(self.problem, self.final.values.constraints))
+        if self.inform != Inform.LINEAR_INFEASIBLE:
+            # The linear rows hold, so what they show is rounding.
+            problem = self.problem
+            amounts[problem.inequalities.count :][: len(problem.b)] = 0
+            amounts[len(amounts) - len(problem.e) :] = 0
         if not self.final.feasible and amounts.max(initial=0) > 0:
             worst = [i for i in np.argsort(-amounts) if amounts[i] > 1e-6 * amounts.max()]
             yield f"Violated: {_listed(f'{names[i]} by {amounts[i]:.3g}' for i in worst)}."
@@ -99,6 +104,9 @@ class Ending:
         if findings.redundant:
             redundant = _listed(names[i] for i in findings.redundant)
             yield f"Redundant here, with gradients that follow from other equalities: {redundant}."
+
+        if findings.pinched:
+            yield f"No room was found inside: {_listed(names[i] for i in findings.pinched)}."
 
     def _functions(self) -> Iterator[str]:
         findings = self.findings
@@ -137,6 +145,10 @@ class Ending:
             return "Check that gradient, or leave it out so that it is estimated."
         if wrong:
             return "That function is not smooth here. Restate its kink or jump with constraints."
+        if self.findings.runaway and self.inform != Inform.UNBOUNDED and self.final.feasible:
+            return "The best value may lie at infinity. Bound the variables that run away."
+        if self.findings.pinched or (self.final.phase == 1 and 0 < self.final.violation < 1e-12):
+            return "If inequalities leave no interior, loosen them a little or write equalities."
         if has_stalled and self.findings.undefined:
             return "Add a bound or constraint that states where that function is defined."
         if has_stalled and self.options.classic:

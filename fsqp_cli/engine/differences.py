@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -36,6 +38,9 @@ class Differences:
     def __post_init__(self) -> None:
         self.f_rows, self.c_rows = self._missing(self.objectives), self._missing(self.constraints)
         self.needed = bool(len(self.f_rows) or len(self.c_rows))
+        #: Whether the latest gradients lack a slope along which the linearised constraints allow
+        #: a step. That happens where the feasible set has no interior.
+        self.was_blind = False
 
     @property
     def is_central(self) -> bool:
@@ -59,7 +64,7 @@ class Differences:
         else:
             G, J = np.empty((len(f), len(x))), np.empty((len(c), len(x)))
         if self.needed:
-            split, steps = len(self.f_rows), self.steps(x)
+            split, steps, self.was_blind = len(self.f_rows), self.steps(x), False
             base = np.concatenate((f[self.f_rows], c[self.c_rows]))
             slopes = np.column_stack([self._along(x, i, h, base) for i, h in enumerate(steps)])
             J[self.c_rows] = slopes[split:]
@@ -123,17 +128,18 @@ class Differences:
         lengths = np.abs(self.steps(x))
         unknown, steps, rises = np.eye(len(x))[blocked], [], []
         while len(unknown):
-            for direction in (unknown[0], -unknown[0]):
-                y = self._furthest_along(direction, lengths, x, c, J)
-                if y is not None:
-                    rise = self._linear_rise(x, f, y)
-                    if not (self.strict or np.isfinite(rise).all()):
-                        return  # Undefined at a feasible point, so there is no gradient.
-                    if np.isfinite(rise).all():
-                        steps.append(((y - x) / lengths)[blocked])
-                        rises.append(rise - slopes[:, ~blocked] @ (y - x)[~blocked])
-                        direction = unknown.T @ (unknown @ ((y - x) / lengths))
-                        break
+            direction, is_blind = unknown[0], False
+            for y in self._points_along(direction, lengths, x, c, J):
+                rise = self._linear_rise(x, f, y)
+                is_blind = not np.isfinite(rise).all()
+                if is_blind and not self.strict:
+                    return  # Undefined at a feasible point, so there is no gradient.
+                if not is_blind:
+                    steps.append(((y - x) / lengths)[blocked])
+                    rises.append(rise - slopes[:, ~blocked] @ (y - x)[~blocked])
+                    direction = unknown.T @ (unknown @ ((y - x) / lengths))
+                    break
+            self.was_blind |= is_blind
             unknown = np.linalg.svd((unknown @ direction)[None])[2][1:] @ unknown
         slopes[:, blocked] = 0
         if steps:
@@ -147,17 +153,22 @@ class Differences:
         better = 4 * (self._objectives((x + y) / 2) - f) - rise
         return np.where(np.isfinite(better), better, rise)
 
-    def _furthest_along(
+    def _points_along(
         self, direction: Vector, lengths: Vector, x: Vector, c: Vector, J: Matrix
-    ) -> Vector | None:
+    ) -> Iterator[Vector]:
+        """Points that should be feasible and go far along the direction, one way or the other."""
         polytope, linear = self.polytope, slice(self.polytope.inequalities)
         rows = np.concatenate((J[: self.ni], polytope.rows[linear])) * lengths
         room = np.concatenate((-c[: self.ni], polytope.room(x)[linear]))
-        room[: self.ni] -= _INWARD * row_norms(rows[: self.ni])
+        depth = row_norms(rows) * (np.arange(len(rows)) < self.ni)
         lower = np.maximum((polytope.lower - x) / lengths, -1)
         upper = np.minimum((polytope.upper - x) / lengths, 1)
-        furthest = qp.QP(np.eye(len(x)), -100 * direction, lower, upper, rows, room, solvable=False)
-        solution = qp.solve(furthest)
-        if solution is None or not solution.d @ direction > 1e-4 * max(norm(solution.d), 1):
-            return None
-        return polytope.clip(x + lengths * solution.d)
+        for inward, way in product((_INWARD, 0), (direction, -direction)):
+            limits = room - inward * depth
+            found = qp.solve(
+                qp.QP(np.eye(len(x)), -100 * way, lower, upper, rows, limits, solvable=False)
+            )
+            if found is not None and found.d @ way > 1e-4 * max(norm(found.d), 1):
+                # Along a boundary, rounding decides which points are feasible.
+                for share in (1.0,) if inward else np.linspace(1, 0.5, 8):
+                    yield polytope.clip(x + share * lengths * found.d)

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from fsqp_cli.engine import qp
 from fsqp_cli.engine.model import BREAKDOWNS, Model, Point, all_finite
 from fsqp_cli.engine.polytope import independent_rows
 from fsqp_cli.engine.run import Run
@@ -48,6 +49,8 @@ class Findings:
     undefined: Undefined | None = None
     wrong_slope: WrongSlope | None = None
     redundant: list[int] = field(default_factory=list)
+    #: Nonlinear inequalities that leave no interior at the point.
+    pinched: list[int] = field(default_factory=list)
     pairs: list[tuple[int, int]] = field(default_factory=list)
 
 
@@ -74,7 +77,7 @@ def investigate(run: Run, inform: Inform) -> Findings:
     if has_failed:
         findings.wrong_slope = wrong_slope(run, latest)
     if has_failed and latest.model.phase == 2:
-        findings.redundant = _redundant(run, latest)
+        findings.redundant, findings.pinched = _redundant(run, latest), _pinched(run, latest)
         if latest.d0 is not None and latest.d0.norm > 0:
             step = latest.d0.d * min(1, 1e-6 * max(1, np.abs(latest.here.x).max()) / latest.d0.norm)
             beyond = run.model.polytope.clip(latest.x + step * latest.model.units.x)
@@ -161,4 +164,22 @@ def _redundant(run: Run, latest: Snapshot) -> list[int]:
     normals = np.concatenate((latest.here.J[model.ni :], model.problem.E))
     dependent = np.ones(len(normals))
     dependent[independent_rows(normals)] = 0
+    dependent[~normals.any(axis=1)] = 0  # A gradient that vanishes follows from no other.
     return _user_rows(run, np.concatenate((np.zeros(model.ni + len(run.problem.b)), dependent)))
+
+
+def _pinched(run: Run, latest: Snapshot) -> list[int]:
+    """The nearly active nonlinear inequalities, if no short step leads inside them all."""
+    model, here, polytope = latest.model, latest.here, latest.model.polytope
+    step = 1e-5 * np.maximum(np.abs(here.x), 1)
+    rows = np.concatenate((here.J[: model.ni], polytope.rows)) * step
+    room = np.concatenate((-here.c[: model.ni], polytope.room(here.x)))
+    lengths = row_norms(rows[: model.ni])
+    active = room[: model.ni] <= lengths
+    room[: model.ni] -= 1e-3 * lengths
+    lower = np.maximum((polytope.lower - here.x) / step, -1)
+    upper = np.minimum((polytope.upper - here.x) / step, 1)
+    inward = qp.QP(np.eye(model.n), 0 * step, lower, upper, rows, room, polytope.equalities)
+    if qp.solve(inward._replace(solvable=False)) is not None:
+        active &= lengths == 0
+    return _user_rows(run, active * 1.0)

@@ -163,9 +163,12 @@ class Model:
     def linearise(self, point: Point) -> Linearisation | None:
         """The point with its gradients, or None if one of them is not finite."""
         G, J = self.differences.gradients(*point)
-        if (self.objectives.linear or all_finite(G)) and all_finite(J):
-            return self.linearisation(point, G, J)
-        return None
+        if not ((self.objectives.linear or all_finite(G)) and all_finite(J)):
+            # The slope along a fixed variable is of no account.
+            G, J = (np.where(self.polytope.lower < self.polytope.upper, M, 0.0) for M in (G, J))
+            if not (all_finite(G) and all_finite(J)):
+                return None
+        return self.linearisation(point, G, J)
 
     def linearisation(self, point: Point, G: Matrix, J: Matrix) -> Linearisation:
         slopes: Slopes = G

@@ -41,7 +41,8 @@ def constraint_marks(problem: Problem, iterate: Iterate) -> Marks:
 
 def _binding(iterate: Iterate, multipliers: Vector) -> Mask:
     """Multipliers tell what binds at the end of d0, which is here only if d0 is short."""
-    return (np.abs(multipliers) > 0) & (iterate.d0norm <= _SHORT * (1 + np.abs(iterate.x).max()))
+    is_short = bool(iterate.d0norm <= _SHORT * (1 + np.abs(iterate.x).max()))
+    return (np.abs(multipliers) > 0) & is_short
 
 
 def _marks(masks: dict[str, Mask]) -> Marks:

@@ -31,11 +31,11 @@ def corrected_trial(
     `tolerance`. Several objectives get one correction of their own, if above the `ceiling`.
     """
     model, here, ni = state.model, state.here, state.model.ni
-    d, length = solution.d, t * norm(solution.d)
-    planned = state.c + t * (state.J @ d)
+    bent, length = solution, t * norm(solution.d)
+    planned = state.c + t * (state.J @ solution.d)
     found, error, last_distance = None, np.zeros(model.nc), np.inf
     for done in range(corrections + 1):
-        y = model.polytope.settle(here.x + t * d)
+        y = model.polytope.settle(_end(state, bent, t))
         c = None if y is None else _constraints(state, y, t)
         if y is None or c is None:
             break
@@ -55,15 +55,35 @@ def corrected_trial(
             program = program._replace(offsets=here.terms + rise / t)
         elif not is_closing_in:
             break
-        last_distance, room = distance or np.inf, state.room.copy()
+        last_distance = distance or np.inf
         previous, error = error, state.signs * c - state.c - state.J @ (y - here.x)
         margin = _margin(state, error - previous, 0.5 if done else min(0.1, length))
-        room[: model.nc] -= (error + margin) / t
-        bent = qp.solve(program._replace(limits=room, solvable=False), solution)
-        if bent is None or t * norm(bent.d - solution.d) > length + 1e-12:
+        better = _bent(state, program, solution, error / t, margin / t)
+        if better is None or t * norm(better.d - solution.d) > length + 1e-12:
             break
-        d = bent.d
+        bent = better
     return found
+
+
+def _end(state: State, solution: qp.Solution, t: float) -> Vector:
+    """x + t d. A full step lands on its bounds exactly, as a constraint like x y <= 0 needs."""
+    y = state.here.x + t * solution.d
+    if t == 1 and np.count_nonzero(solution.bounds):
+        np.copyto(y, state.model.polytope.lower, where=solution.bounds < 0)
+        np.copyto(y, state.model.polytope.upper, where=solution.bounds > 0)
+    return y
+
+
+def _bent(
+    state: State, program: qp.QP, guess: qp.Solution, error: Vector, margin: Vector
+) -> qp.Solution | None:
+    """The step that makes up for the error. A thin feasible set has room for only a thin margin."""
+    for share in (1, 1e-3, 1e-6) if state.model.ni > 1 else (1,):
+        room = state.room.copy()
+        room[: len(error)] -= error + share * margin
+        if bent := qp.solve(program._replace(limits=room, solvable=False), guess):
+            return bent
+    return None
 
 
 def _constraints(state: State, y: Vector, t: float) -> Vector | None:

@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsqp_cli.engine import qp
-from fsqp_cli.engine.model import Point, all_finite
+from fsqp_cli.engine.safeguards.products import HessianProducts
+from fsqp_cli.engine.safeguards.scaling import forces, significant_value
 from fsqp_cli.engine.slopes import norm, row_norms
 from fsqp_cli.engine.state import Direction, State
-from fsqp_cli.engine.updates import nonlinear_gradient
-from fsqp_cli.problem import Mask, Matrix, Vector
+from fsqp_cli.problem import Matrix, Vector
 
 #: With more free variables than this, only so many directions of a Krylov space are measured,
 #: unless the iterations since the last measurement have already cost more gradients than that.
@@ -28,60 +27,88 @@ class Curvature(NamedTuple):
     #: The variables' sizes, and how far the objective has come since the start.
     sizes: Vector
     span: float
+    #: The size of the objective, as `significant_value` gives it.
+    value: float
     #: How much the objective changes over a step of those sizes, to first order.
     force: float
+    #: The same for each variable alone, with the constraints' forces added and none cancelled.
+    pull: Vector
     #: A positive definite Hessian that has the measured curvature, in absolute value.
     H: Matrix
     #: Steps of those sizes along the active constraints, least curved first.
     directions: Matrix
     #: The second derivative of the Lagrangian along each.
     along: Vector
+    #: Curvature below this share of the largest could be noise, or hide a descent of higher order.
+    flat: float
     #: How much the Lagrangian's terms change when one variable moves by its size. inf if unknown.
     influence: Vector
+
+    @property
+    def scale(self) -> float:
+        return max(self.span, self.value)
+
+    @property
+    def stiffest(self) -> float:
+        return float(self.along.max(initial=0))
 
 
 def measure_curvature(
     state: State, d0: Direction, sizes: Vector, span: float, iterations: int
 ) -> Curvature:
-    here, model, n = state.here, state.model, len(sizes)
-    leading = d0.objectives.nonzero()[0]
-    pull = np.abs(d0.objectives[leading]) @ np.abs(here.G[leading]) * sizes
+    model, n, value = state.model, len(sizes), significant_value(state, d0)
+    pull, held = (part * sizes for part in forces(state, d0))
     force = norm(pull)
-    weak = _WEAK * max(force, span, _WEAK * abs(here.F))
+    # A run that has not moved knows only the forces here, and all of them may be mere noise.
+    weak = _WEAK * max(force, span or _rough_curvature(state, d0, sizes), _WEAK * value)
     free = (np.abs(d0.solution.bounds) * sizes <= weak) & (state.lower < state.upper)
     normals = (_binding_normals(state, d0, sizes, weak) * sizes)[:, free]
     # Across the binding constraints any curvature will do that is in scale with the forces.
-    # Dependent constraints can have huge multipliers that cancel, which must not forbid a step
-    # that d0 shows to be open.
-    most = 100 * force / min(1, np.abs(d0.d / sizes).max() + 1e-300) or np.inf
-    pull += np.minimum(np.abs(d0.solution.rows) @ np.abs(state.rows) * sizes, most)
-    stiffness = np.maximum(pull, 1e-3 * force or 1.0)
+    # Huge multipliers that cancel must not forbid a step that d0 shows to be open.
+    pull += np.minimum(held, 100 * force / min(1, np.abs(d0.d / sizes).max() + 1e-300) or np.inf)
+    stiffness = np.where(pull > 0, pull, 1e-3 * force or 1.0)
     H, influence = np.diag(stiffness / sizes**2), np.full(n, np.inf)
     tangents, count = _null_space(normals), int(np.count_nonzero(free))
-    if not tangents.size:
-        return Curvature(sizes, span, force, H, np.zeros((0, n)), np.zeros(0), influence)
-    probe, unit = _Probe(state, d0, sizes, free), sizes[free]
-    if count <= max(_MOST_VARIABLES, iterations):
-        B = probe.products(np.eye(count))
-        B = (B + B.T) / 2
-        influence[free] = np.abs(B).max(axis=1) + pull[free]
-        balance = _balance(B, stiffness[free] if force else np.zeros(count))
-        unit, tangents, across = unit * balance, _null_space(normals * balance), 1.0
-        reduced = tangents.T @ (B * balance * balance[:, None]) @ tangents
-    else:
-        tangents, reduced = _krylov(probe, tangents, (state.H @ d0.d)[free] * unit)
-        across = float(np.abs(reduced.diagonal()).mean()) or force or 1.0
+    directions, along, flat = np.zeros((0, n)), np.zeros(0), 0.0
+    if tangents.size:
+        probe = HessianProducts(state, d0, sizes, free)
+        noise, flat = 1e-5 if model.differences.needed else 1e-9, max(1e-5, 10 * probe.delta)
+        if count <= max(_MOST_VARIABLES, iterations):
+            B = probe.products(np.eye(count))
+            B = (B + B.T) / 2
+            influence[free] = np.abs(B).max(axis=1) + pull[free]
+            reduced, balance = tangents.T @ B @ tangents, _balance(B, stiffness[free] * bool(force))
+            basis, unit = _null_space(normals * balance), sizes[free] * balance
+            inner = _convex(basis, basis.T @ (B * balance * balance[:, None]) @ basis, 1.0, noise)
+        else:
+            unit = sizes[free]
+            tangents, reduced = _krylov(probe, tangents, (state.H @ d0.d)[free] * unit)
+            across = float(np.abs(reduced.diagonal()).mean()) or force or 1.0
+            inner = _convex(tangents, reduced, across, noise)
+        H[np.ix_(free, free)] = inner / unit / unit[:, None]
+        directions, along = _principal_steps(tangents, reduced, probe.basis)
+    return Curvature(sizes, span, value, force, pull, H, directions, along, flat, influence)
+
+
+def _convex(tangents: Matrix, reduced: Matrix, across: float, noise: float) -> Matrix:
+    """A matrix with the absolute curvatures along the tangents, and `across` in other directions."""
     curvatures, axes = np.linalg.eigh(reduced)
     axes = tangents @ axes
-    noise = (1e-5 if model.differences.needed else 1e-9) * across
-    inner = (axes * (np.maximum(np.abs(curvatures), noise) - across)) @ axes.T
-    H[np.ix_(free, free)] = ((inner + inner.T) / 2 + across * np.eye(count)) / unit / unit[:, None]
-    directions = np.zeros((len(curvatures), n))
-    directions[:, free] = axes.T * unit
-    lengths = np.abs(directions / sizes).max(axis=1)
-    directions, along = directions / lengths[:, None], curvatures / lengths**2
-    order = along.argsort()
-    return Curvature(sizes, span, force, H, directions[order], along[order], influence)
+    change = (axes * (np.maximum(np.abs(curvatures), noise * across) - across)) @ axes.T
+    return np.asarray((change + change.T) / 2 + across * np.eye(len(axes)))
+
+
+def _principal_steps(tangents: Matrix, reduced: Matrix, basis: Matrix) -> tuple[Matrix, Vector]:
+    curvatures, axes = np.linalg.eigh(reduced)
+    axes = tangents @ axes
+    lengths = np.abs(axes).max(axis=0)
+    return (axes / lengths).T @ basis, curvatures / lengths**2
+
+
+def _rough_curvature(state: State, d0: Direction, sizes: Vector) -> float:
+    free = state.lower < state.upper
+    inward = np.where(state.upper < -state.lower, -1.0, 1.0)[None, free]
+    return norm(HessianProducts(state, d0, sizes, free).products(inward)[0])
 
 
 def _balance(B: Matrix, stiffness: Vector) -> Vector:
@@ -89,7 +116,7 @@ def _balance(B: Matrix, stiffness: Vector) -> Vector:
     weights: Vector = np.maximum(np.abs(B.diagonal()), stiffness)
     weights = np.maximum(weights, 1e-6 * np.abs(B).max(axis=1))
     weights[weights < 1e-200] = max(weights.max(), 1e-200) if weights.any() else 1.0
-    return 1 / np.sqrt(weights)
+    return np.asarray(weights**-0.5)
 
 
 def _binding_normals(state: State, d0: Direction, sizes: Vector, weak: float) -> Matrix:
@@ -111,7 +138,7 @@ def _null_space(rows: Matrix) -> Matrix:
     return Vt[np.count_nonzero(singular > 1e-9) :].T
 
 
-def _krylov(probe: _Probe, tangents: Matrix, slope: Vector) -> tuple[Matrix, Matrix]:
+def _krylov(probe: HessianProducts, tangents: Matrix, slope: Vector) -> tuple[Matrix, Matrix]:
     """A few directions that hold most of Newton's step and the extreme curvatures (Lanczos)."""
     start: Vector = np.random.default_rng(0).standard_normal(tangents.shape[1:])
     waiting: list[Vector] = [slope @ tangents, start]
@@ -126,68 +153,3 @@ def _krylov(probe: _Probe, tangents: Matrix, slope: Vector) -> tuple[Matrix, Mat
             waiting.append(products[-1])
     reduced = basis @ np.transpose(products)
     return tangents @ basis.T, (reduced + reduced.T) / 2
-
-
-class _Probe:
-    """Products with the Hessian of the Lagrangian, on the free variables in units of their size."""
-
-    def __init__(self, state: State, d0: Direction, sizes: Vector, free: Mask) -> None:
-        self.state, self.model, self.d0 = state, state.model, d0
-        self.delta = 1e-4 if self.model.differences.needed else 1e-7
-        self.basis = np.diag(sizes)[free]
-        self.base = state.here.x, nonlinear_gradient(state.here, d0)
-        self.sizes, self.has_moved_inward = sizes, False
-
-    def products(self, directions: Matrix) -> Matrix:
-        changes = [self._change(step) for step in self.delta * directions @ self.basis]
-        return np.array(changes) @ self.basis.T / self.delta
-
-    def _change(self, step: Vector) -> Vector:
-        """The change in the gradient over a step. It counts as none if it cannot be seen."""
-        x, gradient = self.base
-        for sign in (1, -1):
-            other = self._gradient(x + sign * step)
-            if other is not None:
-                return sign * (other - gradient)
-        if not self.has_moved_inward and self._move_inward():
-            return self._change(step)
-        return np.zeros(len(x))
-
-    def _move_inward(self) -> bool:
-        """Measure from a point a little inside, where steps in every direction are allowed."""
-        state, self.has_moved_inward = self.state, True
-        model, x, step = self.model, state.here.x, 2 * self.delta * self.sizes
-        inequalities = np.r_[: model.ni, model.nc : model.nc + model.polytope.inequalities]
-        inward = (state.upper > state.lower) * 1.0
-        rows = state.rows[inequalities] * step
-        n = len(x)
-        lower, upper = state.lower / step + inward, state.upper / step - inward
-        # Where inequalities leave no interior, the bounds alone may.
-        for depth in (row_norms(rows), 0):
-            room = state.room[inequalities] - depth
-            solution = qp.solve(
-                qp.QP(np.eye(n), np.zeros(n), lower, upper, rows, room, solvable=False)
-            )
-            if solution is not None:
-                y = model.polytope.clip(x + step * solution.d)
-                gradient = self._gradient(y)
-                if gradient is not None:
-                    self.base = y, gradient
-                    return True
-        return False
-
-    def _gradient(self, y: Vector) -> Vector | None:
-        model, here, d0 = self.model, self.state.here, self.d0
-        model.effort.check_clock()
-        differences = model.differences
-        if np.count_nonzero(y != model.polytope.clip(y)):
-            return None
-        if model.strict and not differences.is_inside(y):
-            return None
-        point = Point(y, here.f, here.c)
-        if differences.needed:
-            f = model.objectives.values(y) if len(differences.f_rows) else here.f
-            point = Point(y, f, model.constraints.values(y) if model.nc else here.c)
-        G, J = differences.gradients(*point)
-        gradient = d0.objectives @ G + d0.constraints @ J
-        return gradient if all_finite(gradient) else None

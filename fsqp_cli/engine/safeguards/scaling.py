@@ -12,6 +12,7 @@ import numpy as np
 
 from fsqp_cli.engine.model import Linearisation, Model, Point, Units
 from fsqp_cli.engine.slopes import row_norms
+from fsqp_cli.engine.state import Direction, State
 from fsqp_cli.problem import Functions, Matrix, Problem, Rows, Vector
 
 
@@ -59,6 +60,29 @@ class Sizes:
 
     def at(self, x: Vector) -> Vector:
         return np.asarray(np.minimum(np.maximum(np.abs(x), self.least), self.width))
+
+    def shrink(self, state: State, d0: Direction) -> None:
+        """Learn of any variable that matters to the objective although far below its size."""
+        x, value = np.abs(state.here.x), significant_value(state, d0)
+        slopes = forces(state, d0)[0]
+        sizes = np.where(slopes * x > 1e-6 * value, np.maximum(x, value / slopes), np.inf)
+        self.least = np.minimum(self.least, sizes * state.model.units.x)
+
+
+def forces(state: State, d0: Direction) -> tuple[Vector, Vector]:
+    """The slopes of the objectives and of the constraints, weighted and summed with no signs."""
+    leading, binding = d0.objectives.nonzero()[0], d0.solution.rows.nonzero()[0]
+    return (
+        np.abs(d0.objectives[leading]) @ np.abs(state.here.G[leading]),
+        np.abs(d0.solution.rows[binding]) @ np.abs(state.rows[binding]),
+    )
+
+
+def significant_value(state: State, d0: Direction) -> float:
+    """|F|, or a millionth of the terms that make it up if they all but cancel."""
+    pull, held = forces(state, d0)
+    terms = (pull + np.minimum(held, 100 * pull.max())) @ np.abs(state.here.x)
+    return max(abs(state.here.F), 1e-6 * float(terms))
 
 
 def power_of_two(sizes: Vector) -> Vector:

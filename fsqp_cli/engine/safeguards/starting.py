@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain, islice, product
 
 import numpy as np
 
@@ -49,22 +49,29 @@ def find_start(run: Run) -> Linearisation:
     raise Stop(Inform.NO_FEASIBLE_POINT)
 
 
-def nudges(problem: Problem, x: Vector) -> Iterator[Vector]:
+def nudges(problem: Problem, x: Vector, sizes: Vector | None = None) -> Iterator[Vector]:
     """Seeded points of the polytope, ever further from x, and off the bounds if they can be."""
     random, width = np.random.default_rng(0), problem.upper - problem.lower
-    sizes = np.minimum(np.where(np.abs(x) > 1e-9, np.abs(x), 1), width)
-    polytope = Polytope(problem)
+    sizes = np.minimum(np.where(np.abs(x) > 1e-9, np.abs(x), 1) if sizes is None else sizes, width)
     for radius in (0.01, 0.3, 1.0, 3.0, 30.0):
-        inset = min(radius, 0.1) / 10 * sizes
-        inner = Polytope(replace(problem, lower=problem.lower + inset, upper=problem.upper - inset))
+        inner = _inner_polytope(problem, x, min(radius, 0.1) / 10 * sizes)
         # Domains are often orthants, which random signs would seldom hit.
         for signs in (1, -1, random.choice((-1, 1), len(x))):
             target = x + radius * signs * sizes * random.uniform(0.5, 1, len(x))
-            y = inner.nearest(target)
-            y = polytope.nearest(target) if y is None else y
-            if y is not None:
+            if (y := inner.nearest(target)) is not None:
                 yield y
         sizes = np.minimum(np.maximum(sizes, radius), width)
+
+
+def _inner_polytope(problem: Problem, x: Vector, inset: Vector) -> Polytope:
+    """The polytope less a rim, where functions are most often undefined, as wide as will fit."""
+    for rows, share in product((np.abs(problem.A), 0 * problem.A), (1, 1e-2, 1e-5, 1e-8)):
+        rim = share * inset
+        lower, upper, b = problem.lower + rim, problem.upper - rim, problem.b - rows @ rim
+        inner = Polytope(replace(problem, lower=lower, upper=upper, b=b))
+        if inner.nearest(x) is not None:
+            return inner
+    return Polytope(problem)
 
 
 def reduce_violation(run: Run, x: Vector, g: Vector) -> tuple[Vector, Vector, Matrix | None] | None:
@@ -87,7 +94,9 @@ def reduce_violation(run: Run, x: Vector, g: Vector) -> tuple[Vector, Vector, Ma
         model = Model(in_units(problem, units), run.options, run.effort, units, phase=1)
         start = converted(here, plain.units, model)
         # A step of twice the distance to the boundary lands inside, but not far from the start.
-        H = np.eye(model.n) / max(2 * start.F, 1e-12)
+        # If the boundary is very far, the step is still as long as x is large.
+        steepness = float(row_norms(start.G[[start.f.argmax()]])[0]) or 1.0
+        H = np.eye(model.n) * min(1 / max(2 * start.F, 1e-12), steepness if start.F > 1 else np.inf)
         state = State(model, start, H, guarded=True)
         method = islice(guarded_iterates(state), 20 + 2 * model.n)
         reached = reaches_zero(run, state, method, _has_levelled_off)
@@ -97,7 +106,9 @@ def reduce_violation(run: Run, x: Vector, g: Vector) -> tuple[Vector, Vector, Ma
 
 
 def _has_levelled_off(state: State, d0: Direction) -> bool:
-    return -d0.slope <= 1e-9 * state.here.F
+    """Whether the next gain is small, and is not gathering pace either."""
+    last_gain = state.previous_F - state.here.F if state.step else 0.0
+    return -d0.slope <= min(1e-9 * state.here.F, last_gain)
 
 
 def feasible_point_near(run: Run, x: Vector) -> Vector | None:

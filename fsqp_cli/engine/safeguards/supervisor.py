@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
@@ -14,11 +14,12 @@ from fsqp_cli.engine.model import BREAKDOWNS, Linearisation, Model, Stop
 from fsqp_cli.engine.run import Run
 from fsqp_cli.engine.safeguards import verification
 from fsqp_cli.engine.safeguards.curvature import Curvature, measure_curvature
+from fsqp_cli.engine.safeguards.probes import lower_point_nearby
 from fsqp_cli.engine.safeguards.restoration import holds_to_rounding, restore_equalities
 from fsqp_cli.engine.safeguards.scaling import Sizes, converted, in_units, natural_units
 from fsqp_cli.engine.safeguards.starting import feasible_point_near, find_start, nudges
 from fsqp_cli.engine.safeguards.stepping import USUAL_REACH, guarded_iterates
-from fsqp_cli.engine.safeguards.watchdog import Leg, descend
+from fsqp_cli.engine.safeguards.watchdog import Leg, descend, falls_below
 from fsqp_cli.engine.state import Direction, State
 from fsqp_cli.problem import Matrix, Vector
 from fsqp_cli.result import Inform
@@ -44,7 +45,7 @@ class Supervisor:
         self.sizes = Sizes(run.problem, start)
         self.state = State(run.model, start)
         self.method: Iterator[Direction] = iterates(self.state)
-        self.reach = USUAL_REACH
+        self.reach, self.shakes = USUAL_REACH, 0
         self.curvature: Curvature | None = None
         #: Starts yet to be tried for meeting the equalities.
         self.elsewhere = nudges(run.problem, start.x)
@@ -72,9 +73,15 @@ class Supervisor:
                     idle = 0
                     continue
                 if is_stationary:
-                    return Inform.SOLVED
+                    if not (self.is_degenerate(leg) and self.shake()):
+                        return Inform.SOLVED
+                    idle = 0
+                    continue
             if idle >= _MOST_IDLE:
-                return leg.failure
+                if not (leg.is_feasible and self.shake()):
+                    return leg.failure
+                idle = 0
+                continue
             run.check_budget()
             run.note("restart", "restarted in natural units, with the curvature measured")
             # The last try does without the measurement, which a kink or noise may have spoilt.
@@ -98,10 +105,12 @@ class Supervisor:
         state, units = self.state, self.state.model.units
         if leg.d0 is None:
             return None
+        if not leg.is_slow:
+            self.sizes.shrink(state, leg.d0)
         sizes = self.sizes.at(state.here.x * units.x) / units.x
         span = abs(self.start.F / units.f - state.here.F)
         self.curvature = measure_curvature(state, leg.d0, sizes, span, leg.iterations)
-        if not leg.is_slow:
+        if not (leg.is_slow and leg.has_advanced):
             _sharpen_differences(state)
         try:
             return sqp_direction(state, self.curvature.H)
@@ -111,6 +120,10 @@ class Supervisor:
     def is_stationary(self, leg: Leg, newton: Direction, is_last_resort: bool) -> bool:
         run, state = self.run, self.state
         assert self.curvature and run.latest and leg.d0
+        if state.model.differences.was_blind:
+            return False
+        if verification.is_on_a_cliff(state, self.curvature, self.sizes.steepest):
+            return False
         is_short = run.latest.d0 is not None and has_converged(state, leg.d0)
         if verification.gain_is_negligible(state, newton, self.curvature, is_last_resort):
             if not is_short:
@@ -120,12 +133,38 @@ class Supervisor:
 
     def leave_saddle(self, newton: Direction) -> bool:
         assert self.curvature
-        lower = verification.lower_point_nearby(self.state, newton, self.curvature)
+        lower = lower_point_nearby(self.state, newton, self.curvature)
         if lower is not None:
             self.run.check_budget()
             self.run.note("saddle", "left a point that is stationary but not a minimum")
             self.restart(lower)
         return lower is not None
+
+    def is_degenerate(self, leg: Leg) -> bool:
+        assert self.curvature and leg.d0
+        return verification.is_degenerate(self.state, leg.d0, self.curvature, self.start)
+
+    def shake(self) -> bool:
+        """Descend briefly from points around the iterate, and go on from any that ends lower."""
+        run, state, method, units = self.run, self.state, self.method, self.state.model.units
+        x, value = state.here.x * units.x, state.here.F * units.f
+        ceiling = value - 1e-7 * max(abs(value), 1e-3 * abs(self.start.F - value))
+        self.shakes += 1
+        for target in islice(
+            nudges(run.problem, x, self.sizes.at(x)), 2, 6 if self.shakes < 6 else 2
+        ):
+            y = feasible_point_near(run, target)
+            if (
+                y is not None
+                and self.restart_at(y)
+                and falls_below(self.state, self.method, ceiling)
+            ):
+                run.check_budget()
+                run.note("shake", "found a lower point by descending from one nearby")
+                self.restart(self.state.here)
+                return True
+        self.state, self.method = state, method
+        return False
 
     def restore(self, leg: Leg) -> None:
         """Go to a point that meets the equalities, near this one or else elsewhere."""
@@ -203,6 +242,7 @@ class Supervisor:
 def _sharpen_differences(state: State) -> None:
     """Forward differences vanish a little beside a minimum, so the end needs central ones."""
     differences = state.model.differences
-    if differences.needed and not differences.is_central:
+    # In a strict run, this also shows whether any slope here had to be left out.
+    if differences.needed and (differences.strict or not differences.is_central):
         differences.sharpened = True
         state.move_to(state.model.linearise(state.here.point) or state.here)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,7 @@ def descend(run: Run, state: State, method: Iterator[Direction], start: Linearis
     most = patience.iterations + patience.per_variable * model.n
     d0, is_slow, failure = None, False, Inform.NO_STEP
     count = short_steps = lost_steps = 0
+    size = 1.0
     try:
         for count, d0 in enumerate(recorded(run, state, method)):
             is_feasible = model.snecv(state.here.c) <= options.epseqn
@@ -66,7 +68,12 @@ def descend(run: Run, state: State, method: Iterator[Direction], start: Linearis
                 break
             if count and state.step is None:
                 break
-            short_steps = short_steps + 1 if state.step and state.step.t < patience.short else 0
+            # A step that multiplies x was cut short by the limit on its reach, and is no crawl.
+            previous, size = size, max(1.0, float(np.abs(state.here.x).max()))
+            is_crawl = state.step and state.step.t < patience.short
+            short_steps = (
+                short_steps + 1 if is_crawl and not (state.guarded and size > 3 * previous) else 0
+            )
             if count >= most or short_steps >= patience.short_steps:
                 is_slow = True
                 break
@@ -82,6 +89,22 @@ def descend(run: Run, state: State, method: Iterator[Direction], start: Linearis
     return Leg(d0, count, is_slow, failure, has_advanced, is_feasible, misses_equalities)
 
 
+def falls_below(state: State, method: Iterator[Direction], ceiling: float) -> bool:
+    """Whether a few iterations, which nobody hears of, reach a feasible point below a value."""
+    model = state.model
+    try:
+        for d0 in islice(method, _WITH_GUARDED.iterations):
+            if model.snecv(state.here.c) <= model.options.epseqn:
+                if state.here.F * model.units.f < ceiling:
+                    return True
+                if d0.norm <= 1e-6:
+                    break
+    except Stop as stop:
+        if stop.inform not in BREAKDOWNS:
+            raise
+    return False
+
+
 def _is_short(state: State, d0: Direction) -> bool:
     """Whether d0 is within eps, in the user's units too, or within the error of its gradients."""
     model = state.model
@@ -95,9 +118,13 @@ def _is_unbounded(state: State, start: Linearisation) -> bool:
     """Whether the objective is absurdly low, with a variable running away or no end in sight."""
     here, model = state.here, state.model
     depth = -here.F * model.units.f / max(1, abs(start.F))
+    # A logarithm falls too slowly ever to be absurdly low, but its variable is absurdly large.
+    is_endless = depth > 1e100 or (
+        depth > 0 and norm(here.x * model.units.x) > 1e50 * max(1, norm(start.x))
+    )
     # Away from the equalities the merit can fall without end, although the problem is bounded.
-    if depth < 1e20 or not holds_to_rounding(state):
+    if not (depth > 1e20 or is_endless) or not holds_to_rounding(state):
         return False
     is_open = np.where(here.x > 0, state.upper, -state.lower) == np.inf
     is_far = np.abs(here.x) * model.units.x > 1e6 * np.maximum(1, np.abs(start.x))
-    return depth > 1e100 or bool(np.any(is_open & is_far))
+    return is_endless or bool(np.any(is_open & is_far))

@@ -1,0 +1,88 @@
+"""Steps from a stationary point in the directions that its derivatives do not rule out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fsqp_cli.engine import qp
+from fsqp_cli.engine.directions import merit_qp
+from fsqp_cli.engine.model import Linearisation
+from fsqp_cli.engine.safeguards.bending import corrected_trial
+from fsqp_cli.engine.safeguards.curvature import Curvature
+from fsqp_cli.engine.slopes import norm, row_norms
+from fsqp_cli.engine.state import Direction, State
+from fsqp_cli.problem import Matrix, Vector
+
+_MOST_DIRECTIONS = 3
+_LENGTHS = (0.5, 0.03)
+
+
+def lower_point_nearby(
+    state: State, newton: Direction, curvature: Curvature
+) -> Linearisation | None:
+    """A better feasible point along a direction that is flat or curves down, if there is one."""
+    model, here, sizes = state.model, state.here, curvature.sizes
+    scale = max(curvature.scale, curvature.force) or np.abs(curvature.along).max(initial=0) or 1.0
+    steps = [*_doubtful_steps(state, curvature, scale), *_stretched(state, newton, curvature)]
+    if not steps:
+        return None
+    # These penalties keep a fall in the objective from being bought by leaving the equalities.
+    lengths = np.maximum(row_norms(here.J[model.ni :] * sizes), 1e-300)
+    saved, state.p = state.p, np.maximum(state.p, scale / lengths)
+    ceiling = np.nextafter(here.F - 1e-10 * max(curvature.value, 1e-6 * curvature.span), -np.inf)
+    stiffness = max(0.1 * curvature.force, 1e3 * norm(state.H @ newton.d * sizes), 1e-8 * scale)
+    program = merit_qp(state, np.diag(stiffness / sizes**2), here.terms, state.room)
+    try:
+        for step in steps:
+            length = float(np.abs(step / sizes).max())
+            pushed = program._replace(q=program.q - program.H @ step)
+            solution = qp.solve(pushed, newton.solution)
+            if solution is None or norm(solution.d / sizes) < 0.01 * length:
+                continue
+            tolerance = 1e-3 * min(length, 0.5) ** 3 * scale
+            point = corrected_trial(state, pushed, solution, 1.0, ceiling, tolerance, 8)
+            if point and state.merit(point) <= ceiling and (there := model.linearise(point)):
+                return there
+    finally:
+        state.p = saved
+    return None
+
+
+def _doubtful_steps(state: State, curvature: Curvature, scale: float) -> Iterator[Vector]:
+    # A run that has not moved has learnt nothing of the objective's scale.
+    flat = curvature.flat * max(scale, curvature.stiffest) if curvature.span else np.inf
+    along = curvature.along[curvature.along <= flat]
+    doubtful = curvature.directions[curvature.along <= flat]
+    # A trace of curvature is a sign of higher terms, so directions with none at all come last.
+    for index in np.lexsort((-np.abs(along), along >= 0))[:_MOST_DIRECTIONS]:
+        direction, fall = doubtful[index], -along[index] / scale
+        lengths = (0.5, 0.05, 0.005, 0.0005) if fall > curvature.flat else _LENGTHS
+        # A variable that has stayed at 0 may be far larger than its size says, and look flat.
+        for length in (0.1 / fall**0.5, *lengths) if 1e-12 < fall < 1e-3 else lengths:
+            yield from (length * direction, -length * direction)
+    if len(doubtful) > 1:
+        for mixture in _mixtures(state, doubtful / curvature.sizes):
+            yield from (length * mixture * curvature.sizes for length in _LENGTHS)
+
+
+def _mixtures(state: State, directions: Matrix) -> Iterator[Vector]:
+    """Steps along all the directions at once, since a product such as x y z needs each to move."""
+    basis = np.linalg.qr(directions.T)[0]
+    inward = np.where(state.upper < -state.lower, -1, 1)
+    mixed = basis @ (inward * np.random.default_rng(0).uniform(0.5, 1, len(inward)) @ basis)
+    mixed /= np.abs(mixed).max() or 1
+    yield from (mixed, -mixed)
+    mixed = mixed.copy()
+    mixed[np.abs(mixed).argmax()] *= -1
+    yield mixed
+
+
+def _stretched(state: State, newton: Direction, curvature: Curvature) -> Iterator[Vector]:
+    """Newton's step, if it is long but gains nothing, made long enough to gain something."""
+    gain, wanted = -state.objective_slope(newton.d), 1e-6 * curvature.value
+    lengths = np.abs(newton.d / curvature.sizes)
+    is_rounding = gain <= 1e-9 * curvature.pull @ lengths
+    if lengths.max() > 0.01 and not is_rounding and gain < wanted < 1e30 * gain:
+        yield wanted / gain * newton.d
