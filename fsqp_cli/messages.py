@@ -147,7 +147,8 @@ class Ending:
             return "That function is not smooth here. Restate its kink or jump with constraints."
         if self.findings.runaway and self.inform != Inform.UNBOUNDED and self.final.feasible:
             return "The best value may lie at infinity. Bound the variables that run away."
-        if self.findings.pinched or (self.final.phase == 1 and 0 < self.final.violation < 1e-12):
+        is_near_miss = self.inform == Inform.NO_FEASIBLE_POINT and self.final.violation < 1e-12
+        if self.findings.pinched or is_near_miss:
             return "If inequalities leave no interior, loosen them a little or write equalities."
         if has_stalled and self.findings.undefined:
             return "Add a bound or constraint that states where that function is defined."

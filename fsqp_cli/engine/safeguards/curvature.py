@@ -52,6 +52,10 @@ class Curvature(NamedTuple):
     def stiffest(self) -> float:
         return float(self.along.max(initial=0))
 
+    def rounding(self, step: Vector) -> float:
+        """How much of the gain that is predicted for a step could be rounding error."""
+        return 1e-13 * float(self.pull @ np.abs(step / self.sizes))
+
 
 def measure_curvature(
     state: State, d0: Direction, sizes: Vector, span: float, iterations: int
@@ -91,7 +95,7 @@ def measure_curvature(
 
 
 def _convex(tangents: Matrix, reduced: Matrix, across: float, noise: float) -> Matrix:
-    """A matrix with the absolute curvatures along the tangents, and `across` in other directions."""
+    """A matrix with the absolute curvatures along the tangents, and `across` elsewhere."""
     curvatures, axes = np.linalg.eigh(reduced)
     axes = tangents @ axes
     change = (axes * (np.maximum(np.abs(curvatures), noise * across) - across)) @ axes.T

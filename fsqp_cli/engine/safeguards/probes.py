@@ -82,7 +82,6 @@ def _mixtures(state: State, directions: Matrix) -> Iterator[Vector]:
 def _stretched(state: State, newton: Direction, curvature: Curvature) -> Iterator[Vector]:
     """Newton's step, if it is long but gains nothing, made long enough to gain something."""
     gain, wanted = -state.objective_slope(newton.d), 1e-6 * curvature.value
-    lengths = np.abs(newton.d / curvature.sizes)
-    is_rounding = gain <= 1e-9 * curvature.pull @ lengths
-    if lengths.max() > 0.01 and not is_rounding and gain < wanted < 1e30 * gain:
+    is_long = np.abs(newton.d / curvature.sizes).max() > 0.01
+    if is_long and 1e4 * curvature.rounding(newton.d) < gain < wanted < 1e30 * gain:
         yield wanted / gain * newton.d

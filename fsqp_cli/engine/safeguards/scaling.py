@@ -48,10 +48,12 @@ class Sizes:
         leading = leading_rows(start)
         slopes = np.abs(np.concatenate((start.slopes[leading], start.J, problem.A, problem.E)))
         values = np.concatenate((start.terms[leading], start.c, problem.b, problem.e))
-        reach = (np.abs(values) + slopes @ magnitude)[:, None] / slopes
+        terms = (np.abs(values) + slopes @ magnitude)[:, None]
+        reach = terms / slopes
         #: The objectives' steepest slope along each variable, at the start.
         self.steepest: Vector = slopes[: len(leading)].max(axis=0, initial=0)
-        telling = (reach > 1e-12) & (reach < np.inf)
+        # A tiny distance is real only if the function's value is more than rounding error.
+        telling = ((reach > 1e-12) | (terms > 1e-6)) & (reach > 0) & (reach < np.inf)
         logarithms = np.log(np.minimum(reach, 1), where=telling, out=np.zeros(slopes.shape))
         typical = np.exp(logarithms.sum(axis=0) / np.maximum(telling.sum(axis=0), 1))
         self.least = np.maximum(np.maximum(typical, np.minimum(magnitude, 1)), magnitude / 100)

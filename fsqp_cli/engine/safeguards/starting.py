@@ -31,8 +31,8 @@ def find_start(run: Run) -> Linearisation:
         reached = reduce_violation(run, x, g)
         if reached is None:
             continue
-        x, g, gradients = reached
-        first = first_iterate(run, x, g) if run.model.satisfies_inequalities(g) else None
+        origin, (x, g, gradients) = x, reached
+        first = _first_defined(run, x, g, origin) if run.model.satisfies_inequalities(g) else None
         gradients = gradients if first is None else first.J[: len(g)]
         if gradients is not None and merge_pairs(run, x, g, gradients):
             return find_start(run)
@@ -47,6 +47,17 @@ def find_start(run: Run) -> Linearisation:
         raise Stop(Inform.UNDEFINED)
     run.start, run.latest = closest[:2], closest[2]
     raise Stop(Inform.NO_FEASIBLE_POINT)
+
+
+def _first_defined(run: Run, x: Vector, g: Vector, origin: Vector) -> Linearisation | None:
+    """The first iterate. Phase 1 may overshoot to a bound where it is undefined, so back off."""
+    first = first_iterate(run, x, g)
+    if first is None and x is not origin:
+        for share in 0.1 ** np.arange(1, 17):
+            y = run.model.polytope.settle(x + share * (origin - x))
+            if y is not None and run.model.satisfies_inequalities(g := run.model.inequalities(y)):
+                return first_iterate(run, y, g)
+    return first
 
 
 def nudges(problem: Problem, x: Vector, sizes: Vector | None = None) -> Iterator[Vector]:

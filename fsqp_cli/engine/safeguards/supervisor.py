@@ -105,10 +105,10 @@ class Supervisor:
         state, units = self.state, self.state.model.units
         if leg.d0 is None:
             return None
-        if not leg.is_slow:
+        span = abs(self.start.F / units.f - state.here.F)
+        if not leg.is_slow and abs(state.here.F) > 1e-12 * min(span, 1 / units.f):
             self.sizes.shrink(state, leg.d0)
         sizes = self.sizes.at(state.here.x * units.x) / units.x
-        span = abs(self.start.F / units.f - state.here.F)
         self.curvature = measure_curvature(state, leg.d0, sizes, span, leg.iterations)
         if not (leg.is_slow and leg.has_advanced):
             _sharpen_differences(state)
@@ -195,7 +195,7 @@ class Supervisor:
         assert self.curvature and plateau
         gained = abs(start.F - plateau.F)
         dead = self.curvature.influence * plateau.model.units.f < 1e-7 * min(abs(plateau.F), gained)
-        if dead.any():
+        if dead.any() and self.sizes.steepest.any():
             dead &= self.sizes.steepest * np.abs(plateau.x - start.x) > 1e-5 * gained
         if not dead.any():
             return Inform.SOLVED

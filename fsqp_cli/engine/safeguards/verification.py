@@ -21,20 +21,25 @@ def gain_is_negligible(
     """Whether Newton's step, under the measured curvature, has nothing worth having to offer."""
     # A search that finds nothing along so short a step has met the noise in the functions.
     eps = max(state.model.options.eps, 3e-7 if is_last_resort else 0)
+    # A constant added to the objective must not make every gain look small.
+    value = min(curvature.value, 1e4 * max(curvature.span, curvature.force, curvature.stiffest))
+    # An objective whose minimum is 0 gives nothing to be relative to.
+    floor = eps * min(curvature.span, 1 / state.model.units.f)
+    if _is_doubtful(newton, curvature, 1e-4 * value + floor):
+        return False
     # What the equalities still lack is for epseqn to judge.
     gain = min(-newton.slope - state.penalty(state.here.c), -state.objective_slope(newton.d))
-    stiffest = curvature.stiffest
-    # A constant added to the objective must not make every gain look small.
-    value = min(curvature.value, 1e4 * max(curvature.span, curvature.force, stiffest))
-    nothing = eps**2 * min(curvature.span, 1 / state.model.units.f)
-    # Where the objective seems to curve down, Newton's step understates what a slope may gain.
-    slopes = curvature.directions[curvature.along < 0] @ (curvature.H @ newton.d)
-    if np.any(np.abs(slopes) > 1e-4 * value + nothing / eps):
-        return False
+    gain -= curvature.rounding(newton.d)
     is_short = bool(np.all(np.abs(newton.d) <= 10 * eps * curvature.sizes))
-    if gain <= (10 if is_short else 0.01) * eps * value + nothing:
+    if gain <= eps * ((10 if is_short else 0.01) * value + floor):
         return True
-    return is_last_resort and (is_short or gain <= eps**2 * stiffest)
+    return is_last_resort and (is_short or gain <= eps**2 * curvature.stiffest)
+
+
+def _is_doubtful(newton: Direction, curvature: Curvature, little: float) -> bool:
+    """Whether Newton's step goes uphill, or there is a slope where the objective curves down."""
+    slopes = curvature.directions[curvature.along < 0] @ (curvature.H @ newton.d)
+    return newton.slope > little + 1e-9 * curvature.force or bool(np.any(np.abs(slopes) > little))
 
 
 def forces_cancel(state: State, d0: Direction) -> bool:
@@ -66,4 +71,4 @@ def is_on_a_cliff(state: State, curvature: Curvature, steepest: Vector) -> bool:
     """Whether a slope has become all but infinite, as that of a root does, and hides the others."""
     units = state.model.units
     at_start = float(steepest @ (curvature.sizes * units.x)) / units.f
-    return curvature.force > 1e6 * max(curvature.scale, at_start) > 0
+    return curvature.force > 1e6 * max(curvature.span, abs(state.here.F), at_start) > 0
