@@ -32,6 +32,8 @@ class Run:
         self.start: tuple[Vector, Vector] = self.model.polytope.clip(problem.start), np.zeros(0)
         self.latest: Snapshot | None = None
         self.best: Snapshot | None = None
+        #: The largest objective of phase 2 so far.
+        self.highest = -np.inf
         self.detours = 0
         self.conflict: Conflict | None = None
 
@@ -68,6 +70,7 @@ class Run:
         self.latest = snapshot
         model = snapshot.model
         if model.phase == 2:
+            self.highest = max(self.highest, snapshot.F)
             is_better = self.best is None or snapshot.F <= self.best.F
             if is_better and model.snecv(snapshot.here.c) <= self.options.epseqn:
                 self.best = snapshot

@@ -105,7 +105,7 @@ class Supervisor:
         state, units = self.state, self.state.model.units
         if leg.d0 is None:
             return None
-        span = abs(self.start.F / units.f - state.here.F)
+        span = max(self.run.highest / units.f - state.here.F, state.here.F - self.start.F / units.f)
         if not leg.is_slow and abs(state.here.F) > 1e-12 * min(span, 1 / units.f):
             self.sizes.shrink(state, leg.d0)
         sizes = self.sizes.at(state.here.x * units.x) / units.x

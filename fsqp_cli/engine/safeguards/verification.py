@@ -25,7 +25,8 @@ def gain_is_negligible(
     value = min(curvature.value, 1e4 * max(curvature.span, curvature.force, curvature.stiffest))
     # An objective whose minimum is 0 gives nothing to be relative to.
     floor = eps * min(curvature.span, 1 / state.model.units.f)
-    if _is_doubtful(newton, curvature, 1e-4 * value + floor):
+    little = 1e-4 * value + floor
+    if curvature.force and _is_doubtful(newton, curvature, little):
         return False
     # What the equalities still lack is for epseqn to judge.
     gain = min(-newton.slope - state.penalty(state.here.c), -state.objective_slope(newton.d))
@@ -33,7 +34,7 @@ def gain_is_negligible(
     is_short = bool(np.all(np.abs(newton.d) <= 10 * eps * curvature.sizes))
     if gain <= eps * ((10 if is_short else 0.01) * value + floor):
         return True
-    return is_last_resort and (is_short or gain <= eps**2 * curvature.stiffest)
+    return is_last_resort and gain <= little and (is_short or gain <= eps**2 * curvature.stiffest)
 
 
 def _is_doubtful(newton: Direction, curvature: Curvature, little: float) -> bool:

@@ -75,14 +75,15 @@ def descend(run: Run, state: State, method: Iterator[Direction], start: Linearis
                 short_steps + 1 if is_crawl and not (state.guarded and size > 3 * previous) else 0
             )
             if count >= most or short_steps >= patience.short_steps:
-                is_slow = True
+                is_slow = d0.norm > 10 * options.eps
                 break
     except Stop as stop:
         if stop.inform not in BREAKDOWNS:
             raise
         failure = stop.inform
     merit, snecv = state.merit(state.here.point), model.snecv(state.here.c)
-    has_advanced = state.merit(before) - merit > 1e-9 * abs(merit)
+    negligible = 1e-9 * abs(merit) + 1e-17 * min(abs(run.highest), 1) / model.units.f
+    has_advanced = state.merit(before) - merit > negligible
     is_feasible = snecv <= options.epseqn
     is_closing_in = is_feasible or snecv < model.snecv(before.c) / 2 or holds_to_rounding(state)
     misses_equalities = state.guarded and not is_closing_in
