@@ -39,23 +39,22 @@ def header(*cells):
     row(*["---"] * len(cells))
 
 
-def process(command):
-    """A whole process's seconds, peak megabytes and output."""
+def seconds_of(command):
     began = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
-        output = child.stdout.read()
-        usage = os.wait4(child.pid, 0)[2]
-    return time.perf_counter() - began, usage.ru_maxrss / 1024, output
+    subprocess.run(command, capture_output=True, check=False)
+    return time.perf_counter() - began
 
 
 def solved_in_process(name, **parameters):
+    """The status, iterations, seconds to load and to solve, and peak megabytes (on Linux)."""
     script = (
-        "import sys, json, fsqp_cli; "
+        "import sys, json, re, fsqp_cli; "
         "r = fsqp_cli.solve(fsqp_cli.load(sys.argv[1], json.loads(sys.argv[2]))); "
-        "print(json.dumps([r.status, r.iterations, r.load_seconds, r.seconds]))"
+        "peak = int(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1]) // 1024; "
+        "print(json.dumps([r.status, r.iterations, r.load_seconds, r.seconds, peak]))"
     )
-    _, megabytes, output = process([sys.executable, "-c", script, name, json.dumps(parameters)])
-    return *json.loads(output), megabytes
+    command = [sys.executable, "-c", script, name, json.dumps(parameters)]
+    return json.loads(subprocess.check_output(command))
 
 
 def fastest(solver, trial, budget):
@@ -69,7 +68,7 @@ def fastest(solver, trial, budget):
 
 def commands():
     def best(command, repeats=5):
-        return min(process(command)[0] for _ in range(repeats))
+        return min(seconds_of(command) for _ in range(repeats))
 
     reference = best([sys.executable, "-c", "import sympy, scipy.optimize"])
     header("command", "seconds", f"times the import of SymPy and SciPy ({reference:.2f} s)")
@@ -126,8 +125,8 @@ def growth():
         ("electrons", "n", (25, 50, 100)),
     ):
         for size in sizes:
-            *figures, megabytes = solved_in_process(name, **{parameter: size})
-            row(f"`{name}`, {parameter} = {size:,}", *figures, round(megabytes))
+            runs = [solved_in_process(name, **{parameter: size}) for _ in range(2)]
+            row(f"`{name}`, {parameter} = {size:,}", *map(min, *runs))
 
 
 if __name__ == "__main__":

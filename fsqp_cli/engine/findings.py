@@ -78,6 +78,8 @@ def investigate(run: Run, inform: Inform) -> Findings:
         findings.wrong_slope = wrong_slope(run, latest)
     if has_failed and latest.model.phase == 2:
         findings.redundant, findings.pinched = _redundant(run, latest), _pinched(run, latest)
+        if findings.pinched and findings.wrong_slope and not findings.wrong_slope.by_hand:
+            findings.wrong_slope = None  # Differences cannot confirm a slope that all but vanishes.
         if latest.d0 is not None and latest.d0.norm > 0:
             step = latest.d0.d * min(1, 1e-6 * max(1, np.abs(latest.here.x).max()) / latest.d0.norm)
             beyond = run.model.polytope.clip(latest.x + step * latest.model.units.x)
@@ -182,4 +184,4 @@ def _pinched(run: Run, latest: Snapshot) -> list[int]:
     inward = qp.QP(np.eye(model.n), 0 * step, lower, upper, rows, room, polytope.equalities)
     if qp.solve(inward._replace(solvable=False)) is not None:
         active &= lengths == 0
-    return _user_rows(run, active * 1.0)
+    return _user_rows(run, active.astype(float))

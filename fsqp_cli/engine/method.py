@@ -36,13 +36,12 @@ def iterates(state: State) -> Iterator[Direction]:
 
 
 def has_converged(state: State, d0: Direction) -> bool:
-    options = state.model.options
-    return d0.norm <= options.eps and state.model.snecv(state.here.c) <= options.epseqn
+    return d0.norm <= state.model.options.eps and state.is_feasible
 
 
 def passes_optional_test(state: State, d0: Direction) -> bool:
     """Whether a test that the user set says to stop."""
-    model, options, previous = state.model, state.model.options, state.previous_F
+    model, options, previous = state.model, state.model.options, state.previous.F
     if state.step and not model.ne:
         change = abs(previous - state.here.F) * model.units.f
         if options.objeps is not None and change <= options.objeps:
@@ -52,7 +51,7 @@ def passes_optional_test(state: State, d0: Direction) -> bool:
     return (
         options.gLgeps is not None
         and ktnorm(model, state.here, d0) <= options.gLgeps
-        and model.snecv(state.here.c) <= options.epseqn
+        and state.is_feasible
     )
 
 

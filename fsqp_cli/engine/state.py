@@ -69,10 +69,15 @@ class State:
     def has_ended_phase_one(self) -> bool:
         return self.model.phase == 1 and self.here.F <= 0
 
+    @property
+    def is_feasible(self) -> bool:
+        """Whether the nonlinear equalities hold, as all other constraints always do."""
+        return self.model.snecv(self.here.c) <= self.model.options.epseqn
+
     def move_to(self, here: Linearisation, orient: bool = False) -> None:
         """Take a new iterate, and state the constraints on a step from it as rows·d <= room."""
         model, polytope = self.model, self.model.polytope
-        self.previous_F, self.here = self.here.F, here
+        self.previous, self.here = self.here, here
         self.lower, self.upper = polytope.lower - here.x, polytope.upper - here.x
         #: Each h is given the sign that makes it negative, and is then one more inequality.
         self.c, self.J = here.c, here.J

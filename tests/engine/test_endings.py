@@ -87,16 +87,12 @@ def test_a_nonmonotone_run_that_stops_early_returns_its_best(miter):
     assert result.objective == min(each.objective for each in seen.iterates)
 
 
-def test_a_kink_stalls_the_published_search():
-    text = "variables: {x: 1, y: 1}\nminimize: x + y^2 + (5 if x < 0.5 else 0)\n"
-    result = solve(text, classic=True)
+@either_way
+def test_a_jump_stalls_the_search(classic):
+    text = "variables: {x: {start: 1, lower: 0}, y: 1}\nminimize: x + y^2 + (5 if x < 0.5 else 0)\n"
+    result = solve(text, classic=classic)
     assert (result.inform in (4, 8), result.status, result.feasible) == (True, "stalled", True)
-
-
-def test_a_jump_is_not_called_a_minimum():
-    result = solve("variables: {x: 1, y: 1}\nminimize: x + y^2 + (5 if x < 0.5 else 0)\n")
-    assert (result.status, result.feasible) == ("stalled", True)
-    assert "smooth" in result.message
+    assert ("without classic" if classic else "smooth") in result.message
 
 
 @pytest.mark.parametrize(("kind", "inform"), [("d0", 5), ("d1", 6)])
@@ -145,6 +141,27 @@ def test_the_variable_that_runs_away_is_named():
     assert (result.inform, result.status, result.feasible) == (10, "unbounded", True)
     assert "Running away: goes = " in result.message
     assert "stays" not in result.message
+
+
+def test_a_logarithm_is_unbounded_too():
+    assert solve("variables: {x: 1}\nminimize: -log(x)\n").status == "unbounded"
+
+
+def test_a_slow_runaway_is_not_told_to_raise_miter():
+    result = solve("variables: {x: 0, y: 0}\nminimize: (x - y)^2 - 0.001*(x + y)\n", miter=200)
+    assert "Running away: x = " in result.message
+    assert "miter" not in result.message
+
+
+def test_a_constraint_with_no_interior_is_named():
+    text = "variables: {x: 1, y: 0}\nminimize: x^2 + y^2\nconstraints: {thin: (x + y - 1)^2 <= 0}\n"
+    result = solve(text, classic=True)
+    assert "No room was found inside: thin." in result.message
+
+
+def test_rounding_in_linear_rows_is_not_blamed():
+    text = TWO_DISCS + "  line: 0.1*x + 0.7*y == 0.3\n"
+    assert "line by" not in solve(text).message
 
 
 @either_way

@@ -1,25 +1,67 @@
-"""Steps from a stationary point in the directions that its derivatives do not rule out."""
+"""Looking around a stationary point for a lower one, wherever derivatives do not rule that out."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from fsqp_cli.engine import qp
 from fsqp_cli.engine.directions import merit_qp
-from fsqp_cli.engine.model import Linearisation
+from fsqp_cli.engine.model import BREAKDOWNS, Linearisation, Stop
 from fsqp_cli.engine.safeguards.bending import corrected_trial
+from fsqp_cli.engine.safeguards.course import Course
 from fsqp_cli.engine.safeguards.curvature import Curvature
+from fsqp_cli.engine.safeguards.starting import feasible_point_near, nudges
+from fsqp_cli.engine.safeguards.verification import Survey
 from fsqp_cli.engine.slopes import norm, row_norms
 from fsqp_cli.engine.state import Direction, State
 from fsqp_cli.problem import Matrix, Vector
 
 _MOST_DIRECTIONS = 3
 _LENGTHS = (0.5, 0.03)
+_MOST_SHAKES, _SHAKE_STEPS = 5, 20
 
 
-def lower_point_nearby(
+def leave_saddle(course: Course, here: Survey) -> bool:
+    lower = _lower_point_nearby(course.state, here.newton, here.curvature)
+    if lower is not None:
+        course.announce("saddle", "left a point that is stationary but not a minimum")
+        course.restart(lower)
+    return lower is not None
+
+
+def shake(course: Course) -> bool:
+    """Descend briefly from points around the iterate, and go on from any that ends lower."""
+    course.shakes += 1
+    if course.shakes > _MOST_SHAKES:
+        return False
+    run, before = course.run, (course.state, course.method)
+    ceiling = course.F - 1e-7 * max(abs(course.F), 1e-3 * course.span)
+    # One very near, and three about a third of the variables' sizes away.
+    for x in islice(nudges(run.problem, course.x, course.sizes.at(course.x)), 2, 6):
+        if course.restart_at(feasible_point_near(run, x)) and _falls_below(course, ceiling):
+            course.announce("shake", "found a lower point by descending from one nearby")
+            course.restart(course.state.here)
+            return True
+    course.state, course.method = before
+    return False
+
+
+def _falls_below(course: Course, ceiling: float) -> bool:
+    """Whether a few steps, which are not iterates, reach a feasible point below a value."""
+    try:
+        for d0 in islice(course.method, _SHAKE_STEPS):
+            if course.state.is_feasible and (ceiling > course.F or d0.norm <= 1e-6):
+                return ceiling > course.F
+    except Stop as stop:
+        if stop.inform not in BREAKDOWNS:
+            raise
+    return False
+
+
+def _lower_point_nearby(
     state: State, newton: Direction, curvature: Curvature
 ) -> Linearisation | None:
     """A better feasible point along a direction that is flat or curves down, if there is one."""

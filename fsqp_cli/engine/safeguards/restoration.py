@@ -3,16 +3,45 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from fsqp_cli.engine.directions import sqp_direction
 from fsqp_cli.engine.model import BREAKDOWNS, Model, Stop
 from fsqp_cli.engine.run import Run
+from fsqp_cli.engine.safeguards.course import Course
+from fsqp_cli.engine.safeguards.starting import feasible_point_near
 from fsqp_cli.engine.safeguards.stepping import corrected_step
+from fsqp_cli.engine.safeguards.watchdog import Leg, holds_to_rounding
 from fsqp_cli.engine.slopes import norm, row_norms
 from fsqp_cli.engine.state import State
 from fsqp_cli.problem import Functions, Matrix, NoFunctions, Rows, Vector
+from fsqp_cli.result import Inform
+
+#: Equalities that miss by less than this many times epseqn are not called infeasible.
+_NEARLY_MET = 100
+
+
+def restore(course: Course, leg: Leg) -> None:
+    """Go to a point that meets the equalities, near this one or else elsewhere."""
+    run, epseqn = course.run, course.run.options.epseqn
+    course.announce("restore", "reduced the violation of the equalities by least squares")
+    course.restart(course.state.here)
+    model, here = course.state.model, course.state.here
+    others = (feasible_point_near(run, x) for x in course.elsewhere)
+    before, best, least = model.snecv(here.c), here.x, np.inf
+    for x in chain([here.x], (x / model.units.x for x in others if x is not None)):
+        x, snecv = _least_squares(run, model, x)
+        best, least = (x, snecv) if snecv < least else (best, least)
+        if least <= max(epseqn, 1e-3 * before) or not run.spend_detour():
+            break
+    has_gained = least <= max(epseqn, 0.1 * before)
+    has_moved = course.restart_at(best * model.units.x)
+    if not (has_moved and (has_gained or holds_to_rounding(course.state))):
+        run.record(course.state, None)
+        is_unmet = run.best is None and least > _NEARLY_MET * epseqn
+        raise Stop(Inform.EQUALITIES_UNMET if is_unmet else leg.failure)
 
 
 class _Squares(Functions):
@@ -35,13 +64,7 @@ class _Squares(Functions):
         return (self.h @ self.J)[None]
 
 
-def holds_to_rounding(state: State) -> bool:
-    """Whether each equality is within the noise of the terms that make it up."""
-    here, ni = state.here, state.model.ni
-    return bool(np.all(np.abs(here.c[ni:]) <= 1e-12 * (np.abs(here.J[ni:]) @ np.abs(here.x))))
-
-
-def restore_equalities(run: Run, model: Model, x: Vector) -> tuple[Vector, float]:
+def _least_squares(run: Run, model: Model, x: Vector) -> tuple[Vector, float]:
     """Levenberg and Marquardt's method on h, within the inequalities. Gives x and SNECV."""
     none, problem = NoFunctions(), model.problem
     problem = replace(problem, equalities=none, absolute=None)

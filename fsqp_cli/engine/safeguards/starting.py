@@ -118,7 +118,7 @@ def reduce_violation(run: Run, x: Vector, g: Vector) -> tuple[Vector, Vector, Ma
 
 def _has_levelled_off(state: State, d0: Direction) -> bool:
     """Whether the next gain is small, and is not gathering pace either."""
-    last_gain = state.previous_F - state.here.F if state.step else 0.0
+    last_gain = state.previous.F - state.here.F if state.step else 0.0
     return -d0.slope <= min(1e-9 * state.here.F, last_gain)
 
 
