@@ -10,6 +10,7 @@ import os
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
 
@@ -21,6 +22,7 @@ import solvers
 from trials import Trial, problem_files
 
 FSQP = [str(Path(sys.executable).with_name("fsqp"))]
+IMPORT = [sys.executable, "-c", "import sympy, scipy.optimize"]
 SOLVERS = {
     "fsqp": lambda trial: solvers.fsqp(trial.problem),
     "SLSQP": lambda trial: solvers.slsqp(trial.problem),
@@ -67,17 +69,22 @@ def fastest(solver, trial, budget):
 
 
 def commands():
-    def best(command, repeats=5):
-        return min(seconds_of(command) for _ in range(repeats))
+    def compared(label, measure, repeats):
+        # In turns, so that a slow spell of the machine touches both alike.
+        pairs = [(measure(), seconds_of(IMPORT)) for _ in range(repeats)]
+        ours, reference = map(min, *pairs)
+        row(label, ours, ours / reference)
 
-    reference = best([sys.executable, "-c", "import sympy, scipy.optimize"])
-    header("command", "seconds", f"times the import of SymPy and SciPy ({reference:.2f} s)")
-    for words in ("--version", "--help", "solve hs071", "batch hs --jobs 1"):
-        seconds = best(FSQP + words.split(), 2 if "batch" in words else 5)
-        row(f"`fsqp {words}`", seconds, seconds / reference)
+    header("command", "seconds", "times the import of SymPy and SciPy")
+    for words, repeats in (
+        ("--version", 5),
+        ("--help", 5),
+        ("solve hs071", 9),
+        ("batch hs -j 1", 4),
+    ):
+        compared(f"`fsqp {words}`", partial(seconds_of, FSQP + words.split()), repeats)
     for path in problem_files("scale"):
-        seconds = min(solved_in_process(path.stem)[2] for _ in range(2))
-        row(f"loading `{path.stem}`", seconds, seconds / reference)
+        compared(f"loading `{path.stem}`", lambda name=path.stem: solved_in_process(name)[2], 3)
 
 
 def hs():

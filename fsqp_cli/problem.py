@@ -41,6 +41,10 @@ class Functions(ABC):
     def gradients(self, x: Vector) -> Matrix:
         """One gradient per row. What the rows `without_gradient` hold is ignored."""
 
+    def narrowed(self, rows: Rows) -> Functions | None:
+        """A block of these rows alone, if that would be much cheaper to call many times."""
+        return None
+
 
 class NoFunctions(Functions):
     count = 0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +19,7 @@ from fsqp_cli.symbolic.program import Program, program_for
 
 # The matrix of linear rows is found about this many entries at a time, to bound the memory.
 _BATCH_ENTRIES = 250_000
+_WIDE = 1000
 _UNDEFINED = (ArithmeticError, ValueError)
 
 
@@ -71,9 +72,15 @@ class _ArrayGradients:
 
 
 class ArrayFunctions(_Remembering):
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, part: Callable[[Rows], Program] | None = None) -> None:
         self.count, self._rows = program.m, program.rows
         self._values, self._gradients = NodeValues(program), _ArrayGradients(program)
+        # Compiling a part pays only if the whole is large, and has few stages for its size.
+        self._part = part if program.size > _WIDE * len(program.stages) else None
+
+    def narrowed(self, rows: Rows) -> Functions | None:
+        is_few = 0 < 4 * len(rows) < self.count
+        return ArrayFunctions(self._part(rows)) if self._part and is_few else None
 
     def _evaluate(self, x: Vector) -> tuple[Vector, Vector]:
         nodes = self._values(x)
@@ -126,7 +133,10 @@ class BlockBuilder:
         if not len(nodes):
             return NoFunctions()
         program = self._program(weights, nodes)
-        return FloatFunctions(program) if suits_floats(program) else ArrayFunctions(program)
+        if suits_floats(program):
+            return FloatFunctions(program)
+        graph = self.graph
+        return ArrayFunctions(program, lambda rows: program_for(graph, weights[rows], nodes[rows]))
 
     def linear(self, weights: Vector, nodes: Integers) -> LinearFunctions:
         n = self.graph.n

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from fsqp_cli.engine import qp
-from fsqp_cli.engine.model import Point, all_finite
+from fsqp_cli.engine.model import all_finite
 from fsqp_cli.engine.slopes import row_norms
 from fsqp_cli.engine.state import Direction, State
 from fsqp_cli.engine.updates import nonlinear_gradient
-from fsqp_cli.problem import Mask, Matrix, Vector
+from fsqp_cli.problem import Functions, Mask, Matrix, Vector
 
 
 class HessianProducts:
@@ -21,6 +21,8 @@ class HessianProducts:
         self.delta = (1e-6 if differences.is_central else 1e-4) if differences.needed else 1e-7
         self.basis = np.diag(sizes)[free]
         self.base = state.here.x, nonlinear_gradient(state.here, d0)
+        blocks = (self.model.objectives, d0.objectives), (self.model.constraints, d0.constraints)
+        self.terms = [] if differences.needed else [_weighted(*b) for b in blocks if b[1].any()]
         self.sizes, self.has_moved_inward = sizes, False
 
     def products(self, directions: Matrix) -> Matrix:
@@ -69,10 +71,18 @@ class HessianProducts:
             return None
         if model.strict and not differences.is_inside(y):
             return None
-        point = Point(y, here.f, here.c)
         if differences.needed:
             f = model.objectives.values(y) if len(differences.f_rows) else here.f
-            point = Point(y, f, model.constraints.values(y) if model.nc else here.c)
-        G, J = differences.gradients(*point)
-        gradient = d0.objectives @ G + d0.constraints @ J
+            G, J = differences.gradients(y, f, model.constraints.values(y) if model.nc else here.c)
+            gradient = d0.objectives @ G + d0.constraints @ J
+        else:
+            gradient = sum((w @ block.gradients(y) for block, w in self.terms), np.zeros(len(y)))
+        gradient[model.polytope.lower == model.polytope.upper] = 0
         return gradient if all_finite(gradient) else None
+
+
+def _weighted(block: Functions, weights: Vector) -> tuple[Functions, Vector]:
+    """The block with its multipliers, or only the rows that have one if that is cheaper."""
+    rows = weights.nonzero()[0]
+    part = block.narrowed(rows)
+    return (block, weights) if part is None else (part, weights[rows])

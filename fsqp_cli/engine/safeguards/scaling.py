@@ -37,6 +37,10 @@ class Scaled(Functions):
         self._constant = gradients if self.linear else None
         return gradients
 
+    def narrowed(self, rows: Rows) -> Functions | None:
+        part = self.block.narrowed(rows)
+        return part and Scaled(part, self.x_unit, 1 / self.factors[rows])
+
 
 class Sizes:
     """Each variable's order of magnitude, in the user's units."""
