@@ -26,7 +26,7 @@ IMPORT = [sys.executable, "-c", "import sympy, scipy.optimize"]
 SOLVERS = {
     "fsqp": lambda trial: solvers.fsqp(trial.problem),
     "SLSQP": lambda trial: solvers.slsqp(trial.problem),
-    "IPOPT": lambda trial: solvers.ipopt(trial.problem, trial.model),
+    "IPOPT": lambda trial: solvers.ipopt(trial.problem, trial.model, tol=1e-10),
 }
 
 
