@@ -12,6 +12,7 @@ import os
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from statistics import geometric_mean
 
 from fsqp_cli.runs.blas import default_to_one_thread
 
@@ -41,7 +42,8 @@ def run(solver, trial):
 
 def verdicts(path, disguise, chosen):
     trial = Trial(path, disguise)
-    return [trial.verdict(run(solver, trial)) for solver in chosen]
+    answers = [run(solver, trial) for solver in chosen]
+    return [(trial.verdict(answer), answer.iterations) for answer in answers]
 
 
 def main():
@@ -58,13 +60,15 @@ def main():
         chosen = ["fsqp", *(f"no-{name}" for name in ABLATIONS)]
     print("| set | problems |", " | ".join(chosen), "|")
     print("| --- " * (len(chosen) + 2) + "|")
-    misses = []
+    misses, iterations = [], {solver: [] for solver in chosen}
     with ProcessPoolExecutor(arguments.jobs) as pool:
         for label in arguments.sets:
             name, _, disguise = label.partition(":")
             paths, cells = problem_files(name), []
             rows = list(pool.map(partial(verdicts, disguise=disguise, chosen=chosen), paths))
-            for solver, column in zip(chosen, zip(*rows, strict=True), strict=True):
+            for solver, outcomes in zip(chosen, zip(*rows, strict=True), strict=True):
+                column = [word for word, _ in outcomes]
+                iterations[solver] += [max(count, 1) for _, count in outcomes]
                 counts = Counter(column)
                 cells.append(f"{counts['right']} ({counts['wrong']})")
                 missed = [
@@ -74,6 +78,8 @@ def main():
                 ]
                 misses += [f"{label}, {solver}: {' '.join(missed)}"] * bool(missed)
             print(f"| {label} | {len(paths)} |", " | ".join(cells), "|", flush=True)
+    means = (f"{geometric_mean(counts):.1f}" for counts in iterations.values())
+    print("| iterations, geometric mean | |", " | ".join(means), "|")
     print("\nNot solved (* claimed success):", *misses, sep="\n")
 
 

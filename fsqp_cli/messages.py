@@ -28,7 +28,10 @@ _ENDINGS = {
         "No feasible point was found, though one may exist elsewhere.",
         "Try another start, or relax the constraints named.",
     ),
-    Inform.ITERATION_LIMIT: ("The iteration limit was reached.", f"{_CONTINUE}, or raise miter."),
+    Inform.ITERATION_LIMIT: (
+        "The iteration limit was reached.",
+        f"{_CONTINUE}, or raise the iteration limit.",
+    ),
     Inform.NO_STEP: ("The search found no step that improves on the latest iterate.", _SMOOTH),
     Inform.D0_FAILED: (
         "The QP for the direction d0 could not be solved.",
@@ -47,7 +50,7 @@ _ENDINGS = {
         "The problem appears to be unbounded: the objective improves without limit.",
         "Look for a missing bound or constraint, or a wrong sign in the objective.",
     ),
-    Inform.TIME_LIMIT: ("The time limit was reached.", f"{_CONTINUE}, or raise time-limit."),
+    Inform.TIME_LIMIT: ("The time limit was reached.", f"{_CONTINUE}, or raise the time limit."),
     Inform.INTERRUPTED: ("The run was interrupted.", f"{_CONTINUE}."),
     Inform.UNDEFINED: (
         "No point was found at which every function and gradient is finite.",
@@ -73,6 +76,9 @@ class Ending:
         if self.findings.proved:
             happened = "The problem is infeasible: its linear constraints and bounds conflict."
         lines = [happened, *self._pairs()]
+        if self.inform == Inform.SOLVED and self.findings.runaway:
+            far = self._values(self.final.x, self.findings.runaway)
+            lines.append(f"The best value may be reached only at infinity: {far}.")
         if self.inform != Inform.SOLVED:
             lines += [*self._constraints(), *self._functions(), self._point()]
             lines.append(self._advice() or advice)
@@ -144,7 +150,10 @@ class Ending:
         if wrong and wrong.by_hand:
             return "Check that gradient, or leave it out so that it is estimated."
         if wrong:
-            return "That function is not smooth here. Restate its kink or jump with constraints."
+            return (
+                "That function is not smooth here. Restate a kink or a jump with constraints, "
+                "and keep away from a pole with a bound."
+            )
         if self.findings.runaway and self.inform != Inform.UNBOUNDED and self.final.feasible:
             return "The best value may lie at infinity. Bound the variables that run away."
         is_near_miss = self.inform == Inform.NO_FEASIBLE_POINT and self.final.violation < 1e-12

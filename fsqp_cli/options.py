@@ -70,10 +70,16 @@ class Options:
         1e-8, float, "The total violation of nonlinear equalities to allow.", **_NOT_NEGATIVE
     )
     objeps: float | None = _option(
-        None, float, "Stop when the objective changes by at most this.", **_NOT_NEGATIVE
+        None,
+        float,
+        "Stop when the objective changes by at most this (without nonlinear equalities).",
+        **_NOT_NEGATIVE,
     )
     objrep: float | None = _option(
-        None, float, "Stop when the objective changes by at most this fraction.", **_NOT_NEGATIVE
+        None,
+        float,
+        "Stop when the objective changes by at most this fraction (likewise).",
+        **_NOT_NEGATIVE,
     )
     gLgeps: float | None = _option(
         None, float, "Stop when the gradient of the Lagrangian is this small.", **_NOT_NEGATIVE

@@ -36,8 +36,9 @@ def solve_problem(problem: Problem, options: Options, listeners: Sequence[Listen
         except Exception as error:
             so_far, _ = _result(problem, run, Inform.INTERRUPTED, engine.Findings())
             # Python wraps a StopIteration that passes through the engine's generators.
-            is_wrapped = error.args == ("generator raised StopIteration",)
-            raised = error.__cause__ if is_wrapped and error.__cause__ else error
+            cause, raised = error.__cause__, error
+            if isinstance(cause, StopIteration) and str(error) == "generator raised StopIteration":
+                raised = cause
             raised.fsqp_result = so_far  # type: ignore[attr-defined]
             raise raised from raised.__cause__
         result, final = _result(problem, run, inform, findings)

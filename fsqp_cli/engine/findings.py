@@ -74,6 +74,8 @@ def investigate(run: Run, inform: Inform) -> Findings:
         growth = np.abs(latest.x) / np.maximum(np.abs(run.start[0]), 1)
         least = min(1e6, growth.max()) if inform == Inform.UNBOUNDED else 1e6
         findings.runaway = np.flatnonzero(growth >= max(least, 1e-6 * growth.max())).tolist()
+    if inform == Inform.SOLVED and latest.model.phase == 2:
+        findings.runaway = _endless(run, latest)
     if has_failed:
         findings.wrong_slope = wrong_slope(run, latest)
     if has_failed and latest.model.phase == 2:
@@ -85,6 +87,14 @@ def investigate(run: Run, inform: Inform) -> Findings:
             beyond = run.model.polytope.clip(latest.x + step * latest.model.units.x)
             findings.undefined = _undefined(run, beyond)
     return findings
+
+
+def _endless(run: Run, latest: Snapshot) -> list[int]:
+    """Variables that have grown enormously, and that the next step would multiply again."""
+    if latest.d0 is None:
+        return []
+    is_far = np.abs(latest.x) > 1e6 * np.maximum(np.abs(run.start[0]), 1)
+    return np.flatnonzero(is_far & (latest.d0.d / latest.here.x > 0.1)).tolist()
 
 
 def _linear_rows(run: Run, rows: Rows) -> list[int]:

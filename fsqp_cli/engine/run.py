@@ -81,9 +81,9 @@ class Run:
         self.effort.check_clock()
 
     def spend_detour(self) -> bool:
-        """Allow one more step that makes no iterate, unless there have been `miter` of them."""
+        """Allow one more step that makes no iterate, up to `miter` of them, or at least 1000."""
         self.detours += 1
-        return self.detours <= self.options.miter
+        return self.detours <= max(self.options.miter, Options.miter)
 
     def note(self, tag: str, text: str, constraints: tuple[int, ...] = ()) -> None:
         for listener in self.listeners:

@@ -113,7 +113,7 @@ def _check_format(root: Entries) -> None:
             number = number_value(text) if NUMBER.fullmatch(text) else 0
             if number > FORMAT:
                 cause = f"this file has format {number:g}, and this release reads format {FORMAT}"
-                raise value.error(cause, "Upgrade with 'pip install --upgrade fsqp-cli'.")
+                raise value.error(cause, "Upgrade fsqp to read it.")
             if number != FORMAT:
                 raise value.error(f"format must be {FORMAT}")
 

@@ -24,7 +24,7 @@ def _values(name: str, text: str) -> list[float]:
     try:
         values = parameter_values(text)
     except InputError as error:
-        raise InputError(f"--vary {name}: {error}") from None
+        raise InputError(f"--vary {name}{str(error).removeprefix('values')}") from None
     if not all(map(math.isfinite, values)):
         raise InputError(f"--vary {name}: every value must be finite")
     return values

@@ -124,6 +124,16 @@ def test_equalities_with_no_root():
     assert "round by 1." in result.message
 
 
+def test_a_low_iteration_limit_does_not_make_equalities_infeasible():
+    result = solve(replace(problem("hs080"), start=np.zeros(5)), miter=30)
+    assert (result.status, result.violation < 1e-8) == ("solved", True)
+
+
+def test_a_best_value_at_infinity_is_said_to_be_so():
+    assert "only at infinity: x = " in solve("variables: {x: 1}\nminimize: 1/x\n").message
+    assert "infinity" not in solve("variables: {x: 1}\nminimize: (x - 1e9)^2\n").message
+
+
 def test_redundant_equalities_are_named_when_they_disagree():
     text = """
     variables: {x: 1, y: 2}
@@ -150,7 +160,7 @@ def test_a_logarithm_is_unbounded_too():
 def test_a_slow_runaway_is_not_told_to_raise_miter():
     result = solve("variables: {x: 0, y: 0}\nminimize: (x - y)^2 - 0.001*(x + y)\n", miter=200)
     assert "Running away: x = " in result.message
-    assert "miter" not in result.message
+    assert "raise the iteration limit" not in result.message
 
 
 def test_a_constraint_with_no_interior_is_named():
@@ -204,14 +214,14 @@ def test_an_interrupt_returns_the_best_iterate(signal):
     assert (result.inform, result.iterations, result.objective) == (12, 3, listener.objective)
 
 
-@pytest.mark.parametrize("kind", [ZeroDivisionError, StopIteration])
+@pytest.mark.parametrize("kind", [RuntimeError, StopIteration])
 def test_an_exception_passes_through_with_the_result_so_far(kind):
     plain, calls = problem("hs100"), []
 
     def fails_later(x):
         calls.append(x)
         if len(calls) > 12:
-            raise kind
+            raise kind(x)
         return True
 
     with pytest.raises(kind) as caught:

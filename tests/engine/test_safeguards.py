@@ -7,7 +7,16 @@ import pytest
 from pytest import approx
 from scipy.optimize import linprog
 
-from tests.engine.support import Fenced, compiled, fenced, in_other_units, problem, solve, watch
+from tests.engine.support import (
+    CASES,
+    Fenced,
+    compiled,
+    fenced,
+    in_other_units,
+    problem,
+    solve,
+    watch,
+)
 
 
 def assert_minimum(result, value, unit=1.0):
@@ -168,120 +177,19 @@ def test_a_wrong_gradient_ends_the_run_early():
     assert result.ncallf < 500
 
 
-BOX = "variables: {x: {size: 3, lower: 0}}\nmaximize: prod(x)\nconstraints:\n"
-THREE_POINTS = "for i in 1..3 for j in i+1..3"
-#: Starts at which first and second derivatives say nothing, or mislead.
-DEGENERATE = {
-    "a product from zero": (BOX + "  - x[1]*x[2] + x[2]*x[3] + x[1]*x[3] <= 12", 8),
-    "a product in a ball": (
-        "variables: {x: {size: 3}}\nminimize: prod(x)\n"
-        "constraints: ['x[1]^2 + x[2]^2 + x[3]^2 <= 3']",
-        -1,
-    ),
-    "descent between bounds": (
-        "variables: {x: {size: 3, lower: 0, upper: 1}}\n"
-        "minimize: sum(x[i]^2 for i in 1..3) - 3*x[1]*x[2] + 5*x[3]*(x[1] + x[2])",
-        -1,
-    ),
-    "points spread from a diagonal": (
-        "variables:\n  x: {start: i/3 for i in 1..3, lower: 0, upper: 1}\n"
-        "  y: {start: i/3 for i in 1..3, lower: 0, upper: 1}\n"
-        f"maximize: min(sqrt((x[i] - x[j])^2 + (y[i] - y[j])^2) {THREE_POINTS})",
-        6**0.5 - 2**0.5,
-    ),
-    "discs packed from one point": (
-        "variables: {x: {size: 3, start: 0.5}, y: {size: 3, start: 0.5}, r: {lower: 0}}\n"
-        "maximize: r\nconstraints:\n"
-        f"  - (x[i] - x[j])^2 + (y[i] - y[j])^2 >= 4*r^2 {THREE_POINTS}\n"
-        "  - r <= x[i] <= 1 - r for i in 1..3\n  - r <= y[i] <= 1 - r for i in 1..3",
-        1 / (2 + 2 / (6**0.5 - 2**0.5)),
-    ),
-    "a constraint that only seems to bind": (
-        "variables: {x: {start: 1, lower: -1}}\nminimize: x\nconstraints: [x^2 >= 0]",
-        -1,
-    ),
-    "a slope that underflows": (
-        "variables: {x: {start: 0.01, lower: 1e-4, upper: 5}}\nminimize: (exp(-1/x^2) - 1e-3)^2",
-        0,
-    ),
-}
-#: Variables that end far from the size that their start suggests.
-SIZES = {
-    "a Klee-Minty cube": (
-        "variables: {x: {size: 10, lower: 0}}\nmaximize: sum(10^(10-j)*x[j] for j in 1..10)\n"
-        "constraints:\n  - 2*sum(10^(i-j)*x[j] for j in 1..i-1) + x[i] <= 100^(i-1) for i in 1..10",
-        1e18,
-    ),
-    "one huge and one tiny": ("variables: {x: 1, y: 1}\nminimize: (x/1e9-3)^2 + (y*1e9-2)^2", 0),
-    "a rare event": (
-        "variables: {p: {start: 0.5, lower: 0, upper: 1}}\nmaximize: 3*log(p) + 1e10*log(1 - p)",
-        3 * np.log(3e-10) - 3,
-    ),
-    "growth fitted from ones": (
-        "variables: {a: 1, b: 1}\n"
-        "minimize: sum((a*exp(b*t) - 100*exp(0.03*t))^2 for t in linspace(0, 100, 21))",
-        0,
-    ),
-    "uneven objectives": (
-        "variables: {x: 3, y: 3}\nminimize: max(1e9*((x - 1)^2 + y^2), (x + 1)^2 + y^2)",
-        4 / (1 + 1e9**-0.5) ** 2,
-    ),
-    "a distant circle": (
-        "variables: {x: 0, y: 0}\nminimize: (x - 1e6 - 2)^2 + (y - 1)^2\n"
-        "constraints: [(x - 1e6)^2 + y^2 == 1]",
-        (5**0.5 - 1) ** 2,
-    ),
-    "a distant hyperbola": (
-        "variables: {x: {size: 2, start: 1, lower: 0}}\nminimize: x[1] + 4*x[2]\n"
-        "constraints: ['x[1]*x[2] >= 1e14']",
-        4e7,
-    ),
-}
-#: Edges at which a function is undefined, or there is little or no room.
-EDGES = {
-    "a fixed variable with no slope": (
-        "variables: {x: {lower: 0, upper: 0}, y: 0}\nminimize: sqrt(x) + (y - 2)^2\n"
-        "constraints: [sqrt(x) + y <= 1]",
-        1,
-    ),
-    "a start projected onto a pole": (
-        "variables: {x: 0, y: 0}\nminimize: 1/(1 - x) + 1/(9 - y)\n"
-        "constraints: [x + y == 9, x <= 1, y <= 9]",
-        4,
-    ),
-    "a start projected into a corner": (
-        "variables: {x: {start: [1, 0.001, 5], lower: 0}}\n"
-        "minimize: 1e5*sum(x[i]*log(1e5*x[i]) for i in 1..3)\nconstraints: [sum(x) == 1e-5]",
-        -np.log(3),
-    ),
-    "phase 1 ending on a pole": (
-        "variables: {C: {start: 1, lower: 0}, R: {start: 1, lower: 1}}\nminimize: 1/C\n"
-        "constraints: [R*C <= 1e-10]",
-        1e10,
-    ),
-    "complementarity": (
-        "variables: {x: {start: 0.7, lower: 0}, y: {start: 0.1, lower: 0}}\n"
-        "minimize: (x - 1)^2 + (y - 1)^2\nconstraints: [x*y <= 0, y == 3*x - 0.3]",
-        1.81,
-    ),
-    "a thin band": (
-        "variables: {x: 3, y: 1}\nminimize: x + y\nconstraints: [1 <= x^2 + y^2 <= 1 + 1e-9]",
-        -(2**0.5),
-    ),
-}
-HARD = DEGENERATE | SIZES | EDGES
+HARD = {path.stem: path.read_text() for path in sorted(CASES.with_name("hard").glob("*.yaml"))}
 
 
 @pytest.mark.parametrize("name", HARD)
 def test_a_hard_kind(name):
-    text, optimum = HARD[name]
-    assert_minimum(solve(fenced(text, strict=False)), optimum)
+    text = HARD[name]
+    assert_minimum(solve(fenced(text, strict=False)), compiled(text).expected.objective)
 
 
-@pytest.mark.parametrize("name", DEGENERATE)
+@pytest.mark.parametrize("name", [n for n in HARD if "degenerate" in n and "chain" not in n])
 def test_a_degenerate_start_on_strict_differences(name):
-    text, optimum = DEGENERATE[name]
-    assert_minimum(solve(fenced(text, strict=True), strict=True, gradients="forward"), optimum)
+    result = solve(fenced(HARD[name], strict=True), strict=True, gradients="forward")
+    assert_minimum(result, compiled(HARD[name]).expected.objective)
 
 
 @pytest.mark.parametrize("terms", [5, 7])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from fsqp_cli.engine.directions import sqp_direction
 from fsqp_cli.engine.model import BREAKDOWNS, Model, Stop
 from fsqp_cli.engine.run import Run
 from fsqp_cli.engine.safeguards.course import Course
+from fsqp_cli.engine.safeguards.curvature import measure_curvature
 from fsqp_cli.engine.safeguards.starting import feasible_point_near
 from fsqp_cli.engine.safeguards.stepping import corrected_step
 from fsqp_cli.engine.safeguards.watchdog import Leg, holds_to_rounding
@@ -30,16 +30,20 @@ def restore(course: Course, leg: Leg) -> None:
     course.restart(course.state.here)
     model, here = course.state.model, course.state.here
     others = (feasible_point_near(run, x) for x in course.elsewhere)
-    before, best, least = model.snecv(here.c), here.x, np.inf
-    for x in chain([here.x], (x / model.units.x for x in others if x is not None)):
-        x, snecv = _least_squares(run, model, x)
-        best, least = (x, snecv) if snecv < least else (best, least)
-        if least <= max(epseqn, 1e-3 * before) or not run.spend_detour():
+    before = model.snecv(here.c)
+    best, least = _least_squares(run, model, here.x)
+    is_local_minimum = run.spend_detour()
+    while least > max(epseqn, 1e-3 * before) and run.spend_detour():
+        if (x := next((x for x in others if x is not None), None)) is None:
             break
+        x, snecv = _least_squares(run, model, x / model.units.x)
+        best, least = (x, snecv) if snecv < least else (best, least)
     has_gained = least <= max(epseqn, 0.1 * before)
     has_moved = course.restart_at(best * model.units.x)
     if not (has_moved and (has_gained or holds_to_rounding(course.state))):
         run.record(course.state, None)
+        if not is_local_minimum:
+            raise Stop(Inform.ITERATION_LIMIT)
         is_unmet = run.best is None and least > _NEARLY_MET * epseqn
         raise Stop(Inform.EQUALITIES_UNMET if is_unmet else leg.failure)
 
@@ -59,7 +63,8 @@ class _Squares(Functions):
         return np.array([self.h @ self.h / 2])
 
     def gradients(self, x: Vector) -> Matrix:
-        assert x is self.x, "gradients are asked for at the point just evaluated"
+        if x is not self.x:
+            self.x, self.h = x, self.equalities.objectives.values(x)
         self.J = self.equalities.differences.gradients(x, self.h, np.zeros(0))[0]
         return (self.h @ self.J)[None]
 
@@ -79,6 +84,7 @@ def _least_squares(run: Run, model: Model, x: Vector) -> tuple[Vector, float]:
         return x, np.inf
     state, damping = State(fit, start, guarded=True), 1e-2
     history: list[float] = []
+    can_measure = not squares.equalities.differences.needed
     steepest = np.full(fit.n, 1e-100)
     while True:
         snecv = float(np.abs(squares.h) @ model.units.c[model.ni :])
@@ -92,6 +98,11 @@ def _least_squares(run: Run, model: Model, x: Vector) -> tuple[Vector, float]:
         state.H = squares.J.T @ squares.J + np.diag((damping * norm(squares.h) + 1e-14) * weights)
         try:
             d0 = sqp_direction(state)
+            # Damping in every direction is slow when only a few are curved, as in a long chain.
+            if can_measure and len(history) > 10 and history[-1] > 0.7 * history[-2]:
+                sizes = np.maximum(np.abs(state.here.x), 1)
+                H = measure_curvature(state, d0, sizes, history[0], fit.n).H
+                d0 = sqp_direction(state, H)
             step = corrected_step(state, d0)
         except Stop as stop:
             if stop.inform not in BREAKDOWNS:

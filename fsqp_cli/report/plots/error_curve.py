@@ -41,6 +41,8 @@ def draw(axes: Axes, file: ProblemFile, result: Result) -> None:
     absolute = file.problem.absolute
     if absolute is not None and (values[absolute] < 0).any():
         axes.axhline(-level, color=GREY, linestyle="--", lw=1)
-    axes.set_xlabel("objective number" if file.objective_grid is None else "index")
+    axes.set_xlabel(
+        "objective number" if file.objective_grid is None else "value of the family's index"
+    )
     axes.set_ylabel("final value")
     legend_below(axes, handles)
