@@ -61,6 +61,7 @@ def main():
     print("| set | problems |", " | ".join(chosen), "|")
     print("| --- " * (len(chosen) + 2) + "|")
     misses, iterations = [], {solver: [] for solver in chosen}
+    totals = {solver: Counter() for solver in chosen}
     with ProcessPoolExecutor(arguments.jobs) as pool:
         for label in arguments.sets:
             name, _, disguise = label.partition(":")
@@ -70,6 +71,7 @@ def main():
                 column = [word for word, _ in outcomes]
                 iterations[solver] += [max(count, 1) for _, count in outcomes]
                 counts = Counter(column)
+                totals[solver] += counts
                 cells.append(f"{counts['right']} ({counts['wrong']})")
                 missed = [
                     path.stem + "*" * (word == "wrong")
@@ -78,6 +80,8 @@ def main():
                 ]
                 misses += [f"{label}, {solver}: {' '.join(missed)}"] * bool(missed)
             print(f"| {label} | {len(paths)} |", " | ".join(cells), "|", flush=True)
+    cells = (f"{total['right']} ({total['wrong']})" for total in totals.values())
+    print(f"| all | {len(iterations[chosen[0]])} |", " | ".join(cells), "|")
     means = (f"{geometric_mean(counts):.1f}" for counts in iterations.values())
     print("| iterations, geometric mean | |", " | ".join(means), "|")
     print("\nNot solved (* claimed success):", *misses, sep="\n")

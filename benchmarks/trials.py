@@ -34,6 +34,8 @@ class Trial:
         self.original, self.expected = compiled.problem, None if parameters else compiled.expected
         # The cases include tiny objectives, so they are judged relative to their own size.
         self.least_size = 0 if path.parent.name == "cases" else 1
+        # These sets hold saddles and plateaus at which IPOPT would stop too.
+        self.may_be_unlisted = path.parent.name not in ("cases", "hard")
         self.disguise(disguise)
 
     def disguise(self, disguise):
@@ -113,7 +115,7 @@ class Trial:
 
     def _nothing_lower_beside(self, x, value):
         """Whether IPOPT, started beside x, comes back to its value or to nothing lower."""
-        if not self.least_size:
+        if not self.may_be_unlisted:
             return False
         random = np.random.default_rng(0)
         beside = x + 1e-4 * np.maximum(np.abs(x), 1e-2) * random.uniform(-1, 1, len(x))
