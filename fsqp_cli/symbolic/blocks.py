@@ -77,6 +77,10 @@ class ArrayFunctions(_Remembering):
         self._values, self._gradients = NodeValues(program), _ArrayGradients(program)
         # Compiling a part pays only if the whole is large, and has few stages for its size.
         self._part = part if program.size > _WIDE * len(program.stages) else None
+        if self._part:
+            # Until it has seen so large a block freed, glibc hands each large temporary back to
+            # the system, and a fifth of the time goes on page faults. This touches no memory.
+            np.empty(4_000_000)
 
     def narrowed(self, rows: Rows) -> Functions | None:
         is_few = 0 < 4 * len(rows) < self.count
