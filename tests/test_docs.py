@@ -22,10 +22,10 @@ def blocks(page, language):
 def test_the_output_shown_is_real(page, tmp_path, monkeypatch):
     (tmp_path / "can.yaml").write_text(blocks(ROOT / "README.md", "yaml")[0])
     monkeypatch.chdir(tmp_path)
-    sessions = blocks(ROOT / page, "console")
-    assert sessions
-    for session in sessions:
-        command, _, shown = session.partition("\n")
+    examples = blocks(ROOT / page, "console")
+    assert examples
+    for example in examples:
+        command, _, shown = example.partition("\n")
         printed = fsqp(*shlex.split(command)[2:]).out
         # The last digits, and the signs of rounding errors, depend on the processor.
         assert NUMBER.sub("", printed).split() == NUMBER.sub("", shown).split()
