@@ -31,6 +31,14 @@ class Polytope:
     def clip(self, x: Vector) -> Vector:
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
+    def landed(self, y: Vector, solution: qp.Solution) -> Vector:
+        """The end y of a QP's step, put exactly on the bounds that stopped it.
+
+        A speck left beside a bound could hide a saddle, or break a constraint like x y <= 0.
+        """
+        y = np.where(solution.bounds < 0, self.lower, y)
+        return np.where(solution.bounds > 0, self.upper, y)
+
     def values(self, x: Vector) -> Vector:
         """A x - b, then E x - e."""
         return self._all_rows @ x - self._all_limits
@@ -87,11 +95,7 @@ class Polytope:
         identity, origin = np.eye(len(x)), np.zeros(len(x))
         nearest = qp.QP(identity, origin, lower / unit, upper / unit, rows, room / unit, equalities)
         solution = qp.solve(nearest)
-        if solution is None:
-            return None
-        # A speck left beside a bound would have slopes of its own, which could hide a saddle.
-        y = np.where(solution.bounds < 0, self.lower, self.clip(x + unit * solution.d))
-        return np.where(solution.bounds > 0, self.upper, y)
+        return None if solution is None else self.landed(self.clip(x + unit * solution.d), solution)
 
 
 def independent_rows(rows: Matrix) -> Rows:

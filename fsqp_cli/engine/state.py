@@ -74,6 +74,11 @@ class State:
         """Whether the nonlinear equalities hold, as all other constraints always do."""
         return self.model.snecv(self.here.c) <= self.model.options.epseqn
 
+    @property
+    def off_bounds(self) -> Vector:
+        """For each variable, the sign of a step away from its nearer bound."""
+        return np.where(self.upper < -self.lower, -1.0, 1.0)
+
     def move_to(self, here: Linearisation, orient: bool = False) -> None:
         """Take a new iterate, and state the constraints on a step from it as rows·d <= room."""
         model, polytope = self.model, self.model.polytope

@@ -66,12 +66,10 @@ def corrected_trial(
 
 
 def _end(state: State, solution: qp.Solution, t: float) -> Vector:
-    """x + t d. A full step lands on its bounds exactly, as a constraint like x y <= 0 needs."""
+    """x + t d, which a full step leaves exactly on its bounds."""
     y = state.here.x + t * solution.d
-    if t == 1 and np.count_nonzero(solution.bounds):
-        np.copyto(y, state.model.polytope.lower, where=solution.bounds < 0)
-        np.copyto(y, state.model.polytope.upper, where=solution.bounds > 0)
-    return y
+    is_stopped = t == 1 and np.count_nonzero(solution.bounds)
+    return state.model.polytope.landed(y, solution) if is_stopped else y
 
 
 def _bent(

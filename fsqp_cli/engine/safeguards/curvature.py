@@ -111,7 +111,7 @@ def _principal_steps(tangents: Matrix, reduced: Matrix, basis: Matrix) -> tuple[
 
 def _rough_curvature(state: State, d0: Direction, sizes: Vector) -> float:
     free = state.lower < state.upper
-    inward = np.where(state.upper < -state.lower, -1.0, 1.0)[None, free]
+    inward = state.off_bounds[None, free]
     return norm(HessianProducts(state, d0, sizes, free).products(inward)[0])
 
 

@@ -112,7 +112,7 @@ def _doubtful_steps(state: State, curvature: Curvature, scale: float) -> Iterato
 def _mixtures(state: State, directions: Matrix) -> Iterator[Vector]:
     """Steps along all the directions at once, since a product such as x y z needs each to move."""
     basis = np.linalg.qr(directions.T)[0]
-    inward = np.where(state.upper < -state.lower, -1, 1)
+    inward = state.off_bounds
     mixed = basis @ (inward * np.random.default_rng(0).uniform(0.5, 1, len(inward)) @ basis)
     mixed /= np.abs(mixed).max() or 1
     yield from (mixed, -mixed)
