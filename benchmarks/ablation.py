@@ -3,6 +3,7 @@
 from functools import partial
 from unittest.mock import patch
 
+from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.directions import sqp_direction
 from fsqp_cli.engine.safeguards import (
     course,
@@ -15,7 +16,6 @@ from fsqp_cli.engine.safeguards import (
 from fsqp_cli.engine.safeguards.bending import corrected_trial
 from fsqp_cli.engine.safeguards.course import Course
 from fsqp_cli.engine.updates import damped_bfgs, nonlinear_gradient
-from fsqp_cli.result import Inform
 
 _restart = Course.restart
 _ENDLESS = watchdog.Patience(iterations=10**9, per_variable=0, short=0, short_steps=1)

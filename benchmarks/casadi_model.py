@@ -5,10 +5,10 @@ from typing import NamedTuple
 import casadi
 import numpy as np
 
-from fsqp_cli.loading import read_model
-from fsqp_cli.symbolic.assembly import Section
-from fsqp_cli.symbolic.operations import ELEMENTARY, MAX, OPERATIONS, SUM
-from fsqp_cli.symbolic.program import program_for
+from fsqp_cli.graph.assembly import Section
+from fsqp_cli.graph.evaluation.program import program_for
+from fsqp_cli.graph.operations import ELEMENTARY, MAX, OPERATIONS, SUM
+from fsqp_cli.readers.loading import read_model
 
 FUNCTIONS = {name: getattr(casadi, name, None) for name in (*ELEMENTARY, "atan2", "power")} | {
     "log2": lambda a: casadi.log(a) / np.log(2),

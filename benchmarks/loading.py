@@ -96,8 +96,9 @@ PAST_A_LIMIT = {
 
 def measure_standard_input():
     """In the child: load the text, and print the cost beyond that of loading a tiny file."""
-    from fsqp_cli.errors import InputError
-    from fsqp_cli.loading import compile_source, locate
+    from fsqp_cli.core.errors import InputError
+    from fsqp_cli.readers.loading import compile_source
+    from fsqp_cli.readers.sources import locate
 
     compile_source(locate("hs005"))
     started, idle = time.process_time(), peak_megabytes()
@@ -140,11 +141,11 @@ def process_seconds(code):
 
 
 def report_whole_processes():
-    from fsqp_cli.bundled import suite
+    from fsqp_cli.readers.bundled import suite
 
     print(f"A whole process that loads a file, against `{BASELINE}` (at most 1)")
     for path in suite("scale"):
-        code = f"from fsqp_cli.loading import *; compile_source(locate({path.stem!r}))"
+        code = f"import fsqp_cli; fsqp_cli.load({path.stem!r})"
         pairs = [(process_seconds(code), process_seconds(BASELINE)) for _ in range(RUNS)]
         ours, baseline = map(min, zip(*pairs, strict=True))
         print(f"  {path.stem:22}{ours:7.2f} s {ours / baseline:7.2f}")

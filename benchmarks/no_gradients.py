@@ -15,8 +15,9 @@ import numpy as np
 import scipy.optimize
 
 import fsqp_cli
-from fsqp_cli.bundled import suite
-from fsqp_cli.loading import compile_source, locate
+from fsqp_cli.readers.bundled import suite
+from fsqp_cli.readers.loading import compile_source
+from fsqp_cli.readers.sources import locate
 from fsqp_cli.runs.verdicts import verdict
 
 METHODS = {

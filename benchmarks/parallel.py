@@ -20,11 +20,11 @@ os.environ.update(ONE_THREAD)  # Before NumPy is imported.
 
 from distributed import LocalCluster
 
+from fsqp_cli.readers.sources import locate
 from fsqp_cli.runs.cluster import on_cluster
 from fsqp_cli.runs.processes import on_processes
 from fsqp_cli.runs.tasks import Task
 from fsqp_cli.runs.worker import perform
-from fsqp_cli.sources import locate
 
 RUNS = 3
 COMMANDS = ("batch hs", "solve hs116 --starts 100")

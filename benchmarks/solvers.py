@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.optimize
 
-from fsqp_cli.options import Options
-from fsqp_cli.problem import Functions
+from fsqp_cli.core.options import Options
+from fsqp_cli.core.problem import Functions
 from fsqp_cli.solving import solve_problem
 
 

@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 import solvers
 
-from fsqp_cli.bundled import SUITES, bundled_problems, suite
 from fsqp_cli.engine.model import Units
 from fsqp_cli.engine.safeguards.scaling import in_units
-from fsqp_cli.loading import compile_source, locate
+from fsqp_cli.readers.bundled import SUITES, bundled_problems, suite
+from fsqp_cli.readers.loading import compile_source
+from fsqp_cli.readers.sources import locate
 
 TOLERANCE = 1e-6
 CASES = Path(__file__).parents[1] / "tests" / "cases"

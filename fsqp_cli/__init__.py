@@ -7,7 +7,7 @@ run of the command passes through here and should not wait for NumPy or SymPy.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from fsqp_cli.errors import InputError
+from fsqp_cli.core.errors import InputError
 from fsqp_cli.version import __version__
 
 __all__ = [
@@ -25,17 +25,17 @@ __all__ = [
 
 if TYPE_CHECKING:
     from fsqp_cli.bridges.api import Progress, load, solve
-    from fsqp_cli.bridges.classic import fsqp
+    from fsqp_cli.bridges.calling_sequence import fsqp
     from fsqp_cli.bridges.scipy_method import minimax, minimize
-    from fsqp_cli.problem import Problem
-    from fsqp_cli.result import Result
+    from fsqp_cli.core.problem import Problem
+    from fsqp_cli.core.result import Result
 else:
     # Hidden from type checkers, so that they still catch a misspelt name.
     _HOMES = {
-        "Problem": "problem",
+        "Problem": "core.problem",
         "Progress": "bridges.api",
-        "Result": "result",
-        "fsqp": "bridges.classic",
+        "Result": "core.result",
+        "fsqp": "bridges.calling_sequence",
         "load": "bridges.api",
         "minimax": "bridges.scipy_method",
         "minimize": "bridges.scipy_method",

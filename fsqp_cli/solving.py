@@ -9,12 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from fsqp_cli import engine
-from fsqp_cli.errors import InputError
-from fsqp_cli.events import Iterate, Listener
-from fsqp_cli.messages import Ending
-from fsqp_cli.options import MACHINE_EPSILON, Options
-from fsqp_cli.problem import Problem
-from fsqp_cli.result import Inform, Result
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.core.events import Iterate, Listener
+from fsqp_cli.core.findings import Findings
+from fsqp_cli.core.messages import Ending
+from fsqp_cli.core.options import MACHINE_EPSILON, Options
+from fsqp_cli.core.problem import Problem
+from fsqp_cli.core.result import Inform, Result
 
 
 def solve_problem(problem: Problem, options: Options, listeners: Sequence[Listener] = ()) -> Result:
@@ -34,7 +35,7 @@ def solve_problem(problem: Problem, options: Options, listeners: Sequence[Listen
         try:
             inform, findings = engine.solve(run)
         except Exception as error:
-            so_far, _ = _result(problem, run, Inform.INTERRUPTED, engine.Findings())
+            so_far, _ = _result(problem, run, Inform.INTERRUPTED, Findings())
             # Python wraps a StopIteration that passes through the engine's generators.
             cause, raised = error.__cause__, error
             if isinstance(cause, StopIteration) and str(error) == "generator raised StopIteration":
@@ -67,7 +68,7 @@ def _check(problem: Problem, options: Options) -> None:
 
 
 def _result(
-    problem: Problem, run: engine.Run, inform: Inform, findings: engine.Findings
+    problem: Problem, run: engine.Run, inform: Inform, findings: Findings
 ) -> tuple[Result, Iterate]:
     final = run.as_iterate(run.answer(inform))
     seconds = time.perf_counter() - run.began

@@ -8,25 +8,19 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "fsqp_cli"
 
-VOCABULARY = {"errors", "version", "problem", "options", "result", "events"}
-FRONT = {"loading", "sources", "bundled", "language"}
-#: What each part may import, besides itself and the vocabulary.
+#: What each part may import, besides itself.
 ALLOWED = {
-    **{name: set() for name in VOCABULARY},
-    "engine": set(),
-    "messages": {"engine"},
-    "solving": {"engine", "messages"},
-    "bundled": set(),
-    "language": set(),
-    "sources": {"language", "bundled"},
-    "symbolic": {"language", "sources"},
-    "ampl": {"language", "sources", "symbolic"},
-    "loading": {"language", "sources", "symbolic", "ampl"},
-    "report": FRONT,
-    "runs": {"solving", "report", *FRONT},
-    "bridges": {"solving", "report", *FRONT},
-    "commands": {"solving", "report", "runs", "bridges", *FRONT},
-    "__init__": {"bridges"},
+    "version": set(),
+    "core": set(),
+    "graph": {"core"},
+    "readers": {"core", "graph", "version"},
+    "engine": {"core"},
+    "solving": {"core", "engine"},
+    "report": {"core", "version"},
+    "runs": {"core", "solving", "report", "readers", "version"},
+    "bridges": {"core", "solving", "report", "readers"},
+    "commands": {"core", "solving", "report", "readers", "runs", "bridges", "version"},
+    "__init__": {"core", "bridges", "version"},
     "__main__": {"commands"},
 }
 
@@ -58,7 +52,7 @@ def test_each_part_imports_only_what_it_may():
         for path in PACKAGE.rglob("*.py")
         for name in imports(path)
         if name.startswith("fsqp_cli.")
-        and name.split(".")[1] not in {part_of(path), *VOCABULARY, *ALLOWED[part_of(path)]}
+        and name.split(".")[1] not in {part_of(path), *ALLOWED[part_of(path)]}
     ]
     assert not strays
 
@@ -88,8 +82,8 @@ def test_the_published_method_stands_without_the_safeguards():
 @pytest.mark.parametrize(
     ("library", "parts"),
     [
-        ("sympy", {"symbolic"}),
-        ("yaml", {"language"}),
+        ("sympy", {"graph", "readers"}),
+        ("yaml", {"readers"}),
         ("daqp", {"engine"}),
         ("click", {"commands"}),
     ],

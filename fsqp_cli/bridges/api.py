@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fsqp_cli.bridges.user_input import read_vector
-from fsqp_cli.errors import InputError
-from fsqp_cli.events import Iterate, Listener, StopRun
-from fsqp_cli.options import Options
-from fsqp_cli.problem import Problem, Vector
-from fsqp_cli.result import Result
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.core.events import Iterate, Listener, StopRun
+from fsqp_cli.core.options import Options
+from fsqp_cli.core.problem import Problem, Vector
+from fsqp_cli.core.result import Result
 from fsqp_cli.solving import solve_problem
 
 
@@ -44,7 +44,8 @@ def load(
     `parameters` overrides the file's, each with a number, a list, an array, or text in the
     problem format. A bad file raises InputError, and a doubtful one gives a UserWarning.
     """
-    from fsqp_cli.loading import compile_source, locate  # Only problem files need SymPy.
+    from fsqp_cli.readers.loading import compile_source
+    from fsqp_cli.readers.sources import locate  # Only problem files need SymPy.
 
     if not (parameters is None or isinstance(parameters, Mapping)):
         raise InputError(f"parameters must be a dict, not a {type(parameters).__name__}")

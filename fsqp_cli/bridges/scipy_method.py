@@ -17,10 +17,10 @@ from fsqp_cli.bridges.scipy_result import Reporter
 from fsqp_cli.bridges.user_blocks import block_of, whole
 from fsqp_cli.bridges.user_functions import Memory, UserFunction
 from fsqp_cli.bridges.user_input import read_vector
-from fsqp_cli.errors import InputError
-from fsqp_cli.options import Options
-from fsqp_cli.problem import Functions, Matrix, Problem, Rows, Vector
-from fsqp_cli.result import Result
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.core.options import Options
+from fsqp_cli.core.problem import Functions, Matrix, Problem, Rows, Vector
+from fsqp_cli.core.result import Result
 from fsqp_cli.solving import solve_problem
 
 Jacobian = Callable[..., Any] | bool | str | None

@@ -9,8 +9,8 @@ from typing import Any
 from scipy.optimize import OptimizeWarning
 
 from fsqp_cli.bridges.user_input import read_vector
-from fsqp_cli.errors import InputError
-from fsqp_cli.options import ALIASES, DECLARATIONS, MACHINE_EPSILON, Options
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.core.options import ALIASES, DECLARATIONS, MACHINE_EPSILON, Options
 
 _OURS = {name.lower() for name in (*DECLARATIONS, *ALIASES)}
 #: What `scipy.optimize.minimize` or SLSQP takes, and this method has no use for.

@@ -13,8 +13,8 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from fsqp_cli.bridges.user_blocks import Part, block_of
 from fsqp_cli.bridges.user_functions import Memory, UserFunction
 from fsqp_cli.bridges.user_input import check_limits, check_start, numbers, read_array, read_vector
-from fsqp_cli.errors import InputError
-from fsqp_cli.problem import Labels, Matrix, NoFunctions, Problem, Rows, Vector
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.core.problem import Labels, Matrix, NoFunctions, Problem, Rows, Vector
 
 
 class Constrained(NamedTuple):

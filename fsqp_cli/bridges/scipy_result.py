@@ -10,10 +10,10 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from fsqp_cli.bridges.user_functions import UserFunction
-from fsqp_cli.errors import InputError
-from fsqp_cli.events import Iterate, Listener, StopRun
-from fsqp_cli.problem import Vector
-from fsqp_cli.result import Inform, Result
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.core.events import Iterate, Listener, StopRun
+from fsqp_cli.core.problem import Vector
+from fsqp_cli.core.result import Inform, Result
 
 #: SLSQP's status where one fits. Any other is 100 more than `inform`.
 _STATUS: dict[int, int] = {

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fsqp_cli.bridges.user_functions import UserFunction
-from fsqp_cli.problem import Functions, Matrix, NoFunctions, Rows, Vector
+from fsqp_cli.core.problem import Functions, Matrix, NoFunctions, Rows, Vector
 
 
 class Part(NamedTuple):

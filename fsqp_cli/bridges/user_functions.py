@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fsqp_cli.bridges.user_input import numbers, read_array
-from fsqp_cli.errors import InputError
-from fsqp_cli.problem import Matrix, Vector
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.core.problem import Matrix, Vector
 
 Array = NDArray[np.float64]
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fsqp_cli.errors import InputError
-from fsqp_cli.problem import Vector
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.core.problem import Vector
 
 
 def read_array(given: Any, what: str) -> NDArray[np.float64]:

@@ -18,7 +18,7 @@ from typing import NoReturn
 import click
 
 from fsqp_cli.commands.exits import BAD_INPUT, INTERRUPTED, NOT_SOLVED
-from fsqp_cli.errors import InputError
+from fsqp_cli.core.errors import InputError
 from fsqp_cli.report.streams import warn
 from fsqp_cli.runs.blas import default_to_one_thread
 from fsqp_cli.version import __version__

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from fsqp_cli.commands.exits import SOLVED
-from fsqp_cli.errors import InputError
-from fsqp_cli.options import ALIASES, DECLARATIONS, Declaration, Options
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.core.options import ALIASES, DECLARATIONS, Declaration, Options
 from fsqp_cli.report.streams import open_screen, warn
 
 _VARIABLE = "fsqp_options"
@@ -18,7 +18,8 @@ _VARIABLE = "fsqp_options"
 def answer(arguments: Sequence[str]) -> int:
     """Clients take any exit code but 0 for a crash, so the outcome is only in the `.sol` file."""
     from fsqp_cli.commands.outputs import outliving_the_output
-    from fsqp_cli.loading import compile_source, locate
+    from fsqp_cli.readers.loading import compile_source
+    from fsqp_cli.readers.sources import locate
     from fsqp_cli.report.files import check_outputs, write_atomically
     from fsqp_cli.report.log import GuideLog
     from fsqp_cli.solving import solve_problem

@@ -26,7 +26,8 @@ def command(problem: str, parameters: Mapping[str, str], gradients: bool, plain:
       fsqp check truss --set load=40
       fsqp check hs071 --gradients
     """
-    from fsqp_cli.loading import compile_source, locate
+    from fsqp_cli.readers.loading import compile_source
+    from fsqp_cli.readers.sources import locate
     from fsqp_cli.report.overview import show_gradients, show_overview
 
     file, screen = compile_source(locate(problem), parameters), open_screen(plain)

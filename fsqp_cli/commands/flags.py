@@ -12,9 +12,9 @@ from typing import Any, TypeVar
 import click
 from click.shell_completion import CompletionItem
 
-from fsqp_cli.bundled import SUITES, bundled_problems
-from fsqp_cli.errors import InputError
-from fsqp_cli.options import ALIASES, DECLARATIONS, Options, checked_option
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.core.options import ALIASES, DECLARATIONS, Options, checked_option
+from fsqp_cli.readers.bundled import SUITES, bundled_problems
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -9,8 +9,8 @@ import click
 from fsqp_cli.commands.exits import INTERRUPTED, exit_code
 from fsqp_cli.commands.outputs import deliver
 from fsqp_cli.commands.single import SingleRun
-from fsqp_cli.errors import InputError
-from fsqp_cli.events import Listener
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.core.events import Listener
 from fsqp_cli.report.row_tables import show_minima
 from fsqp_cli.report.rows import error_messages
 from fsqp_cli.report.streams import open_screen, warn

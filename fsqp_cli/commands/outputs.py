@@ -9,11 +9,11 @@ from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any, TextIO, cast
 
-from fsqp_cli.bundled import bundled_problems
-from fsqp_cli.errors import InputError
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.readers.bundled import bundled_problems
+from fsqp_cli.readers.sources import Source
 from fsqp_cli.report.streams import silence
 from fsqp_cli.runs.data import self_contained
-from fsqp_cli.sources import Source
 
 
 def input_files(

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import click
 
-from fsqp_cli.bundled import SUITES, bundled_problems, suite
 from fsqp_cli.commands import flags
-from fsqp_cli.errors import InputError
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.readers.bundled import SUITES, bundled_problems, suite
 from fsqp_cli.report.screen import Column, Styled
 from fsqp_cli.report.streams import open_screen, warn
 
@@ -54,7 +54,7 @@ def command(name: str | None, copy: Path | None, plain: bool) -> None:
 
 
 def _find(name: str) -> Path:
-    from fsqp_cli.language.places import did_you_mean
+    from fsqp_cli.core.places import did_you_mean
 
     bundled = bundled_problems()
     if name not in bundled:
@@ -70,8 +70,8 @@ def _list(paths: Iterable[Path], plain: bool) -> None:
 
 
 def _description(path: Path) -> str:
-    from fsqp_cli.language.places import Document
-    from fsqp_cli.language.yaml_tree import Entries, Scalar, read_yaml
+    from fsqp_cli.core.places import Document
+    from fsqp_cli.readers.yaml.parsing.yaml_tree import Entries, Scalar, read_yaml
 
     # Parsing this one key, and not whole files, keeps the list instant.
     entry = re.search(r"^description:.*(\n .*)*", path.read_text("utf-8"), re.MULTILINE)
@@ -82,7 +82,8 @@ def _description(path: Path) -> str:
 
 
 def _files(path: Path) -> dict[str, bytes]:
-    from fsqp_cli.loading import locate, with_data
+    from fsqp_cli.readers.loading import with_data
+    from fsqp_cli.readers.sources import locate
 
     source = with_data(locate(path))
     return {path.name: source.content, **source.data}

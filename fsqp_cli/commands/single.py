@@ -10,15 +10,17 @@ from typing import Any
 
 from fsqp_cli.commands.outputs import deliver, input_files
 from fsqp_cli.commands.start_point import read_start
-from fsqp_cli.events import Listener
-from fsqp_cli.loading import ProblemFile, compile_source, locate
-from fsqp_cli.options import Options
-from fsqp_cli.problem import Vector
+from fsqp_cli.core.events import Listener
+from fsqp_cli.core.options import Options
+from fsqp_cli.core.problem import Vector
+from fsqp_cli.core.problem_file import ProblemFile
+from fsqp_cli.core.result import Result
+from fsqp_cli.readers.loading import compile_source
+from fsqp_cli.readers.sources import locate
 from fsqp_cli.report.files import JsonLines, check_outputs, write_atomically
 from fsqp_cli.report.streams import warn
 from fsqp_cli.report.text import json_text
 from fsqp_cli.report.trace import Record, Tracer
-from fsqp_cli.result import Result
 from fsqp_cli.solving import solve_problem
 
 

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from fsqp_cli.errors import InputError
-from fsqp_cli.problem import Problem, Vector
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.core.problem import Problem, Vector
+from fsqp_cli.core.result import RESULT_FORMAT
 from fsqp_cli.report.rows import components
 from fsqp_cli.report.text import counted
-from fsqp_cli.result import RESULT_FORMAT
 
 
 def read_start(text: str, problem: Problem) -> Vector:

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from fsqp_cli.commands import flags
-from fsqp_cli.errors import InputError
+from fsqp_cli.core.errors import InputError
 
 
 @click.command("sweep", cls=flags.SolverCommand, short_help="Solve over a grid of parameters.")
@@ -48,10 +48,10 @@ def command(
     """
     from fsqp_cli.commands.many import ManyRuns
     from fsqp_cli.commands.outputs import input_files
+    from fsqp_cli.readers.sources import locate
     from fsqp_cli.report.row_tables import show_sweep
     from fsqp_cli.runs.sweep import grid
     from fsqp_cli.runs.tasks import Task
-    from fsqp_cli.sources import locate
 
     for name in vary.keys() & parameters.keys():
         raise click.UsageError(f"{name!r} is given to both --set and --vary.")

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+from fsqp_cli.core.events import StopRun
+from fsqp_cli.core.findings import Findings
+from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.classic import solve_classic
-from fsqp_cli.engine.findings import Findings, Function, investigate
+from fsqp_cli.engine.findings import investigate
 from fsqp_cli.engine.model import Stop
 from fsqp_cli.engine.run import Run
 from fsqp_cli.engine.safeguards import solve_guarded
-from fsqp_cli.engine.snapshot import violations
-from fsqp_cli.events import StopRun
-from fsqp_cli.result import Inform
 
-__all__ = ["Findings", "Function", "Run", "solve", "violations"]
+__all__ = ["Run", "solve"]
 
 
 def solve(run: Run) -> tuple[Inform, Findings]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fsqp_cli.problem import Functions, Matrix, Rows, Vector
+from fsqp_cli.core.problem import Functions, Matrix, Rows, Vector
 
 
 class Joined(Functions):

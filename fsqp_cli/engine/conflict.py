@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsqp_cli.problem import Problem, Rows, Vector
+from fsqp_cli.core.problem import Problem, Rows, Vector
 
 
 class Conflict(NamedTuple):

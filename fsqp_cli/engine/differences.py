@@ -8,12 +8,12 @@ from itertools import product
 
 import numpy as np
 
+from fsqp_cli.core.options import MACHINE_EPSILON
+from fsqp_cli.core.problem import Functions, Matrix, Rows, Vector
 from fsqp_cli.engine import qp
 from fsqp_cli.engine.blocks import known_gradients
 from fsqp_cli.engine.polytope import Polytope
 from fsqp_cli.engine.slopes import norm, row_norms
-from fsqp_cli.options import MACHINE_EPSILON
-from fsqp_cli.problem import Functions, Matrix, Rows, Vector
 
 _FORWARD_STEP = MACHINE_EPSILON ** (1 / 2)
 _CENTRAL_STEP = MACHINE_EPSILON ** (1 / 3)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from fsqp_cli.core.problem import Mask, Matrix, Vector
+from fsqp_cli.core.result import Inform
 from fsqp_cli.engine import qp
 from fsqp_cli.engine.model import Stop, all_finite
 from fsqp_cli.engine.slopes import Slopes, distances, norm, row_norms, stack
 from fsqp_cli.engine.state import Direction, State
-from fsqp_cli.problem import Mask, Matrix, Vector
-from fsqp_cli.result import Inform
 
 #: A function is nearly active if a step this much shorter than d could make it active.
 _NEARLY = 0.2

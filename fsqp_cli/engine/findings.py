@@ -1,57 +1,20 @@
-"""The evidence for why a run failed, as rows and numbers for a message to name."""
+"""Gathering the evidence for why a run failed."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
+from fsqp_cli.core.findings import Findings, Function, Undefined, WrongSlope
+from fsqp_cli.core.problem import Matrix, NoFunctions, Rows, Vector
+from fsqp_cli.core.result import Inform
 from fsqp_cli.engine import qp
 from fsqp_cli.engine.model import BREAKDOWNS, Model, Point, all_finite
 from fsqp_cli.engine.polytope import independent_rows
 from fsqp_cli.engine.run import Run
 from fsqp_cli.engine.slopes import row_norms
 from fsqp_cli.engine.snapshot import Snapshot, in_solver_order, solver_rows
-from fsqp_cli.problem import Matrix, NoFunctions, Rows, Vector
-from fsqp_cli.result import Inform
-
-
-class Function(NamedTuple):
-    kind: Literal["objective", "constraint"]
-    row: int
-
-
-class Undefined(NamedTuple):
-    function: Function
-    part: Literal["value", "gradient"]
-    x: Vector
-
-
-class WrongSlope(NamedTuple):
-    function: Function
-    variable: int
-    given: float
-    measured: float
-    by_hand: bool
-
-
-@dataclass
-class Findings:
-    """Constraints are rows in the solver's order, and bounds are named by their variable."""
-
-    #: Constraints and bounds that keep the violated ones from being met.
-    blocking: list[int] = field(default_factory=list)
-    bounds: list[int] = field(default_factory=list)
-    #: Whether the linear constraints are proved to have no solution.
-    proved: bool = False
-    runaway: list[int] = field(default_factory=list)
-    undefined: Undefined | None = None
-    wrong_slope: WrongSlope | None = None
-    redundant: list[int] = field(default_factory=list)
-    #: Nonlinear inequalities that leave no interior at the point.
-    pinched: list[int] = field(default_factory=list)
-    pairs: list[tuple[int, int]] = field(default_factory=list)
 
 
 def investigate(run: Run, inform: Inform) -> Findings:

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fsqp_cli.core.options import MACHINE_EPSILON
 from fsqp_cli.engine.directions import sqp_direction
 from fsqp_cli.engine.model import Linearisation, Model
 from fsqp_cli.engine.slopes import norm
 from fsqp_cli.engine.state import Direction, State
 from fsqp_cli.engine.steps import monotone_step, nonmonotone_step
 from fsqp_cli.engine.updates import lagrangian_gradient, update_hessian, update_penalties
-from fsqp_cli.options import MACHINE_EPSILON
 
 
 def iterates(state: State) -> Iterator[Direction]:

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fsqp_cli.core.options import Options
+from fsqp_cli.core.problem import Functions, Matrix, Problem, Rows, Vector
+from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.blocks import joined
 from fsqp_cli.engine.differences import Differences
 from fsqp_cli.engine.polytope import Polytope
 from fsqp_cli.engine.slopes import Slopes, stack
-from fsqp_cli.options import Options
-from fsqp_cli.problem import Functions, Matrix, Problem, Rows, Vector
-from fsqp_cli.result import Inform
 
 #: The ways in which the method itself fails, as opposed to being told to stop.
 BREAKDOWNS = (

@@ -9,10 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from fsqp_cli.core.events import Iterate
+from fsqp_cli.core.problem import NoFunctions, Problem, Rows, Vector
 from fsqp_cli.engine.blocks import Chosen, joined
-from fsqp_cli.engine.snapshot import violations
-from fsqp_cli.events import Iterate
-from fsqp_cli.problem import NoFunctions, Problem, Rows, Vector
 
 
 class Pairs:
@@ -44,5 +43,5 @@ class Pairs:
             iterate,
             values=iterate.values._replace(constraints=values),
             multipliers=iterate.multipliers._replace(constraints=multipliers),
-            violation=float(np.fmax.reduce(violations(self.problem, values), initial=0)),
+            violation=float(np.fmax.reduce(self.problem.violations(values), initial=0)),
         )

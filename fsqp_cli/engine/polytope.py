@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from fsqp_cli.core.problem import Matrix, Problem, Rows, Vector
 from fsqp_cli.engine import qp
 from fsqp_cli.engine.slopes import row_norms
-from fsqp_cli.problem import Matrix, Problem, Rows, Vector
 
 #: What "to rounding" means for a linear row, relative to the sizes of its terms. The promise
 #: is 1e-12, and must hold in whatever order the terms are summed.

@@ -8,15 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from fsqp_cli.core.events import Detail, Iterate, Listener, Note
+from fsqp_cli.core.options import Options
+from fsqp_cli.core.problem import Problem, Rows, Vector
+from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.conflict import Conflict
 from fsqp_cli.engine.model import Effort, Model, Stop
 from fsqp_cli.engine.pairs import Pairs
 from fsqp_cli.engine.snapshot import Snapshot, as_iterate, infeasible_iterate, solver_rows
 from fsqp_cli.engine.state import Direction, State
-from fsqp_cli.events import Detail, Iterate, Listener, Note
-from fsqp_cli.options import Options
-from fsqp_cli.problem import Problem, Rows, Vector
-from fsqp_cli.result import Inform
 
 
 class Run:

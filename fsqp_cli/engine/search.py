@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from fsqp_cli.core.options import MACHINE_EPSILON
+from fsqp_cli.core.problem import Functions, Mask, Rows, Vector
+from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.model import Linearisation, Point, Stop
 from fsqp_cli.engine.state import Direction, State
-from fsqp_cli.options import MACHINE_EPSILON
-from fsqp_cli.problem import Functions, Mask, Rows, Vector
-from fsqp_cli.result import Inform
 
 #: The share of the predicted decrease that a step must deliver.
 SUFFICIENT = 0.1

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fsqp_cli.problem import Matrix, Rows, Vector
+from fsqp_cli.core.problem import Matrix, Rows, Vector
 
 #: Up to this many entries, a copy is cheaper than the bookkeeping that avoids it.
 _WORTH_COPYING = 20_000

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fsqp_cli.core.events import Iterate
+from fsqp_cli.core.problem import Problem, Rows, Vector
+from fsqp_cli.core.result import RowValues
 from fsqp_cli.engine.method import ktnorm
 from fsqp_cli.engine.model import Effort, Linearisation, Model
 from fsqp_cli.engine.slopes import norm
 from fsqp_cli.engine.state import Direction
-from fsqp_cli.events import Iterate
-from fsqp_cli.problem import Problem, Rows, Vector
-from fsqp_cli.result import RowValues
 
 
 class Snapshot(NamedTuple):
@@ -82,7 +82,7 @@ def infeasible_iterate(problem: Problem, x: Vector, c: Vector, effort: Effort) -
         x=x,
         objective=None,
         values=RowValues(objectives, constraints),
-        violation=float(np.fmax.reduce(violations(problem, constraints), initial=0)),
+        violation=float(np.fmax.reduce(problem.violations(constraints), initial=0)),
         snecv=float(np.abs(nonlinear[problem.inequalities.count :]).sum()),
         feasible=False,
         d0norm=math.nan,
@@ -96,11 +96,6 @@ def infeasible_iterate(problem: Problem, x: Vector, c: Vector, effort: Effort) -
         ncallf=effort.ncallf,
         ncallg=effort.ncallg,
     )
-
-
-def violations(problem: Problem, constraints: Vector) -> Vector:
-    inequalities = problem.inequalities.count + len(problem.b)
-    return np.concatenate((constraints[:inequalities], np.abs(constraints[inequalities:])))
 
 
 def in_solver_order(problem: Problem, nonlinear: Vector, linear: Vector) -> Vector:

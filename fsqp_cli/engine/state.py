@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fsqp_cli.core.events import Detail
+from fsqp_cli.core.problem import Matrix, Rows, Vector
 from fsqp_cli.engine import qp
 from fsqp_cli.engine.model import Linearisation, Model, Point
-from fsqp_cli.events import Detail
-from fsqp_cli.problem import Matrix, Rows, Vector
 
 FIRST_PENALTY = 2.0
 LEAST_CK = 0.01

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from fsqp_cli.core.problem import Vector
 from fsqp_cli.engine.directions import correction, descending_inward, inward
 from fsqp_cli.engine.search import Search
 from fsqp_cli.engine.slopes import norm
 from fsqp_cli.engine.state import LEAST_CK, Direction, State, Step
-from fsqp_cli.problem import Vector
 
 #: The share of d0's descent that NL's tilted direction must keep.
 _KEPT_DESCENT = 0.2

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from fsqp_cli.core.problem import Matrix, Vector
+from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.model import Linearisation, Model, Stop, all_finite
 from fsqp_cli.engine.state import Direction, State, Step
-from fsqp_cli.problem import Matrix, Vector
-from fsqp_cli.result import Inform
 
 _POWELL_THRESHOLD = 0.2
 

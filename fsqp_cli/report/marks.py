@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from fsqp_cli.events import Iterate
-from fsqp_cli.problem import Mask, Problem, Vector
+from fsqp_cli.core.events import Iterate
+from fsqp_cli.core.problem import Mask, Problem, Vector
 
 #: Position to word. An entry with nothing to remark on is absent.
 Marks = dict[int, str]

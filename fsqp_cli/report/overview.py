@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fsqp_cli.loading import ProblemFile
-from fsqp_cli.options import Options
-from fsqp_cli.problem import Problem
+from fsqp_cli.core.options import Options
+from fsqp_cli.core.problem import Problem
+from fsqp_cli.core.problem_file import ProblemFile
 from fsqp_cli.report.screen import Cell, Column, Screen, Styled
 from fsqp_cli.report.text import counted, digits, magnitude
 

@@ -6,9 +6,9 @@ import json
 from pathlib import Path
 from typing import Any
 
-from fsqp_cli.errors import InputError
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.core.result import finite_or_none
 from fsqp_cli.report.trace import COUNTS, MEASURES, TRACE_FORMAT, Record
-from fsqp_cli.result import finite_or_none
 
 _NUMBER = (int, float, type(None))
 

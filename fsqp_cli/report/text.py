@@ -6,7 +6,7 @@ import json
 import math
 import re
 
-from fsqp_cli.language.places import printable
+from fsqp_cli.core.places import printable
 
 __all__ = ["counted", "digits", "fitted", "fortran", "json_text", "magnitude", "printable"]
 

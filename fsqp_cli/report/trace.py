@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from fsqp_cli.events import Iterate, Listener, Note
-from fsqp_cli.options import Options
-from fsqp_cli.problem import Problem, Vector
+from fsqp_cli.core.events import Iterate, Listener, Note
+from fsqp_cli.core.options import Options
+from fsqp_cli.core.problem import Problem, Vector
+from fsqp_cli.core.result import Result, finite_or_none
 from fsqp_cli.report import marks
 from fsqp_cli.report.log import note_text
-from fsqp_cli.result import Result, finite_or_none
 
 TRACE_FORMAT = 1
 

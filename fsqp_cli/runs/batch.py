@@ -6,12 +6,12 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from fsqp_cli.bundled import SUITES, bundled_problems, suite
-from fsqp_cli.errors import InputError
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.readers.bundled import SUITES, bundled_problems, suite
+from fsqp_cli.readers.sources import locate
 from fsqp_cli.report.rows import Row
 from fsqp_cli.report.text import printable
 from fsqp_cli.runs.tasks import Task, error_row
-from fsqp_cli.sources import locate
 
 SUFFIXES = (".yaml", ".yml", ".nl")
 

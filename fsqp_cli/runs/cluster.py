@@ -12,7 +12,7 @@ from typing import Any
 
 import distributed
 
-from fsqp_cli.errors import InputError
+from fsqp_cli.core.errors import InputError
 from fsqp_cli.report.streams import warn
 from fsqp_cli.runs.processes import Workers
 from fsqp_cli.runs.tasks import Outcome, Task, failure

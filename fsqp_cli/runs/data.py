@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
-from fsqp_cli.sources import Source
+from fsqp_cli.readers.sources import Source
 
 
 def self_contained(source: Source, parameters: Mapping[str, object]) -> Source:
     """The source with its own data embedded, and any that `--set y={csv: ...}` names."""
-    from fsqp_cli.loading import with_data
+    from fsqp_cli.readers.loading import with_data
 
     source = with_data(source)
     texts = {name: value for name, value in parameters.items() if isinstance(value, str)}

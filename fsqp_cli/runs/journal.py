@@ -7,7 +7,7 @@ import json
 from contextlib import suppress
 from pathlib import Path
 
-from fsqp_cli.errors import InputError
+from fsqp_cli.core.errors import InputError
 from fsqp_cli.report.files import JsonLines
 from fsqp_cli.report.rows import VERDICTS, Row
 from fsqp_cli.runs.tasks import Task

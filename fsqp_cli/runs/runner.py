@@ -10,14 +10,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
-from fsqp_cli.errors import InputError
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.readers.sources import Source
 from fsqp_cli.report.rows import NOT_RUN, Row
 from fsqp_cli.report.streams import is_terminal
 from fsqp_cli.runs.data import self_contained
 from fsqp_cli.runs.journal import Journal
 from fsqp_cli.runs.processes import on_processes, usable_cores
 from fsqp_cli.runs.tasks import Executor, Task, error_row
-from fsqp_cli.sources import Source
 
 
 class Finished(NamedTuple):

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.stats import qmc
 
-from fsqp_cli.problem import Matrix, Problem, Vector
+from fsqp_cli.core.problem import Matrix, Problem, Vector
+from fsqp_cli.core.result import Inform
 from fsqp_cli.report.rows import Row
-from fsqp_cli.result import Inform
 from fsqp_cli.runs.verdicts import margin
 
 #: Where a variable has no bound, starts go this many times its size from the given start.

@@ -6,8 +6,8 @@ import math
 from collections.abc import Mapping
 from itertools import product
 
-from fsqp_cli.errors import InputError
-from fsqp_cli.loading import parameter_values
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.readers.loading import parameter_values
 
 MOST_POINTS = 100_000
 

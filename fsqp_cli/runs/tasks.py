@@ -6,8 +6,8 @@ from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from fsqp_cli.readers.sources import Source
 from fsqp_cli.report.rows import Row
-from fsqp_cli.sources import Source
 
 
 @dataclass(frozen=True)

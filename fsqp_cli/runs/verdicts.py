@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from fsqp_cli.loading import Expected
-from fsqp_cli.result import Inform, Result
+from fsqp_cli.core.problem_file import Expected
+from fsqp_cli.core.result import Inform, Result
 
 TOLERANCE = 1e-6
 

@@ -11,10 +11,12 @@ from queue import SimpleQueue
 
 import numpy as np
 
-from fsqp_cli.errors import InputError
-from fsqp_cli.loading import ProblemFile, Source, compile_source
-from fsqp_cli.options import Options
-from fsqp_cli.result import finite_or_none
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.core.options import Options
+from fsqp_cli.core.problem_file import ProblemFile
+from fsqp_cli.core.result import finite_or_none
+from fsqp_cli.readers.loading import compile_source
+from fsqp_cli.readers.sources import Source
 from fsqp_cli.runs.tasks import Outcome, Task, error_row, failure
 from fsqp_cli.runs.verdicts import verdict
 from fsqp_cli.solving import solve_problem

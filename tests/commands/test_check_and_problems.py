@@ -1,6 +1,6 @@
 import pytest
 
-from fsqp_cli.bundled import bundled_problems
+from fsqp_cli.readers.bundled import bundled_problems
 from tests.commands.running import fsqp, written
 
 MIXED = """\

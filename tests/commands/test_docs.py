@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from fsqp_cli.commands import cli
-from fsqp_cli.result import Inform
+from fsqp_cli.core.result import Inform
 from tests.commands.running import fsqp
 
 DOCS = Path(__file__).parents[2] / "docs"

@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from fsqp_cli.options import DECLARATIONS
+from fsqp_cli.core.options import DECLARATIONS
 from tests.commands.running import (
     INFEASIBLE,
     PARABOLA,

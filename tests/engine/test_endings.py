@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from fsqp_cli.errors import InputError
-from fsqp_cli.events import Listener, StopRun
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.core.events import Listener, StopRun
 from tests.engine.support import Fenced, keeps_the_promise, problem, solve, watch
 
 either_way = pytest.mark.parametrize("classic", [True, False])

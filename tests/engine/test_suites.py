@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from fsqp_cli.bundled import suite
+from fsqp_cli.readers.bundled import suite
 from fsqp_cli.runs.verdicts import verdict
 from tests.engine.support import (
     CASES,

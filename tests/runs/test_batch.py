@@ -6,12 +6,12 @@ from pathlib import Path
 import psutil
 import pytest
 
-from fsqp_cli.bundled import suite
+from fsqp_cli.readers.bundled import suite
+from fsqp_cli.readers.sources import Source, locate
 from fsqp_cli.runs import processes
 from fsqp_cli.runs.batch import expand
 from fsqp_cli.runs.tasks import Task
 from fsqp_cli.runs.worker import perform
-from fsqp_cli.sources import Source, locate
 from tests.commands.running import (
     INFEASIBLE,
     PARABOLA,

@@ -8,7 +8,7 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster
 
-from fsqp_cli.bundled import bundled_problems
+from fsqp_cli.readers.bundled import bundled_problems
 from tests.commands.running import (
     SLOW,
     finish,

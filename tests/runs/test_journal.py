@@ -3,9 +3,9 @@ from dataclasses import replace
 
 import pytest
 
+from fsqp_cli.readers.sources import Source
 from fsqp_cli.runs.journal import Journal
 from fsqp_cli.runs.tasks import Task, error_row
-from fsqp_cli.sources import Source
 from tests.commands.running import fsqp, written
 
 SOURCE = Source("a/p.yaml", b"text", data={"y.csv": b"1"})

@@ -3,7 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from fsqp_cli.loading import Source, compile_source, locate
+from fsqp_cli.readers.loading import compile_source
+from fsqp_cli.readers.sources import Source, locate
 from fsqp_cli.runs import worker
 from fsqp_cli.runs.starts import best_start, distinct_minima, starting_points
 from fsqp_cli.runs.tasks import Task

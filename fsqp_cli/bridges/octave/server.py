@@ -17,8 +17,8 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fsqp_cli.bridges.classic import fsqp
-from fsqp_cli.problem import Vector
+from fsqp_cli.bridges.calling_sequence import fsqp
+from fsqp_cli.core.problem import Vector
 
 _ARGUMENTS = 19
 _DOUBLE_BYTES = 8

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from fsqp_cli.core.problem import Mask, Matrix, Vector
 from fsqp_cli.engine.qp.program import QP, Solution
 from fsqp_cli.engine.slopes import norm
-from fsqp_cli.problem import Mask, Matrix, Vector
 
 _ACCURACY = 1e-9
 #: An error in d this small is lost when d is added to an x of ordinary size.

@@ -9,10 +9,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from fsqp_cli.core.problem import Matrix
 from fsqp_cli.engine.qp.dense import solve_dense
 from fsqp_cli.engine.qp.program import QP, Solution
 from fsqp_cli.engine.slopes import norm, row_norms
-from fsqp_cli.problem import Matrix
 
 _LEADERS = 3
 _TWIN_SLOPES, _TWIN_OFFSETS = 1e-11, 1e-14

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.engine.slopes import Slopes
-from fsqp_cli.problem import Matrix, Vector
 
 NO_TERMS: Vector = np.zeros(0)
 

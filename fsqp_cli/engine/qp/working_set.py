@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from fsqp_cli.core.problem import Mask, Rows, Vector
 from fsqp_cli.engine.qp.held import Held
 from fsqp_cli.engine.qp.maximum import solve_maximum
 from fsqp_cli.engine.qp.program import QP, Solution
-from fsqp_cli.problem import Mask, Rows, Vector
 
 #: Below this many matrix entries, NumPy's overhead outweighs anything that a guess could save.
 _SMALL = 2500

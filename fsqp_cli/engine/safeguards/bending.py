@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from fsqp_cli.core.options import MACHINE_EPSILON
+from fsqp_cli.core.problem import Vector
 from fsqp_cli.engine import qp
 from fsqp_cli.engine.model import Point, all_finite
 from fsqp_cli.engine.slopes import norm
 from fsqp_cli.engine.state import State
-from fsqp_cli.options import MACHINE_EPSILON
-from fsqp_cli.problem import Vector
 
 
 def corrected_trial(

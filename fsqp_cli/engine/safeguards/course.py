@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.engine.method import iterates
 from fsqp_cli.engine.model import Linearisation, Model
 from fsqp_cli.engine.run import Run
@@ -13,7 +14,6 @@ from fsqp_cli.engine.safeguards.scaling import Sizes, converted, in_units, natur
 from fsqp_cli.engine.safeguards.starting import nudges
 from fsqp_cli.engine.safeguards.stepping import USUAL_REACH, guarded_iterates
 from fsqp_cli.engine.state import Direction, State
-from fsqp_cli.problem import Matrix, Vector
 
 #: The published method is not even tried if some quantity is this far from size 1.
 _BADLY_SCALED = 1e3

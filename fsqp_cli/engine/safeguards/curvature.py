@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.engine.safeguards.products import HessianProducts
 from fsqp_cli.engine.safeguards.scaling import forces, significant_value
 from fsqp_cli.engine.slopes import norm, row_norms
 from fsqp_cli.engine.state import Direction, State
-from fsqp_cli.problem import Matrix, Vector
 
 #: With more free variables than this, only so many directions of a Krylov space are measured,
 #: unless the iterations since the last measurement have already cost more gradients than that.

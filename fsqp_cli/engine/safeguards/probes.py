@@ -7,6 +7,7 @@ from itertools import islice
 
 import numpy as np
 
+from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.engine import qp
 from fsqp_cli.engine.directions import merit_qp
 from fsqp_cli.engine.model import BREAKDOWNS, Linearisation, Stop
@@ -17,7 +18,6 @@ from fsqp_cli.engine.safeguards.starting import feasible_point_near, nudges
 from fsqp_cli.engine.safeguards.verification import Survey
 from fsqp_cli.engine.slopes import norm, row_norms
 from fsqp_cli.engine.state import Direction, State
-from fsqp_cli.problem import Matrix, Vector
 
 _MOST_DIRECTIONS = 3
 _LENGTHS = (0.5, 0.03)

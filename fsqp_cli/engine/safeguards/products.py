@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from fsqp_cli.core.problem import Functions, Mask, Matrix, Vector
 from fsqp_cli.engine import qp
 from fsqp_cli.engine.model import all_finite
 from fsqp_cli.engine.slopes import row_norms
 from fsqp_cli.engine.state import Direction, State
 from fsqp_cli.engine.updates import nonlinear_gradient
-from fsqp_cli.problem import Functions, Mask, Matrix, Vector
 
 
 class HessianProducts:

@@ -6,6 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from fsqp_cli.core.problem import Functions, Matrix, NoFunctions, Rows, Vector
+from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.directions import sqp_direction
 from fsqp_cli.engine.model import BREAKDOWNS, Model, Stop
 from fsqp_cli.engine.run import Run
@@ -16,8 +18,6 @@ from fsqp_cli.engine.safeguards.stepping import corrected_step
 from fsqp_cli.engine.safeguards.watchdog import Leg, holds_to_rounding
 from fsqp_cli.engine.slopes import norm, row_norms
 from fsqp_cli.engine.state import State
-from fsqp_cli.problem import Functions, Matrix, NoFunctions, Rows, Vector
-from fsqp_cli.result import Inform
 
 #: Equalities that miss by less than this many times epseqn are not called infeasible.
 _NEARLY_MET = 100

@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from fsqp_cli.core.problem import Functions, Matrix, Problem, Rows, Vector
 from fsqp_cli.engine.model import Linearisation, Model, Point, Units
 from fsqp_cli.engine.slopes import row_norms
 from fsqp_cli.engine.state import Direction, State
-from fsqp_cli.problem import Functions, Matrix, Problem, Rows, Vector
 
 
 class Scaled(Functions):

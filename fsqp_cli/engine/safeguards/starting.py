@@ -8,6 +8,8 @@ from itertools import chain, islice, product
 
 import numpy as np
 
+from fsqp_cli.core.problem import Matrix, Problem, Vector
+from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.classic import enter_polytope, feasibility_problem, first_iterate, reaches_zero
 from fsqp_cli.engine.model import Linearisation, Model, Point, Stop, Units, all_finite
 from fsqp_cli.engine.pairs import Pairs
@@ -17,8 +19,6 @@ from fsqp_cli.engine.safeguards.scaling import Sizes, converted, in_units, power
 from fsqp_cli.engine.safeguards.stepping import guarded_iterates
 from fsqp_cli.engine.slopes import row_norms
 from fsqp_cli.engine.state import Direction, State
-from fsqp_cli.problem import Matrix, Problem, Vector
-from fsqp_cli.result import Inform
 
 
 def find_start(run: Run) -> Linearisation:

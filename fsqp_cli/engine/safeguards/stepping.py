@@ -10,6 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fsqp_cli.core.options import MACHINE_EPSILON
+from fsqp_cli.core.problem import Matrix
+from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.directions import merit_qp, sqp_direction
 from fsqp_cli.engine.method import show_estimates, show_gradients
 from fsqp_cli.engine.model import Stop
@@ -17,9 +20,6 @@ from fsqp_cli.engine.safeguards.bending import corrected_trial
 from fsqp_cli.engine.search import shorter
 from fsqp_cli.engine.state import Direction, State, Step
 from fsqp_cli.engine.updates import damped_bfgs, nonlinear_gradient
-from fsqp_cli.options import MACHINE_EPSILON
-from fsqp_cli.problem import Matrix
-from fsqp_cli.result import Inform
 
 #: No step goes further than this many times the size of x, or half of it while H is a guess.
 USUAL_REACH = 4.0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.findings import wrong_slope
 from fsqp_cli.engine.model import BREAKDOWNS, Stop
 from fsqp_cli.engine.run import Run
@@ -13,7 +14,6 @@ from fsqp_cli.engine.safeguards.restoration import restore
 from fsqp_cli.engine.safeguards.starting import feasible_point_near, find_start
 from fsqp_cli.engine.safeguards.verification import Survey, is_degenerate, is_stationary, survey
 from fsqp_cli.engine.safeguards.watchdog import Leg, descend
-from fsqp_cli.result import Inform
 
 #: So many restarts in a row that gain nothing end the run.
 _MOST_IDLE = 3

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fsqp_cli.core.options import MACHINE_EPSILON
+from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.classic import recorded
 from fsqp_cli.engine.method import passes_optional_test
 from fsqp_cli.engine.model import BREAKDOWNS, Point, Stop
 from fsqp_cli.engine.safeguards.course import Course
 from fsqp_cli.engine.slopes import norm
 from fsqp_cli.engine.state import Direction, State
-from fsqp_cli.options import MACHINE_EPSILON
-from fsqp_cli.result import Inform
 
 
 class Patience(NamedTuple):

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-from fsqp_cli.loading import ProblemFile
+from fsqp_cli.core.problem_file import ProblemFile
+from fsqp_cli.core.result import Result
 from fsqp_cli.report import rows as fields
 from fsqp_cli.report.plots import convergence, error_curve, path, trade_off
 from fsqp_cli.report.plots.canvas import canvas, literal
 from fsqp_cli.report.rows import Row
 from fsqp_cli.report.text import counted, digits
 from fsqp_cli.report.trace import Record
-from fsqp_cli.result import Result
 
 
 def draw_run(

@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from fsqp_cli.language.places import shortened
+from fsqp_cli.core.places import shortened
 from fsqp_cli.report.files import write_atomically
 from fsqp_cli.report.text import printable
 

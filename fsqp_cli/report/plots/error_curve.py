@@ -7,9 +7,9 @@ from itertools import cycle, groupby
 import numpy as np
 from matplotlib.axes import Axes
 
-from fsqp_cli.loading import ProblemFile
+from fsqp_cli.core.problem_file import ProblemFile
+from fsqp_cli.core.result import Result
 from fsqp_cli.report.plots.canvas import COLOURS, GREY, INK, drawable, legend_below, literal
-from fsqp_cli.result import Result
 
 _LEAST_ROWS = 5
 

@@ -14,11 +14,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy.ndimage import binary_dilation
 
-from fsqp_cli.problem import Matrix, Problem, Vector
+from fsqp_cli.core.problem import Matrix, Problem, Vector
+from fsqp_cli.core.result import Result
 from fsqp_cli.report.marks import inequality_count
 from fsqp_cli.report.plots.canvas import COLOURS, GREY, INK, ORANGE, drawable, legend_below, literal
 from fsqp_cli.report.trace import Record
-from fsqp_cli.result import Result
 
 _SHADE = "#d5d8dc"
 #: With more constraints than colours, only the edge of the feasible set is drawn.

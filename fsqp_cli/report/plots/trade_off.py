@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from fsqp_cli.problem import Vector
+from fsqp_cli.core.problem import Vector
 from fsqp_cli.report import rows as fields
 from fsqp_cli.report.plots.canvas import COLOURS, INK, RED, drawable, literal, whole_ticks
 from fsqp_cli.report.rows import Row

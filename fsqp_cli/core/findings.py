@@ -1,0 +1,45 @@
+"""The evidence for why a run failed, as rows and numbers for a message to name."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from fsqp_cli.core.problem import Vector
+
+
+class Function(NamedTuple):
+    kind: Literal["objective", "constraint"]
+    row: int
+
+
+class Undefined(NamedTuple):
+    function: Function
+    part: Literal["value", "gradient"]
+    x: Vector
+
+
+class WrongSlope(NamedTuple):
+    function: Function
+    variable: int
+    given: float
+    measured: float
+    by_hand: bool
+
+
+@dataclass
+class Findings:
+    """Constraints are rows in the solver's order, and bounds are named by their variable."""
+
+    #: Constraints and bounds that keep the violated ones from being met.
+    blocking: list[int] = field(default_factory=list)
+    bounds: list[int] = field(default_factory=list)
+    #: Whether the linear constraints are proved to have no solution.
+    proved: bool = False
+    runaway: list[int] = field(default_factory=list)
+    undefined: Undefined | None = None
+    wrong_slope: WrongSlope | None = None
+    redundant: list[int] = field(default_factory=list)
+    #: Nonlinear inequalities that leave no interior at the point.
+    pinched: list[int] = field(default_factory=list)
+    pairs: list[tuple[int, int]] = field(default_factory=list)

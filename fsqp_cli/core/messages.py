@@ -1,0 +1,183 @@
+"""How a run ended, in words: what happened, the evidence, what the user has, and what to try."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fsqp_cli.core.events import Iterate
+from fsqp_cli.core.findings import Findings, Function
+from fsqp_cli.core.options import Options
+from fsqp_cli.core.problem import Problem, Vector
+from fsqp_cli.core.result import Inform
+
+_MOST_NAMES = 6
+_SMOOTH = "Check that every function is smooth near this point, or accept it with a larger eps."
+_CONTINUE = "To go on, start again from this point"
+
+#: What happened, and what to try.
+_ENDINGS = {
+    Inform.SOLVED: ("Normal termination: You have obtained a solution !!", ""),
+    Inform.LINEAR_INFEASIBLE: (
+        "No point was found that satisfies the bounds and linear constraints.",
+        "Relax one of these constraints, or look for a slip of sign or unit in them.",
+    ),
+    Inform.NO_FEASIBLE_POINT: (
+        "No feasible point was found, though one may exist elsewhere.",
+        "Try another start, or relax the constraints named.",
+    ),
+    Inform.ITERATION_LIMIT: (
+        "The iteration limit was reached.",
+        f"{_CONTINUE}, or raise the iteration limit.",
+    ),
+    Inform.NO_STEP: ("The search found no step that improves on the latest iterate.", _SMOOTH),
+    Inform.D0_FAILED: (
+        "The QP for the direction d0 could not be solved.",
+        "Remove constraints that repeat others, or give the variables a scale.",
+    ),
+    Inform.D1_FAILED: (
+        "The QP for the inward direction d1 could not be solved.",
+        "Remove constraints that repeat others, or give the variables a scale.",
+    ),
+    Inform.NO_CHANGE: ("Two iterates in a row were numerically equal.", _SMOOTH),
+    Inform.PENALTY_LIMIT: (
+        "A penalty on the nonlinear equalities exceeded bigbnd.",
+        "Check that the equalities can hold together, or try another start.",
+    ),
+    Inform.UNBOUNDED: (
+        "The problem appears to be unbounded: the objective improves without limit.",
+        "Look for a missing bound or constraint, or a wrong sign in the objective.",
+    ),
+    Inform.TIME_LIMIT: ("The time limit was reached.", f"{_CONTINUE}, or raise the time limit."),
+    Inform.INTERRUPTED: ("The run was interrupted.", f"{_CONTINUE}."),
+    Inform.UNDEFINED: (
+        "No point was found at which every function and gradient is finite.",
+        "Start inside the function's domain, and add bounds that keep the variables there.",
+    ),
+    Inform.EQUALITIES_UNMET: (
+        "No point was found that meets the nonlinear equalities, though one may exist elsewhere.",
+        "Try another start, or check that the equalities can hold with the other constraints.",
+    ),
+}
+
+
+@dataclass
+class Ending:
+    problem: Problem
+    options: Options
+    inform: Inform
+    final: Iterate
+    findings: Findings
+
+    def message(self) -> str:
+        happened, advice = _ENDINGS[self.inform]
+        if self.findings.proved:
+            happened = "The problem is infeasible: its linear constraints and bounds conflict."
+        lines = [happened, *self._pairs()]
+        if self.inform == Inform.SOLVED and self.findings.runaway:
+            far = self._values(self.final.x, self.findings.runaway)
+            lines.append(f"The best value may be reached only at infinity: {far}.")
+        if self.inform != Inform.SOLVED:
+            lines += [*self._constraints(), *self._functions(), self._point()]
+            lines.append(self._advice() or advice)
+        return "\n".join(lines)
+
+    def _pairs(self) -> Iterator[str]:
+        if self.findings.pairs:
+            names = self.problem.labels.constraints
+            pairs = _listed(f"{names[i]} with {names[j]}" for i, j in self.findings.pairs)
+            yield f"Opposite inequalities were solved as equalities, to within epseqn: {pairs}."
+
+    def _constraints(self) -> Iterator[str]:
+        names, findings = self.problem.labels.constraints, self.findings
+        amounts = np.nan_to_num(self.problem.violations(self.final.values.constraints))
+        if self.inform != Inform.LINEAR_INFEASIBLE:
+            # The linear rows hold, so what they show is rounding.
+            problem = self.problem
+            amounts[problem.inequalities.count :][: len(problem.b)] = 0
+            amounts[len(amounts) - len(problem.e) :] = 0
+        if not self.final.feasible and amounts.max(initial=0) > 0:
+            worst = [i for i in np.argsort(-amounts) if amounts[i] > 1e-6 * amounts.max()]
+            yield f"Violated: {_listed(f'{names[i]} by {amounts[i]:.3g}' for i in worst)}."
+        if findings.blocking or findings.bounds:
+            variables = self.problem.labels.components()
+            involved = [names[i] for i in findings.blocking]
+            involved += [f"the bound on {variables[i]}" for i in findings.bounds]
+            lead = "These cannot all hold" if findings.proved else "In the way"
+            yield f"{lead}: {_listed(involved)}."
+        if findings.redundant:
+            redundant = _listed(names[i] for i in findings.redundant)
+            yield f"Redundant here, with gradients that follow from other equalities: {redundant}."
+
+        if findings.pinched:
+            yield f"No room was found inside: {_listed(names[i] for i in findings.pinched)}."
+
+    def _functions(self) -> Iterator[str]:
+        findings = self.findings
+        if findings.runaway:
+            yield f"Running away: {self._values(self.final.x, findings.runaway)}."
+        if undefined := findings.undefined:
+            where = self._values(undefined.x, range(len(undefined.x)))
+            name = self._name(undefined.function)
+            yield f"The {undefined.part} of {name} is not finite at {where}."
+        if wrong := findings.wrong_slope:
+            yield (
+                f"The {'supplied ' * wrong.by_hand}gradient of {self._name(wrong.function)} gives "
+                f"a slope of {wrong.given:.4g} along "
+                f"{self.problem.labels.components()[wrong.variable]}, "
+                f"but the measured slope is {wrong.measured:.4g}."
+            )
+
+    def _point(self) -> str:
+        final = self.final
+        if final.feasible:
+            objective = "" if final.objective is None else f", with objective {final.objective:.8g}"
+            return f"The point returned is feasible{objective}, but is not known to be optimal."
+        if final.phase == 2:
+            return (
+                "The point returned meets every constraint but the nonlinear equalities "
+                f"(SNECV {final.snecv:.2g}, epseqn {self.options.epseqn:.2g})."
+            )
+        if self.inform == Inform.UNDEFINED and final.violation == 0:
+            return "The point returned is not known to be feasible."
+        return "The point returned is not feasible."
+
+    def _advice(self) -> str | None:
+        """What to try, when the evidence says more than the ending alone does."""
+        wrong, has_stalled = self.findings.wrong_slope, self.inform.status == "stalled"
+        if wrong and wrong.by_hand:
+            return "Check that gradient, or leave it out so that it is estimated."
+        if wrong:
+            return (
+                "That function is not smooth here. Restate a kink or a jump with constraints, "
+                "and keep away from a pole with a bound."
+            )
+        if self.findings.runaway and self.inform != Inform.UNBOUNDED and self.final.feasible:
+            return "The best value may lie at infinity. Bound the variables that run away."
+        is_near_miss = self.inform == Inform.NO_FEASIBLE_POINT and self.final.violation < 1e-12
+        if self.findings.pinched or is_near_miss:
+            return "If inequalities leave no interior, loosen them a little or write equalities."
+        if has_stalled and self.findings.undefined:
+            return "Add a bound or constraint that states where that function is defined."
+        if has_stalled and self.options.classic:
+            return "Try again with the safeguards, that is without classic."
+        if has_stalled and not self.final.feasible and self.final.snecv < 1e4 * self.options.epseqn:
+            return "Rounding may keep the equalities from holding more closely. Raise epseqn."
+        return None
+
+    def _name(self, function: Function) -> str:
+        labels = self.problem.labels
+        names = labels.objectives if function.kind == "objective" else labels.constraints
+        return f"the {function.kind} {names[function.row]}"
+
+    def _values(self, x: Vector, indices: Iterable[int]) -> str:
+        names = self.problem.labels.components()
+        return _listed(f"{names[i]} = {x[i]:.6g}" for i in indices)
+
+
+def _listed(items: Iterable[str]) -> str:
+    every = list(items)
+    more = f" and {len(every) - _MOST_NAMES} more" if len(every) > _MOST_NAMES else ""
+    return ", ".join(every[:_MOST_NAMES]) + more

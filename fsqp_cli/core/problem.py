@@ -1,0 +1,125 @@
+"""A problem as the engine sees it: bounds, linear rows and three blocks of functions."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
+Matrix = NDArray[np.float64]
+Rows = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+class Functions(ABC):
+    """A block of scalar functions of x.
+
+    An undefined value or slope is NaN or infinite, never an exception. The engine silences
+    NumPy's warnings, and writes neither to an x that it has passed nor to an array that it
+    is given. It does keep those arrays, so a block must not write to them either.
+    """
+
+    count: int
+    #: Whether each row has its own cost, so that it pays to ask for as few as possible.
+    row_by_row: bool = False
+    #: Whether every row is affine, so that `gradients` is the same matrix everywhere.
+    linear: bool = False
+    #: The rows that have no gradient, for the engine to estimate by differences.
+    without_gradient: Sequence[int] = ()
+    #: Whether a person wrote the gradients, so that a failed search should check them.
+    gradients_by_hand: bool = False
+
+    @abstractmethod
+    def values(self, x: Vector, rows: Rows | None = None) -> Vector:
+        """The chosen rows at x, or all of them."""
+
+    @abstractmethod
+    def gradients(self, x: Vector) -> Matrix:
+        """One gradient per row. What the rows `without_gradient` hold is ignored."""
+
+    def narrowed(self, rows: Rows) -> Functions | None:
+        """A block of these rows alone, if that would be much cheaper to call many times."""
+        return None
+
+
+class NoFunctions(Functions):
+    count = 0
+    linear = True
+
+    def values(self, x: Vector, rows: Rows | None = None) -> Vector:
+        return np.zeros(0)
+
+    def gradients(self, x: Vector) -> Matrix:
+        return np.zeros((0, len(x)))
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The user's names. A long sequence may make its names on demand, and must pickle."""
+
+    #: Declared name to shape, in the order of x: () for a number, (n,) or (n, m).
+    variables: Mapping[str, tuple[int, ...]]
+    objectives: Sequence[str]
+    #: In the solver's order: g, then the rows of A, then h, then the rows of E.
+    constraints: Sequence[str]
+
+    def components(self) -> list[str]:
+        """A name for each entry of x, such as `t`, `x[2]` or `a[1,3]`."""
+        return [
+            f"{name}[{','.join(str(i + 1) for i in index)}]" if shape else name
+            for name, shape in self.variables.items()
+            for index in np.ndindex(shape)
+        ]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """Minimise the largest objective subject to the constraints.
+
+    The constraints are lower <= x <= upper, inequalities(x) <= 0, A x <= b,
+    equalities(x) = 0 and E x = e. A missing bound is infinite, and a missing matrix has no rows.
+    """
+
+    name: str
+    start: Vector
+    lower: Vector
+    upper: Vector
+    objectives: Functions
+    inequalities: Functions
+    equalities: Functions
+    A: Matrix
+    b: Vector
+    E: Matrix
+    e: Vector
+    labels: Labels
+    #: Which objectives count in absolute value. None means that none does.
+    absolute: Mask | None = None
+    #: Whether the user maximises, so that `objectives` holds the negatives of what was written.
+    maximize: bool = False
+    #: Each variable's typical magnitude, with NaN where the user gave none.
+    scale: Vector | None = None
+    #: The options that came with the problem. The caller's own override them.
+    options: Mapping[str, object] = field(default_factory=dict)
+    #: The value at x of each definition that takes no argument.
+    definitions: Callable[[Vector], dict[str, float]] | None = None
+    #: The time that it took to read and compile the problem.
+    load_seconds: float = 0.0
+
+    @property
+    def n(self) -> int:
+        return len(self.start)
+
+    def violations(self, constraints: Vector) -> Vector:
+        """By how much each row fails, from its value in the solver's order."""
+        inequalities = self.inequalities.count + len(self.b)
+        return np.concatenate((constraints[:inequalities], np.abs(constraints[inequalities:])))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Problem {self.name!r}: {self.n} variables, {self.objectives.count} objectives, "
+            f"{len(self.labels.constraints)} constraints>"
+        )

@@ -1,0 +1,39 @@
+"""What a file says of its problem that the solver does not need."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from fsqp_cli.core.problem import Problem, Vector
+from fsqp_cli.core.result import Result
+
+
+@dataclass(frozen=True, eq=False)
+class Expected:
+    """What a file says of its own answer."""
+
+    objective: float | None = None
+    local: tuple[float, ...] = ()
+    x: Vector | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class ProblemFile:
+    """A compiled problem, with what its file says that the solver does not need."""
+
+    problem: Problem
+    description: str = ""
+    #: The file's `source` key.
+    citation: str = ""
+    expected: Expected | None = None
+    warnings: tuple[str, ...] = ()
+    #: The files of data or of names that were read from disk.
+    data_files: tuple[Path, ...] = ()
+    #: Each objective's index value, if all are members of families over one index.
+    objective_grid: Vector | None = None
+    #: Gives pairs such as `d f1 / d x[1]` and `2*x[1]`, worked out as they are asked for.
+    gradient_formulas: Callable[[], Iterable[tuple[str, str]]] = field(default=tuple, repr=False)
+    #: For a `.nl` file, gives the `.sol` file that answers it.
+    solution_text: Callable[[Result], str] | None = field(default=None, repr=False)

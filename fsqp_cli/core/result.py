@@ -1,0 +1,143 @@
+"""How a run ended, and what it found."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cached_property
+from typing import Any, NamedTuple, TypedDict
+
+from fsqp_cli.core.problem import Labels, Vector
+
+RESULT_FORMAT = 1
+
+
+class Inform(IntEnum):
+    """Why a run ended. The codes up to 9 are those of the FFSQP guide."""
+
+    SOLVED = 0
+    LINEAR_INFEASIBLE = 1
+    NO_FEASIBLE_POINT = 2
+    ITERATION_LIMIT = 3
+    NO_STEP = 4
+    D0_FAILED = 5
+    D1_FAILED = 6
+    BAD_INPUT = 7
+    NO_CHANGE = 8
+    PENALTY_LIMIT = 9
+    UNBOUNDED = 10
+    TIME_LIMIT = 11
+    INTERRUPTED = 12
+    UNDEFINED = 13
+    EQUALITIES_UNMET = 14
+
+    @property
+    def status(self) -> str:
+        return _STATUS.get(self, "stalled")
+
+
+_STATUS = {
+    Inform.SOLVED: "solved",
+    Inform.LINEAR_INFEASIBLE: "infeasible",
+    Inform.NO_FEASIBLE_POINT: "infeasible",
+    Inform.EQUALITIES_UNMET: "infeasible",
+    Inform.ITERATION_LIMIT: "iteration-limit",
+    Inform.UNBOUNDED: "unbounded",
+    Inform.TIME_LIMIT: "time-limit",
+    Inform.INTERRUPTED: "interrupted",
+    Inform.UNDEFINED: "undefined",
+}
+
+
+class RowValues(NamedTuple):
+    """One number for each objective and each constraint, in the order of `Labels`."""
+
+    objectives: Vector
+    constraints: Vector
+
+
+class NamedMultipliers(TypedDict):
+    bounds: list[float]
+    constraints: dict[str, float]
+    objectives: dict[str, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The answer. Its attributes are the keys of `fsqp solve --json`."""
+
+    problem: str
+    inform: int
+    status: str
+    message: str
+    feasible: bool
+    violation: float
+    objective: float | None
+    x: Vector
+    definitions: dict[str, float]
+    iterations: int
+    phase1_iterations: int
+    ncallf: int
+    ncallg: int
+    d0norm: float
+    ktnorm: float
+    snecv: float
+    seconds: float
+    load_seconds: float
+    # A million rows are named only if somebody asks.
+    _labels: Labels = field(repr=False)
+    _values: RowValues = field(repr=False)
+    _multipliers: RowValues = field(repr=False)
+    _bound_multipliers: Vector = field(repr=False)
+
+    @cached_property
+    def variables(self) -> dict[str, Any]:
+        """x by declared name, as numbers or lists."""
+        variables, offset = {}, 0
+        for name, shape in self._labels.variables.items():
+            size = math.prod(shape)
+            variables[name] = self.x[offset : offset + size].reshape(shape).tolist()
+            offset += size
+        return variables
+
+    @cached_property
+    def objectives(self) -> dict[str, float]:
+        return dict(zip(self._labels.objectives, self._values.objectives.tolist(), strict=True))
+
+    @cached_property
+    def constraints(self) -> dict[str, float]:
+        return dict(zip(self._labels.constraints, self._values.constraints.tolist(), strict=True))
+
+    @cached_property
+    def multipliers(self) -> NamedMultipliers:
+        objectives, constraints = self._multipliers
+        return {
+            "bounds": self._bound_multipliers.tolist(),
+            "constraints": dict(zip(self._labels.constraints, constraints.tolist(), strict=True)),
+            "objectives": dict(zip(self._labels.objectives, objectives.tolist(), strict=True)),
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as strict JSON data, with None for what is not finite."""
+        data = {key: finite_or_none(getattr(self, key)) for key in _JSON_KEYS}
+        return {"format": RESULT_FORMAT, **data}
+
+
+_JSON_KEYS = (
+    *("problem", "inform", "status", "message", "feasible", "violation", "objective", "x"),
+    *("variables", "objectives", "constraints", "definitions", "multipliers", "iterations"),
+    *("phase1_iterations", "ncallf", "ncallg", "d0norm", "ktnorm", "snecv", "seconds"),
+    "load_seconds",
+)
+
+
+def finite_or_none(data: Any) -> Any:
+    """Nested data as plain Python that strict JSON can hold."""
+    if isinstance(data, float):
+        return float(data) if math.isfinite(data) else None
+    if isinstance(data, dict):
+        return {key: finite_or_none(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [finite_or_none(value) for value in data]
+    return finite_or_none(data.tolist()) if hasattr(data, "tolist") else data

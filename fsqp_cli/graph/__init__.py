@@ -1,0 +1,1 @@
+"""Formulas as arrays of operations, with their derivatives. It knows no file format."""

@@ -1,0 +1,197 @@
+"""From a Model to a Problem: unpack its rows, sort them into blocks, and compile those."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fsqp_cli.core.places import Place, quoted
+from fsqp_cli.core.problem import Functions, Labels, Mask, Problem, Vector
+from fsqp_cli.graph import lanes, limits
+from fsqp_cli.graph.building.algebra import Algebra
+from fsqp_cli.graph.building.constants import first
+from fsqp_cli.graph.building.unpacking import Unpacker
+from fsqp_cli.graph.evaluation.blocks import BlockBuilder, LinearFunctions
+from fsqp_cli.graph.evaluation.on_arrays import NodeValues
+from fsqp_cli.graph.evaluation.program import program_for
+from fsqp_cli.graph.graph import gathered
+from fsqp_cli.graph.model import Model, RowGroup
+from fsqp_cli.graph.names import RowNames
+from fsqp_cli.graph.operations import Kind
+
+
+class Assembled(NamedTuple):
+    problem: Problem
+    warnings: list[str]
+    #: Each objective's index value, if all are members of families over one index.
+    objective_grid: Vector | None
+    #: For each constraint in the solver's order, which of the model's groups it came from.
+    groups: lanes.Integers
+
+
+class Section:
+    """The objectives or the constraints, unpacked, and in the solver's order."""
+
+    def __init__(self, model: Model, *, objectives: bool) -> None:
+        self.groups = groups = model.objectives if objectives else model.constraints
+        self.place = groups[0].place if groups else next(iter(model.variables.values())).place
+        if objectives and model.maximize:
+            groups = [_negated(group, model) for group in groups]
+        with self.place.blamed():
+            unpacker = Unpacker(model.graph, groups, objectives=objectives)
+            self.rows = unpacker.unpacked()
+        self.kinds = gathered(model.graph.kinds, self.rows.node)
+        if not objectives:
+            order = (2 * self.rows.equality + self.linear).argsort(kind="stable")
+            self.rows, self.kinds = self.rows[order], self.kinds[order]
+        self.names = RowNames(unpacker.names, self.rows.name)
+        # Only a key that looks like part of a longer name can clash with one.
+        if any("[" in group.key or "." in group.key for group in groups):
+            self._check_names()
+
+    @property
+    def linear(self) -> Mask:
+        linear: Mask = self.kinds <= Kind.LINEAR
+        return linear
+
+    def place_of(self, row: int) -> Place:
+        return self.groups[int(self.rows.group[row])].place
+
+    def compiled(self, builder: BlockBuilder, chosen: Mask) -> Functions:
+        with self.place.blamed():
+            return builder.functions(self.rows.weight[chosen], self.rows.node[chosen])
+
+    def as_matrix(self, builder: BlockBuilder, chosen: Mask) -> LinearFunctions:
+        with self.place.blamed():
+            block = builder.linear(self.rows.weight[chosen], self.rows.node[chosen])
+        overflows = ~(np.isfinite(block.offsets) & np.isfinite(block.matrix).all(axis=1))
+        if overflows.any():
+            row = int(np.flatnonzero(chosen)[first(overflows)])
+            raise self.place_of(row).error("a coefficient of this linear function is too large")
+        return block
+
+    def _check_names(self) -> None:
+        names = list(self.names)
+        repeated, count = Counter(names).most_common(1)[0] if names else ("", 0)
+        if count > 1:
+            place = self.place_of(names.index(repeated))
+            raise place.error(f"two rows are named {quoted(repeated)}", "Change one of the keys.")
+
+
+def assemble(model: Model) -> Assembled:
+    """Call this inside `limits.room_to_load`, with NumPy's warnings off."""
+    f, c = Section(model, objectives=True), Section(model, objectives=False)
+    with (f if len(f.rows) > len(c.rows) else c).place.blamed():
+        limits.ROWS.check(len(f.rows) + len(c.rows))
+        limits.MATRIX.check((len(f.rows) + len(c.rows)) * model.graph.n)
+    builder = BlockBuilder(model.graph)
+    every, equality = np.ones(len(f.rows), bool), c.rows.equality
+    compile_objectives = f.as_matrix if len(every) and f.linear.all() else f.compiled
+    objectives = compile_objectives(builder, every)
+    linear = c.as_matrix(builder, c.linear)
+    count = int((c.linear & ~equality).sum())
+    start, lower, upper, scale = (
+        np.concatenate([getattr(variable, name) for variable in model.variables.values()])
+        for name in ("start", "lower", "upper", "scale")
+    )
+    shapes = {name: variable.shape for name, variable in model.variables.items()}
+    problem = Problem(
+        model.name,
+        start,
+        lower,
+        upper,
+        objectives,
+        inequalities=c.compiled(builder, ~c.linear & ~equality),
+        equalities=c.compiled(builder, ~c.linear & equality),
+        A=linear.matrix[:count],
+        b=0.0 - linear.offsets[:count],
+        E=linear.matrix[count:],
+        e=0.0 - linear.offsets[count:],
+        labels=Labels(shapes, f.names, c.names),
+        absolute=f.rows.absolute if f.rows.absolute.any() else None,
+        maximize=model.maximize,
+        scale=None if np.isnan(scale).all() else scale,
+        options=model.options,
+        definitions=_definitions(model),
+    )
+    warnings = [
+        *_unused_variables(model, problem.labels, builder.used),
+        *_constant_constraints(c, linear),
+        *_kinks(model, f, c),
+    ]
+    on_grid = len(f.rows) > 1 and np.isfinite(f.rows.grid).all()
+    return Assembled(problem, warnings, f.rows.grid if on_grid else None, c.rows.group)
+
+
+def _negated(group: RowGroup, model: Model) -> RowGroup:
+    return group._replace(value=Algebra(model.graph).negate(group.value))
+
+
+def _definitions(model: Model) -> Callable[[Vector], dict[str, float]] | None:
+    names = list(model.definitions)
+    if not names:
+        return None
+    weights, nodes = lanes.columns(
+        lanes.interleaved(list(model.definitions.values()), 1), len(names)
+    )
+    program = program_for(model.graph, weights, nodes)
+
+    def definitions(x: Vector) -> dict[str, float]:
+        values = NodeValues(program)(x)[program.rows]
+        return dict(zip(names, values.tolist(), strict=True))
+
+    return definitions
+
+
+def _unused_variables(model: Model, labels: Labels, used: Mask) -> Iterator[str]:
+    if used.all():
+        return
+    components, offset = labels.components(), 0
+    unused = []
+    for name, variable in model.variables.items():
+        missing = np.flatnonzero(~used[offset : offset + len(variable.start)]) + offset
+        offset += len(variable.start)
+        if len(missing):
+            whole = len(missing) == len(variable.start)
+            unused += [
+                (variable.place, n) for n in ([name] if whole else [components[i] for i in missing])
+            ]
+    names = [name for _, name in unused]
+    cause = f"no objective or constraint uses the variable {_some(names, len(names))}"
+    yield unused[0][0].message(cause, "Check the names and the ranges, or remove it.")
+
+
+def _constant_constraints(section: Section, linear: LinearFunctions) -> Iterator[str]:
+    constant = ~linear.matrix.any(axis=1)
+    rows = np.flatnonzero(section.linear)[constant]
+    if len(rows):
+        offsets = linear.offsets[constant]
+        fails = np.where(section.rows.equality[rows], offsets != 0, offsets > 0)
+        rows = rows[(~fails).argsort(kind="stable")]
+        names = _some([section.names[row] for row in rows[:3].tolist()], len(rows))
+        fix = "It never holds, so no point is feasible." if fails.any() else "It always holds."
+        yield section.place_of(rows[0]).message(
+            f"there is no variable in the constraint {names}", fix
+        )
+
+
+def _kinks(model: Model, *sections: Section) -> Iterator[str]:
+    kinked = [(s, np.flatnonzero(s.kinds == Kind.KINKED)) for s in sections]
+    examples = [(section, row) for section, rows in kinked for row in rows[:3].tolist()]
+    if examples:
+        section, row = examples[0]
+        names = _some([s.names[r] for s, r in examples], sum(len(rows) for _, rows in kinked))
+        place = model.graph.place_of_kink(int(section.rows.node[row])) or section.place_of(row)
+        yield place.message(
+            f"this is not smooth, so the solver may stall at a kink or a jump of {names}",
+            "Only these are unpacked exactly: max or abs in a minimised objective, min in a "
+            "maximised one, max(...) <= c, min(...) >= c and abs(...) <= c.",
+        )
+
+
+def _some(names: list[str], count: int) -> str:
+    listed = ", ".join(quoted(name) for name in names[:3])
+    return listed if count <= 3 else f"{listed} and {count - 3:,} more"

@@ -1,0 +1,159 @@
+"""Turning maxima and absolute values at the top of a row into several smooth rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from fsqp_cli.core.problem import Mask, Vector
+from fsqp_cli.graph import lanes, limits
+from fsqp_cli.graph.building.algebra import Algebra
+from fsqp_cli.graph.graph import Graph, gathered
+from fsqp_cli.graph.lanes import ONE, Integers, settled
+from fsqp_cli.graph.model import RowGroup
+from fsqp_cli.graph.names import LOWER, UPPER, NameTree
+from fsqp_cli.graph.operations import ABS, DIVIDE_BY_CONSTANT, MAX, SUM, Kind
+
+
+@dataclass
+class Rows:
+    """Each row's value is `weight * node`, plus `added_weight * added_node` while unpacking."""
+
+    weight: Vector
+    node: Integers
+    added_weight: Vector
+    added_node: Integers
+    #: The group that the row came from.
+    group: Integers
+    name: Integers
+    equality: Mask
+    absolute: Mask
+    #: Whether the row can be unpacked no further.
+    final: Mask
+    #: The value of the row's one index: NaN if it has none, and infinite if it has several.
+    grid: Vector
+
+    def __len__(self) -> int:
+        return len(self.node)
+
+    def __getitem__(self, rows: Integers | Mask) -> Rows:
+        return Rows(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+
+class Unpacker:
+    """Works from the top of each row down, one operation at a time, on all rows at once."""
+
+    def __init__(self, graph: Graph, groups: list[RowGroup], *, objectives: bool) -> None:
+        self.graph, self.algebra = graph, Algebra(graph)
+        self.objectives = objectives
+        self.names = NameTree(graph.marks)
+        sizes = np.array([group.size for group in groups], np.intp)
+        size = int(sizes.sum())
+        limits.ROWS.check(size)
+        keys = np.array([graph.marks.add_text(group.key) for group in groups], np.intp)
+        self.grid = graph.marks.grid()
+
+        def column(parts: list[Any], kind: type) -> Any:
+            if not any(isinstance(part, np.ndarray) for part in parts):
+                return np.array(parts, kind).repeat(sizes)
+            return np.concatenate(list(map(lanes.filled, parts, sizes)), dtype=kind)
+
+        terms = [lanes.as_term(group.value) for group in groups]
+        self.rows = Rows(
+            weight=column([term.weight for term in terms], float),
+            node=column([term.node for term in terms], np.intp),
+            added_weight=np.zeros(size),
+            added_node=np.full(size, ONE),
+            group=lanes.owners_of(sizes),
+            name=self.names.extended(np.full(len(keys), -1), keys).repeat(sizes),
+            equality=(equality := column([group.equality for group in groups], bool)),
+            absolute=np.zeros(size, bool),
+            final=equality.copy(),
+            grid=np.full(size, np.nan),
+        )
+        self._mark(np.arange(size), column([group.member for group in groups], np.intp))
+        self._mark(np.arange(size), column([group.side for group in groups], np.intp))
+
+    def unpacked(self) -> Rows:
+        steps = {SUM: self._sum, DIVIDE_BY_CONSTANT: self._quotient, MAX: self._max, ABS: self._abs}
+        while len(kinked := np.flatnonzero(self._kinked(self.rows.node) & ~self.rows.final)):
+            codes = gathered(self.graph.codes, self.rows.node[kinked])
+            code = int(codes[0])
+            chosen = kinked[codes == code]
+            # A negative multiple of a maximum is a minimum, which is no set of constraints.
+            stuck = self.rows.weight[chosen] <= 0 if code in (MAX, ABS) else code not in steps
+            if np.any(stuck):
+                self.rows.final[chosen] = stuck
+            else:
+                steps[code](chosen, *self.graph.edges_of(self.rows.node[chosen]))
+        rows = self.rows
+        if len(chosen := np.flatnonzero(rows.added_weight)):
+            total = self.algebra.add(
+                [settled(rows.weight[chosen], rows.node[chosen]), self._added(chosen)]
+            )
+            rows.weight[chosen], rows.node[chosen] = lanes.as_term(total)
+        return rows
+
+    def _kinked(self, nodes: Integers) -> Mask:
+        kinked: Mask = gathered(self.graph.kinds, nodes) == Kind.KINKED
+        return kinked
+
+    def _added(self, chosen: Integers) -> lanes.Value:
+        return settled(self.rows.added_weight[chosen], self.rows.added_node[chosen])
+
+    def _sum(self, chosen: Integers, counts: Integers, edges: Integers) -> None:
+        rows = self.rows
+        operands, weights = (
+            gathered(self.graph.operands, edges),
+            gathered(self.graph.weights, edges),
+        )
+        kinked = self._kinked(operands)
+        several = np.bincount(lanes.owners_of(counts), kinked) > 1
+        if several.any():
+            rows.final[chosen] = several
+            return
+        rest = self.algebra.total(counts - 1, settled(weights[~kinked], operands[~kinked]))
+        added = self.algebra.add(
+            [self._added(chosen), self.algebra.multiply(rest, rows.weight[chosen])]
+        )
+        rows.added_weight[chosen], rows.added_node[chosen] = lanes.as_term(added)
+        rows.weight[chosen] *= weights[kinked]
+        rows.node[chosen] = operands[kinked]
+
+    def _quotient(self, chosen: Integers, counts: Integers, edges: Integers) -> None:
+        self.rows.weight[chosen] /= gathered(self.graph.weights, edges)
+        self.rows.node[chosen] = gathered(self.graph.operands, edges)
+
+    def _max(self, chosen: Integers, counts: Integers, edges: Integers) -> None:
+        pieces = self._split(chosen, counts)
+        self.rows.weight[pieces] *= gathered(self.graph.weights, edges)
+        self.rows.node[pieces] = gathered(self.graph.operands, edges)
+        self._mark(pieces, self.graph.marks_of(edges))
+
+    def _abs(self, chosen: Integers, counts: Integers, edges: Integers) -> None:
+        rows = self.rows
+        rows.node[chosen] = gathered(self.graph.operands, edges)
+        if self.objectives:
+            alone = (rows.added_weight[chosen] == 0) & ~self._kinked(rows.node[chosen])
+            rows.absolute[chosen[alone]] = True
+            chosen = chosen[~alone]
+        if len(chosen):
+            pieces = self._split(chosen, np.full(len(chosen), 2))
+            self.rows.weight[pieces[::2]] *= -1
+            self._mark(pieces, np.tile([LOWER, UPPER], len(chosen)))
+
+    def _split(self, chosen: Integers, counts: Integers) -> Integers:
+        """Repeat each chosen row, and return where the copies are."""
+        repeats = np.ones(len(self.rows), np.intp)
+        repeats[chosen] = counts
+        limits.ROWS.check(int(repeats.sum()))
+        self.rows = self.rows[lanes.owners_of(repeats)]
+        return lanes.runs(lanes.starts_of(repeats)[chosen], counts)
+
+    def _mark(self, chosen: Integers, marks: Integers) -> None:
+        rows = self.rows
+        rows.name[chosen] = self.names.extended(rows.name[chosen], marks)
+        old, new = rows.grid[chosen], self.grid[marks]
+        rows.grid[chosen] = np.where(np.isnan(old), new, np.where(np.isnan(new), old, np.inf))

@@ -1,0 +1,1 @@
+"""The values and derivatives of a graph's rows."""

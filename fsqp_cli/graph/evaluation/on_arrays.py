@@ -1,0 +1,165 @@
+"""Running a program with one NumPy call or so for each stage."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from fsqp_cli.core.problem import Mask, Vector
+from fsqp_cli.graph.evaluation.program import Program, Stage
+from fsqp_cli.graph.lanes import Integers, owners_of, runs, starts_of
+from fsqp_cli.graph.operations import (
+    ABS,
+    DIVIDE_BY_CONSTANT,
+    MAX,
+    ON_ARRAYS,
+    OPERATIONS,
+    SUM,
+    Function,
+    Kind,
+)
+
+# At a kink these are the slopes on one side, or between the two.
+_KINKED_SLOPES: dict[str, Function] = {
+    "abs": lambda a, r: [np.sign(a)],
+    "gate": lambda condition, a, r: [0.0, condition],
+    **dict.fromkeys(("less", "less_equal", "equal"), lambda a, b, r: [0.0, 0.0]),
+}
+
+
+def as_index(indices: Integers) -> Integers | slice:
+    """A slice where one will do, since that takes no copy."""
+    if len(indices) > 8:
+        first, step = int(indices[0]), int(indices[1] - indices[0])
+        if step > 0 and indices[-1] == first + step * (len(indices) - 1):
+            regular = (np.diff(indices) == step).all()
+            return slice(first, int(indices[-1]) + 1, step) if regular else indices
+    return indices
+
+
+class _Sums:
+    def __init__(self, program: Program, stage: Stage) -> None:
+        self.nodes, self.edges = stage.nodes, stage.edges
+        self.operands = as_index(program.operands[stage.edges])
+        self.weights = program.weights[stage.edges]
+        several = len(self.weights) > stage.nodes.stop - stage.nodes.start
+        self.owners = owners_of(program.counts(stage)) if several else None
+
+    def evaluate(self, values: Vector) -> None:
+        terms = self.weights * values[self.operands]
+        # Unlike NumPy's other sums, bincount adds in the order written.
+        values[self.nodes] = terms if self.owners is None else np.bincount(self.owners, terms)
+
+
+class _Maxima(_Sums):
+    def __init__(self, program: Program, stage: Stage) -> None:
+        super().__init__(program, stage)
+        self.counts = program.counts(stage)
+        self.starts = starts_of(self.counts)
+
+    def evaluate(self, values: Vector) -> None:
+        values[self.nodes] = np.maximum.reduceat(self.weights * values[self.operands], self.starts)
+
+    def differentiate(self, values: Vector, slopes: Vector) -> None:
+        """The slope is that of the first largest operand."""
+        beaten = self.weights * values[self.operands] < values[self.nodes].repeat(self.counts)
+        edges = np.arange(len(beaten))
+        winners = np.minimum.reduceat(np.where(beaten, len(edges), edges), self.starts)
+        slopes[self.edges] = np.where(edges == winners.repeat(self.counts), self.weights, 0.0)
+
+
+class _Applications:
+    """The nodes of one or more stages that apply the same function."""
+
+    def __init__(self, program: Program, *stages: Stage) -> None:
+        self.code = stages[0].code
+        name, _, arity, self.slot = OPERATIONS[self.code]
+        self.function = ON_ARRAYS[name]
+        self.nodes = _joined([stage.nodes for stage in stages], 0, 1)
+        count = arity if self.slot is None else 1
+        self.edges = [_joined([stage.edges for stage in stages], i, count) for i in range(count)]
+        self.operands = [as_index(program.operands[edges]) for edges in self.edges]
+        self.constants = program.weights[self.edges[0]]
+
+    def arguments(self, values: Vector) -> list[Any]:
+        arguments = [values[operands] for operands in self.operands]
+        if self.slot is not None:
+            arguments.insert(self.slot, self.constants)
+        return arguments
+
+    def evaluate(self, values: Vector) -> None:
+        values[self.nodes] = self.function(*self.arguments(values))
+
+
+def _joined(spans: list[slice], first: int, step: int) -> Integers | slice:
+    if len(spans) == 1:
+        return slice(spans[0].start + first, spans[0].stop, step)
+    starts, stops = np.array([(span.start, span.stop) for span in spans]).T
+    return runs(starts, stops - starts)[first::step]
+
+
+def _slopes_of(code: int) -> Function:
+    name, kind, _, _ = OPERATIONS[code]
+    if kind == Kind.KINKED:
+        return _KINKED_SLOPES[name]
+    if code == DIVIDE_BY_CONSTANT:
+        return lambda a, c, r: [1 / c]
+    # Linear problems never come here, and so never import SymPy.
+    from fsqp_cli.graph.evaluation.shapes import shape
+
+    return shape(code).slopes
+
+
+class NodeValues:
+    """From x to the value of every node."""
+
+    def __init__(self, program: Program) -> None:
+        self._size = program.size
+        kinds = {SUM: _Sums, MAX: _Maxima}
+        self._steps: list[Any] = [
+            kinds.get(stage.code, _Applications)(program, stage) for stage in program.stages
+        ]
+
+    def __call__(self, x: Vector) -> Vector:
+        values = np.empty(self._size)
+        values[0], values[1 : len(x) + 1] = 1.0, x
+        with np.errstate(all="ignore"):
+            for step in self._steps:
+                step.evaluate(values)
+        return values
+
+
+class EdgeSlopes:
+    """From the value of every node to the slope along every edge, one call for each shape."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        by_code: dict[int, list[Stage]] = defaultdict(list)
+        for stage in program.stages:
+            by_code[stage.code].append(stage)
+        self._maxima = [_Maxima(program, stage) for stage in by_code[MAX]]
+        self._shapes = [
+            (_Applications(program, *stages), _slopes_of(code))
+            for code, stages in by_code.items()
+            if code not in (SUM, MAX)
+        ]
+
+    def __call__(self, values: Vector) -> Vector:
+        slopes = self._program.weights.copy()
+        for maxima in self._maxima:
+            maxima.differentiate(values, slopes)
+        for shape, slopes_of in self._shapes:
+            found = slopes_of(*shape.arguments(values), values[shape.nodes])
+            for edges, slope in zip(shape.edges, found, strict=False):
+                slopes[edges] = slope
+        return slopes
+
+    def unused(self, slopes: Vector) -> Mask:
+        """The edges that a node ignores: a branch not taken, or an operand with weight 0."""
+        unused = np.zeros(len(slopes), bool)
+        for code, _, edges in self._program.stages:
+            if code == SUM or (OPERATIONS[code].kind == Kind.KINKED and code != ABS):
+                unused[edges] = slopes[edges] == 0
+        return unused

@@ -1,0 +1,140 @@
+"""Writing a small or narrow program as straight-line Python on floats, which beats NumPy there.
+
+The code holds only numbers, the names of `math` and names made here, never a user's text.
+Where a function is undefined it raises, and the caller turns to the arrays.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from heapq import heappop, heappush
+from typing import Any
+
+import numpy as np
+
+from fsqp_cli.core.problem import Matrix
+from fsqp_cli.graph.evaluation.program import Program
+from fsqp_cli.graph.lanes import ONE
+from fsqp_cli.graph.operations import ON_FLOATS, OPERATIONS, SUM, Kind
+
+# A stage on arrays takes about as long as this many edges on floats, allowing for compiling them.
+_EDGES_PER_STAGE = 25
+_MOST_EDGES = 200_000
+_FEW_ROWS, _SHORT = 3, 1000  # Each row has a pass of its own, so many rows need a short program.
+_TERMS_PER_LINE = 50  # Python's compiler recurses once for each term of a sum.
+
+
+def suits_floats(program: Program) -> bool:
+    smooth = all(OPERATIONS[stage.code].kind != Kind.KINKED for stage in program.stages)
+    most = min(_EDGES_PER_STAGE * len(program.stages), _MOST_EDGES)
+    return smooth and len(program.operands) <= most
+
+
+class FloatWriter:
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.starts, self.operands = program.starts.tolist(), program.operands.tolist()
+        self.weights = program.weights.tolist()
+        self.codes = {
+            node: code
+            for code, nodes, _ in program.stages
+            for node in range(nodes.start, nodes.stop)
+        }
+        self.everything = "".join(f"v{node}, " for node in range(program.size))
+
+    def values(self) -> Callable[[list[float]], Sequence[float]]:
+        """The function from x to the value of every node."""
+        lines = ["v0 = 1.0", "".join(f"v{i + 1}, " for i in range(self.program.n)) + "= given"]
+        for node, code in self.codes.items():
+            if code == SUM:
+                terms = [_times(repr(self.weights[e]), self._operand(e)) for e in self._edges(node)]
+                lines += _summed(f"v{node}", terms)
+            else:
+                template = ON_FLOATS[OPERATIONS[code].name]
+                lines.append(f"v{node} = {template.format(*self._arguments(node))}")
+        return _compiled([*lines, f"return {self.everything}"])
+
+    def gradients(self) -> Callable[[Sequence[float]], Matrix] | None:
+        """The function from the nodes' values to the gradients, unless it would be too long."""
+        m, n = self.program.m, self.program.n
+        most = len(self.operands) + 100
+        if m > _FEW_ROWS and most > _SHORT:
+            return None
+        lines, cells, entries = [f"{self.everything}= given"], [], []
+        for row in range(m):
+            for variable, entry in self._backwards(self.program.size - m + row, lines):
+                cells.append(row * n + variable - 1)
+                entries.append(entry)
+            if len(lines) > most:
+                return None
+        function = _compiled([*lines, f"return [{', '.join(entries)}]"])
+        positions = np.array(cells, np.intp)
+
+        def gradients(values: Sequence[float]) -> Matrix:
+            matrix = np.zeros((m, n))
+            matrix.put(positions, function(values))
+            return matrix
+
+        return gradients
+
+    def _backwards(self, row: int, lines: list[str]) -> Iterator[tuple[int, str]]:
+        """Add the lines for one row's slope to each node below it, and yield the variables'."""
+        pending, heap = {row: ["1.0"]}, [-row]
+        while heap:
+            node = -heappop(heap)
+            slope, *more = terms = pending.pop(node)
+            if more or ("*" in slope and node > self.program.n):
+                slope = f"d{len(lines)}"
+                lines += _summed(slope, terms)
+            if node <= self.program.n:
+                yield node, slope
+                continue
+            for operand, factor in self._slopes(node):
+                if operand not in pending:
+                    pending[operand] = []
+                    heappush(heap, -operand)
+                pending[operand].append(_times(factor, slope))
+
+    def _slopes(self, node: int) -> list[tuple[int, str]]:
+        edges = self._edges(node)
+        if self.codes[node] == SUM:
+            used = [e for e in edges if self.weights[e] and self.operands[e] != ONE]
+            return [(self.operands[e], repr(self.weights[e])) for e in used]
+        from fsqp_cli.graph.evaluation.shapes import shape
+
+        arguments = self._arguments(node)
+        return [
+            (self.operands[edge], f"({template.format(*arguments, r=f'v{node}')})")
+            for edge, template in zip(edges, shape(self.codes[node]).templates, strict=True)
+        ]
+
+    def _edges(self, node: int) -> range:
+        return range(self.starts[node], self.starts[node + 1])
+
+    def _operand(self, edge: int) -> str:
+        return "1.0" if self.operands[edge] == ONE else f"v{self.operands[edge]}"
+
+    def _arguments(self, node: int) -> list[str]:
+        arguments = [self._operand(edge) for edge in self._edges(node)]
+        if (slot := OPERATIONS[self.codes[node]].constant_slot) is not None:
+            arguments.insert(slot, f"({self.weights[self.starts[node]]!r})")
+        return arguments
+
+
+def _times(a: str, b: str) -> str:
+    return b if a == "1.0" else a if b == "1.0" else f"{a}*{b}"
+
+
+def _summed(name: str, terms: list[str]) -> list[str]:
+    return [
+        f"{name} = " + " + ".join([name] * bool(start) + terms[start : start + _TERMS_PER_LINE])
+        for start in range(0, len(terms), _TERMS_PER_LINE)
+    ]
+
+
+def _compiled(lines: list[str]) -> Callable[[Any], Any]:
+    namespace: dict[str, Any] = dict(vars(math))
+    exec("\n    ".join(["def function(given):", *lines]), namespace)
+    function: Callable[[Any], Any] = namespace.pop("function")
+    return function

@@ -1,0 +1,87 @@
+"""The slopes of each shape of term, which SymPy finds and compiles once in a process.
+
+A shape is one operation with slots for its operands and constants, such as `a^c` or `c/a`. SymPy
+sees only these slots, never a user's text or numbers, and it never computes a value, so its
+rewriting cannot change where a function is defined.
+"""
+
+from __future__ import annotations
+
+import re
+from functools import cache
+from typing import Any, NamedTuple
+
+import sympy
+from sympy.printing.pycode import PythonCodePrinter
+
+from fsqp_cli.graph.operations import ON_ARRAYS, OPERATIONS, Function
+
+
+class Shape(NamedTuple):
+    #: From the arguments and the result, as arrays, the slope along each edge.
+    slopes: Function
+    #: The same slopes as Python, with {0} and {1} for the arguments and {r} for the result.
+    templates: tuple[str, ...]
+
+
+_HOLES = {"a": "{0}", "b": "{1}", "r": "{r}"}
+_FORMULAS: dict[str, Function] = {
+    "abs": sympy.Abs,
+    "square": lambda a: a**2,
+    "multiply": lambda a, b: a * b,
+    "divide": lambda a, b: a / b,
+    "power": lambda a, b: a**b,
+    "monomial": lambda a, b: a**b,
+    "log10": lambda a: sympy.log(a, 10),
+    "log2": lambda a: sympy.log(a, 2),
+}
+
+
+def formula(name: str) -> Function:
+    """The SymPy function for an operation."""
+    function: Function = _FORMULAS.get(name) or getattr(sympy, name)
+    return function
+
+
+class _Printer(PythonCodePrinter):  # type: ignore[misc]
+    """Prints bare names, which mean `math` in one namespace and NumPy in another."""
+
+    def _print_Pow(self, power: Any, rational: bool = False) -> str:
+        base, exponent = self._print(power.base), power.exp
+        if exponent.is_Number and exponent < 0:
+            return f"(1/({self._print(power.base**-exponent)}))"
+        if exponent == 2:
+            return f"(({base})*({base}))"
+        if exponent == sympy.S.Half:
+            return f"sqrt({base})"
+        return f"pow({base}, {self._print(exponent)})"
+
+    def _print_log(self, log: Any) -> str:
+        # Only the slope of a^b along b has a logarithm of a slot, and at a = 0 that slope is 0.
+        argument = self._print(log.args[0])
+        return f"log({argument} + ({argument} == 0))" if log.free_symbols else f"log({argument})"
+
+    def _print_Pi(self, pi: Any) -> str:
+        return repr(float(pi))
+
+
+@cache
+def shape(code: int) -> Shape:
+    operation = OPERATIONS[code]
+    slots, result = sympy.symbols("a b")[: operation.arity], sympy.Symbol("r")
+    term = formula(operation.name)(*slots)
+    slopes = [
+        _tidied(term.diff(slot)).xreplace({term: result})
+        for position, slot in enumerate(slots)
+        if position != operation.constant_slot
+    ]
+    printer = _Printer({"fully_qualified_modules": False})
+    namespace = ON_ARRAYS | {"pow": ON_ARRAYS["power"]}
+    compiled = sympy.lambdify([*slots, result], slopes, [namespace], printer, docstring_limit=0)
+    texts = [printer.doprint(slope) for slope in slopes]
+    return Shape(compiled, tuple(re.sub(r"\b[abr]\b", lambda m: _HOLES[m[0]], t) for t in texts))
+
+
+def _tidied(slope: Any) -> Any:
+    """SymPy gives b*a^b/a, which is undefined at a = 0 where b*a^(b - 1) need not be."""
+    return sympy.powsimp(slope) if any(p.exp.is_Symbol for p in slope.atoms(sympy.Pow)) else slope

@@ -1,0 +1,16 @@
+"""How large a graph may be. docs/problem-format.md lists these for users."""
+
+from fsqp_cli.core.places import Limit
+
+FEWER = "Use fewer points or terms."
+
+OPERATIONS = Limit(20_000_000, "operations on variables", FEWER)
+OPERANDS = Limit(55_000_000, "operands that depend on variables", FEWER)
+CHAIN_PRODUCTS = Limit(4_000_000_000, "products in the chain rule for the gradients", FEWER)
+VARIABLES = Limit(10_000, "variables", "The method keeps a dense Hessian.")
+ROWS = Limit(2_500_000, "objectives and constraints", FEWER)
+MATRIX = Limit(
+    200_000_000,
+    "entries in the dense matrix of gradients (rows times variables)",
+    "Use fewer rows or fewer variables.",
+)

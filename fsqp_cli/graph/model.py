@@ -1,0 +1,53 @@
+"""A problem as a reader hands it over: a graph, and which of its values are rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from fsqp_cli.core.places import Place
+from fsqp_cli.core.problem import Mask, Vector
+from fsqp_cli.graph.graph import Graph
+from fsqp_cli.graph.lanes import Integers, Value
+from fsqp_cli.graph.names import NO_MARK
+
+
+class Variable(NamedTuple):
+    """A declared variable. Each vector has an entry for each component, row by row."""
+
+    place: Place
+    shape: tuple[int, ...]
+    start: Vector
+    lower: Vector
+    upper: Vector
+    #: NaN where none was given.
+    scale: Vector
+
+
+class RowGroup(NamedTuple):
+    """The objectives or constraints under one key. A constraint is `value <= 0` or `value == 0`."""
+
+    key: str
+    place: Place
+    value: Value
+    size: int = 1
+    equality: bool | Mask = False
+    #: Each row's mark as a member of a family.
+    member: int | Integers = NO_MARK
+    #: LOWER or UPPER, for the rows of a two-sided constraint.
+    side: int | Integers = NO_MARK
+
+
+@dataclass
+class Model:
+    name: str
+    graph: Graph
+    #: In the order of the graph's variables.
+    variables: dict[str, Variable]
+    #: As written, whether or not they are to be maximised.
+    objectives: list[RowGroup]
+    constraints: list[RowGroup]
+    maximize: bool = False
+    #: The values to report with a result.
+    definitions: dict[str, Value] = field(default_factory=dict)
+    options: dict[str, object] = field(default_factory=dict)

@@ -1,0 +1,105 @@
+"""From a `.nl` file, with its `.row` and `.col`, to the Model that a problem file also gives."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.core.places import Fault, printable, quoted
+from fsqp_cli.graph.building.algebra import Algebra
+from fsqp_cli.graph.model import Model, RowGroup, Variable
+from fsqp_cli.graph.names import LOWER, NO_MARK, UPPER
+from fsqp_cli.readers.files import decoded
+from fsqp_cli.readers.nl.header import Header, Lines, read_header
+from fsqp_cli.readers.nl.segments import Segments
+from fsqp_cli.readers.sources import Source
+
+
+class NlFile(NamedTuple):
+    model: Model
+    header: Header
+    #: For each of the model's constraints, its index in the file, and its sign there: 1 if it is
+    #: `body - limit`, and -1 if it is `limit - body`.
+    origins: list[tuple[int, int]]
+    warnings: list[str]
+
+
+def read_nl(source: Source) -> NlFile:
+    if source.is_binary_nl:
+        raise InputError(
+            f"{source.name}:1:1: this is the binary kind of .nl file, and fsqp reads only text\n"
+            "In AMPL, give 'option fsqp_oopt g;' before 'solve', or use 'write gmodel;'."
+        )
+    lines = Lines(source.document())
+    try:
+        header = read_header(lines)
+        segments = Segments(lines, header)
+    except Fault as fault:
+        raise lines.place.error(fault.cause, fault.fix) from None
+    m, warnings = header.constraints, list[str]()
+    columns = _names(source, ".col", header.variables, warnings)
+    rows = _names(source, ".row", m + header.objectives, warnings)
+    model = Model(source.stem, segments.graph, _variables(segments, columns), [], [])
+    if header.objectives:
+        place = segments.places["O", 0]
+        with place.blamed():
+            value = segments.body("O", 0)
+        model.objectives = [RowGroup(rows[m] if rows else "f1", place, value)]
+        model.maximize = 0 in segments.maximized
+    if header.objectives > 1:
+        fix = "For the largest of several, minimise a new variable that is at least each of them."
+        warnings.append(segments.places["O", 1].message("only the first objective is used", fix))
+    origins = []
+    for index in range(m):
+        for sign, group in _sides(segments, index, rows[index] if rows else f"c{index + 1}"):
+            model.constraints.append(group)
+            origins.append((index, sign))
+    return NlFile(model, header, origins, warnings)
+
+
+def _names(source: Source, suffix: str, count: int, warnings: list[str]) -> list[str] | None:
+    """A list that does not fit is left from another model, and is no reason to refuse this one."""
+    name = source.name_files().get(suffix)
+    if name is None:
+        return None
+    try:
+        names = [printable(line.strip()) for line in decoded(source.data_content(name)).split("\n")]
+        names = list(filter(None, names))
+        if not count == len(names) == len(set(names)):
+            raise Fault(f"it does not hold {count} different names")
+    except Fault as fault:
+        warnings.append(f"{printable(name)}: these names are ignored, because {fault.cause}")
+        return None
+    return names
+
+
+def _variables(segments: Segments, names: list[str] | None) -> dict[str, Variable]:
+    """One number for each name, or without names one vector `x`."""
+    places, lower, upper = zip(*segments.intervals["b"], strict=True)
+    for i, (place, low, high) in enumerate(segments.intervals["b"]):
+        if low > high:
+            name = quoted(names[i] if names else f"x[{i + 1}]")
+            raise place.error(f"the bounds of {name} cross", "Correct them in the model.")
+    vectors = np.array([segments.start, lower, upper, np.full(len(places), math.nan)])
+    if names is None:
+        return {"x": Variable(segments.places["b", 0], (len(places),), *vectors)}
+    return {name: Variable(places[i], (), *vectors[:, i : i + 1]) for i, name in enumerate(names)}
+
+
+def _sides(segments: Segments, index: int, name: str) -> Iterator[tuple[int, RowGroup]]:
+    """The rows of one constraint, each with its sign. A free constraint has none."""
+    algebra, place = Algebra(segments.graph), segments.places["C", index]
+    _, lower, upper = segments.intervals["r"][index]
+    is_range = -math.inf < lower != upper < math.inf
+    with place.blamed():
+        body = segments.body("C", index)
+        if lower not in (-math.inf, upper):
+            side = LOWER if is_range else NO_MARK
+            yield -1, RowGroup(name, place, algebra.subtract(lower, body), side=side)
+        if upper < math.inf:
+            value, side = algebra.subtract(body, upper), UPPER if is_range else NO_MARK
+            yield 1, RowGroup(name, place, value, equality=lower == upper, side=side)

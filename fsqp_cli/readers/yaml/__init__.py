@@ -1,0 +1,1 @@
+"""Problem files: `parsing` makes syntax trees, and `expansion` makes a graph of those."""

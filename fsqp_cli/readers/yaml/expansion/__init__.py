@@ -1,0 +1,1 @@
+"""From syntax trees to a graph, a whole family at a time."""

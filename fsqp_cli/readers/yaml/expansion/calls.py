@@ -1,0 +1,156 @@
+"""Calls of definitions. Each distinct call is expanded once, and later ones share its node."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fsqp_cli.core.places import Fault, quoted
+from fsqp_cli.graph import lanes
+from fsqp_cli.graph.lanes import Term, Value, take
+from fsqp_cli.readers import limits
+from fsqp_cli.readers.yaml.expansion.scope import Scope
+from fsqp_cli.readers.yaml.parsing.syntax import Definition
+
+if TYPE_CHECKING:
+    from fsqp_cli.readers.yaml.expansion.expander import Expander
+
+_REMEMBERED_LANES = 4_000_000  # Beyond this, calls on whole families are forgotten, to save memory.
+# The work of a call, and of one symbol on arrays, as a number of symbols on floats.
+_CALL_COST, _ARRAY_COST = 5, 5
+
+
+#: A definition's name, and its arguments.
+Key = tuple[object, ...]
+
+
+class Calls:
+    def __init__(self, expander: Expander, definitions: Mapping[str, Definition]) -> None:
+        self.expander = expander
+        self._recursive = _on_cycles(definitions)
+        self._single: dict[Key, Value] = {}
+        self._wide: dict[Key, Value] = {}
+        #: The calls that are being expanded, outermost first.
+        self._open: dict[Key, Definition] = {}
+        self._symbols = self._remembered = self._open_lanes = 0
+
+    def value(self, definition: Definition, arguments: list[Value]) -> Value:
+        if lanes.width(*arguments) is None:
+            key = (definition.name, *arguments)
+            if key not in self._single:
+                self._single[key] = take(self._expanded(definition, 1, arguments), 0)
+            return self._single[key]
+        firsts, ranks = lanes.distinct(*[a for value in arguments for a in lanes.arrays_in(value)])
+        arguments = [take(argument, firsts) for argument in arguments]
+        return take(self._for_distinct(definition, arguments, len(firsts)), ranks)
+
+    def charge(self, symbols: int) -> None:
+        """Count work that a definition repeats at each call."""
+        if self._open:
+            self._symbols += symbols
+            self._check(limits.CALL_SYMBOLS, self._symbols)
+
+    def _check(self, limit: limits.Limit, amount: int) -> None:
+        if amount > limit.most:
+            raise self._endless(limit)
+
+    def _endless(self, limit: limits.Limit) -> Fault:
+        name = quoted(next(reversed(self._open.values())).name)
+        return Fault(f"the definition {name} never ends, or needs {limit.fault().cause}", limit.fix)
+
+    def _for_distinct(self, definition: Definition, arguments: list[Value], size: int) -> Value:
+        if size == 1:
+            return self.value(definition, [take(argument, 0) for argument in arguments])
+        if definition.name in self._recursive:
+            for position, name in enumerate(definition.arguments):
+                if name in definition.steering and isinstance(arguments[position], np.ndarray):
+                    return self._step_by_step(definition, arguments, position)
+        key = (definition.name, *[_fingerprint(argument) for argument in arguments])
+        if key in self._wide:
+            return self._wide[key]
+        self.expander.families.spend(0, size * len(definition.body.tokens.words))
+        self.charge(_ARRAY_COST * len(definition.body.tokens.words))
+        value = self._expanded(definition, size, arguments)
+        self._remembered += size
+        if self._remembered > _REMEMBERED_LANES:
+            self._wide.clear()
+            self._remembered = size
+        self._wide[key] = value
+        return value
+
+    def _step_by_step(self, definition: Definition, arguments: list[Value], position: int) -> Value:
+        """Take each value of a counter in turn: v(k) needs v(k-1), so cannot be done beside it."""
+        counter = arguments[position]
+        assert isinstance(counter, np.ndarray)
+        order = counter.argsort(kind="stable")
+        parts = []
+        for start, stop in pairwise(lanes.run_bounds(counter[order])):
+            group = order[start:stop]
+            chosen = [take(a, group if len(group) > 1 else int(group[0])) for a in arguments]
+            chosen[position] = float(counter[group[0]])
+            self.charge(_CALL_COST)
+            parts.append((group, self.value(definition, chosen)))
+        return lanes.merged(len(counter), parts)
+
+    def _expanded(self, definition: Definition, size: int, arguments: list[Value]) -> Value:
+        # Only constants decide what is expanded, so the same constants would lead here for ever.
+        key = (definition.name, *[_constants_of(argument) for argument in arguments])
+        if key in self._open:
+            cause = "never ends: it calls itself with the same constant arguments"
+            raise Fault(f"the definition {quoted(definition.name)} {cause}", limits.CALL_DEPTH.fix)
+        held = size if definition.name in self._recursive else 0
+        self._open[key] = definition
+        self._open_lanes += held
+        try:
+            self._check(limits.CALL_DEPTH, len(self._open))
+            self._check(limits.OPEN_CALLS, self._open_lanes)
+            self.charge(_CALL_COST + len(definition.body.tokens.words))
+            scope = Scope(size, dict(zip(definition.arguments, arguments, strict=True)))
+            return self.expander.value(definition.body, scope)
+        except RecursionError:
+            raise self._endless(limits.CALL_DEPTH) from None
+        finally:
+            del self._open[key]
+            self._open_lanes -= held
+
+
+def _fingerprint(value: Value) -> Hashable:
+    parts = value if isinstance(value, Term) else (value,)
+    return tuple(part.tobytes() if isinstance(part, np.ndarray) else part for part in parts)
+
+
+def _constants_of(value: Value) -> Hashable:
+    if isinstance(value, Term) and (isinstance(value.node, int) or value.node.all()):
+        return None
+    return value if isinstance(value, float) else _fingerprint(value)
+
+
+def _on_cycles(definitions: Mapping[str, Definition]) -> set[str]:
+    """The definitions that may call themselves, with any that lie between two such."""
+    mentions = [
+        (name, word)
+        for name, definition in definitions.items()
+        for word in set(definition.body.tokens.words)
+        if word in definitions
+    ]
+    return _reached_from_cycles(mentions) & _reached_from_cycles([(b, a) for a, b in mentions])
+
+
+def _reached_from_cycles(edges: list[tuple[str, str]]) -> set[str]:
+    """What is left after taking away, again and again, whatever nothing points to."""
+    targets: dict[str, list[str]] = defaultdict(list)
+    pointed_at: dict[str, int] = defaultdict(int)
+    for source, target in edges:
+        targets[source].append(target)
+        pointed_at[target] += 1
+    free = [name for name in targets if not pointed_at[name]]
+    while free:
+        for target in targets[free.pop()]:
+            pointed_at[target] -= 1
+            if not pointed_at[target]:
+                free.append(target)
+    return {name for name, count in pointed_at.items() if count}

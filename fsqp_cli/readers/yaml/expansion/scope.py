@@ -1,0 +1,51 @@
+"""What the names in an expression stand for."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from typing import NamedTuple
+
+from fsqp_cli.core.places import shortened
+from fsqp_cli.graph.lanes import Integers, Term, Value, take, width
+from fsqp_cli.graph.operations import ELEMENTARY
+
+CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e, "inf": math.inf, "infinity": math.inf}
+REDUCTIONS = ("sum", "prod", "max", "min", "len")
+#: The built-in functions that take a fixed number of arguments, and that number.
+ARITIES = dict.fromkeys((*ELEMENTARY, "abs", "floor", "ceil", "factorial"), 1)
+ARITIES |= {"atan2": 2, "linspace": 3}
+SYNONYMS = {"ln": "log", "arctan2": "atan2"} | {
+    f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+}
+
+
+class Table(NamedTuple):
+    """A parameter or a variable, with its components row by row."""
+
+    shape: tuple[int, ...]
+    components: Value
+
+
+class Scope(NamedTuple):
+    """The indices and arguments in force, in each of `size` lanes."""
+
+    size: int
+    names: dict[str, Value]
+
+    def narrowed(self, lanes: Integers) -> Scope:
+        return Scope(len(lanes), {name: take(value, lanes) for name, value in self.names.items()})
+
+    def seen_by(self, words: Collection[str]) -> Scope:
+        """Only the names among these words, in one lane if those are the same in all."""
+        names = {name: value for name, value in self.names.items() if name in words}
+        return Scope(width(*names.values()) or 1, names)
+
+    def described(self, lane: int) -> str:
+        """Such as `, where i = 3`."""
+        values = {name: take(value, min(lane, self.size - 1)) for name, value in self.names.items()}
+        known = [f"{n} = {v:.12g}" for n, v in values.items() if not isinstance(v, Term)]
+        return f", where {shortened(', '.join(known), 80)}" if known else ""
+
+
+TOP = Scope(1, {})

@@ -1,0 +1,70 @@
+"""Warnings about text that is valid, but probably does not say what its author meant."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from itertools import pairwise
+
+from fsqp_cli.core.places import Spot
+from fsqp_cli.readers.yaml.parsing import syntax
+from fsqp_cli.readers.yaml.parsing.tokens import NUMBER
+from fsqp_cli.readers.yaml.parsing.yaml_traps import DECIMAL_POINT
+from fsqp_cli.readers.yaml.parsing.yaml_tree import Items, Scalar, Value
+
+_SPACED_NUMBERS = re.compile(rf"[-+]?{NUMBER.pattern}(?: +[-+]{NUMBER.pattern})+")
+_LAST_WHOLE_NUMBER = re.compile(r"(?<![\w.^])[0-9]{1,20}$")
+_LINE_WITH_DASH = re.compile(r"\n *(-)")
+
+
+def about_constants(value: Items) -> Iterator[str]:
+    scalars = [item for item in value.items if isinstance(item, Scalar)]
+    if value.flow and len(scalars) == len(value.items) and _has_decimal_commas(scalars):
+        cause = "each comma in this list separates two numbers, even without a space after it"
+        yield value.message(cause, DECIMAL_POINT)
+    spaced = next((item for item in scalars if _SPACED_NUMBERS.fullmatch(item.text)), None)
+    if spaced:
+        yield spaced.message("these numbers are added up", "Separate entries with commas.")
+
+
+def _has_decimal_commas(scalars: list[Scalar]) -> bool:
+    """Whether a list looks like `[1,5, 2,5]`."""
+    if any("." in item.text for item in scalars):
+        return False
+    tight = [item.follows_digit_and_comma and item.text.isdigit() for item in scalars[1:]]
+    return any(tight) and not all(tight) and not any(a and b for a, b in pairwise(tight))
+
+
+def about_objectives(value: Value) -> Iterator[str]:
+    if comma := _comma_in_number(value):
+        yield comma.message("this comma separates two objectives", DECIMAL_POINT)
+    dashed = value.items if isinstance(value, Items) and not value.flow else []
+    if len(dashed) == 1 and isinstance(dashed[0], Scalar):
+        cause = "this dash starts a list of one objective; it is not a minus sign"
+        yield value.message(cause, "Remove it. For a minus sign, leave out the space after it.")
+
+
+def about_constraint(node: syntax.Node) -> Iterator[str]:
+    """A dash that is indented too far joins two constraints into one `L <= A <= U`."""
+    body = node.body if isinstance(node, syntax.Family) else node
+    if not isinstance(body, syntax.Comparison) or len(body.operators) != 2:
+        return
+    middle = body.operands[1]
+    if "-" not in middle.words()[1:]:
+        return
+    (document, start), (_, stop) = middle.position(), middle.tokens.position(middle.stop)
+    if dash := _LINE_WITH_DASH.search(document.text, start, stop):
+        yield Spot(document, dash.start(1)).message(
+            "this dash is a minus sign that continues the constraint above",
+            "To start a new constraint, line up its '- ' with the others. "
+            "To continue one, end the line above with the minus sign.",
+        )
+
+
+def _comma_in_number(value: Value) -> Spot | None:
+    """The comma of `[0,5*y]`, at which YAML starts another entry."""
+    items = value.items if isinstance(value, Items) else []
+    for a, b in pairwise(item for item in items if isinstance(item, Scalar)):
+        if b.follows_digit_and_comma and _LAST_WHOLE_NUMBER.search(a.text):
+            return Spot(b.document, b.offset - 1)
+    return None

@@ -1,0 +1,260 @@
+"""The sections of a problem file, checked for form, with each expression parsed."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.core.options import checked_option
+from fsqp_cli.core.places import Place, printable, quoted
+from fsqp_cli.readers.tables import Column, column_request
+from fsqp_cli.readers.yaml.parsing import doubts
+from fsqp_cli.readers.yaml.parsing.keys import Keyed, entries_of, keyed, text_of
+from fsqp_cli.readers.yaml.parsing.parser import Parser, parse
+from fsqp_cli.readers.yaml.parsing.syntax import Definition, Node
+from fsqp_cli.readers.yaml.parsing.tokens import KEYWORDS, NAME, NUMBER, number_value
+from fsqp_cli.readers.yaml.parsing.yaml_traps import DECIMAL_POINT
+from fsqp_cli.readers.yaml.parsing.yaml_tree import Entries, Items, Scalar, Value, is_null
+
+FORMAT = 1
+
+_SECTIONS = (
+    *("format", "name", "description", "source", "parameters", "variables", "definitions"),
+    *("minimize", "maximize", "constraints", "options", "expected"),
+)
+_SECTION_SYNONYMS = {"minimise": "minimize", "maximise": "maximize"} | dict.fromkeys(
+    ("subject to", "s.t.", "such that"), "constraints"
+)
+_SECTION_HINTS = {"bounds": "Give bounds as 'lower' and 'upper' under each variable."} | (
+    dict.fromkeys(("objective", "objectives", "cost"), "Write 'minimize' or 'maximize'.")
+)
+_ATTRIBUTES = ("start", "lower", "upper", "size", "scale")
+_ATTRIBUTE_HINTS = (
+    dict.fromkeys(("min", "max", "lb", "ub", "bounds"), "Write 'lower' and 'upper'.")
+    | dict.fromkeys(("init", "initial", "value", "guess", "x0"), "Write 'start'.")
+    | dict.fromkeys(("type", "integer", "binary"), "Every variable is continuous.")
+)
+_SIGNED_NUMBER = re.compile(rf"[-+]?{NUMBER.pattern}")
+_HEAD = re.compile(r"([^()]*)(?:\(([^()]*)\)\s*)?")
+
+
+class Listed(NamedTuple):
+    """A YAML list of constants."""
+
+    entries: list[Constant]
+
+
+class Constant(NamedTuple):
+    """What a parameter takes. The content is None for `null`."""
+
+    place: Place
+    content: float | Node | Listed | Column | None
+
+
+class Variable(NamedTuple):
+    place: Place
+    attributes: dict[str, Constant]
+
+
+class Statement(NamedTuple):
+    """An objective or a constraint, or a family of them."""
+
+    name: str
+    body: Node
+
+
+@dataclass
+class Outline:
+    place: Place
+    texts: dict[str, str] = field(default_factory=dict)
+    parameters: dict[str, Constant] = field(default_factory=dict)
+    variables: dict[str, Variable] = field(default_factory=dict)
+    definitions: dict[str, Definition] = field(default_factory=dict)
+    maximize: bool = False
+    objectives: list[Statement] = field(default_factory=list)
+    constraints: list[Statement] = field(default_factory=list)
+    options: dict[str, object] = field(default_factory=dict)
+    expected: dict[str, Constant] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+def read_outline(root: Value) -> Outline:
+    if not isinstance(root, Entries):
+        raise root.error(
+            "the file is empty" if is_null(root) else "this is not a problem file",
+            "A problem file has keys such as 'variables:' and 'minimize:', each with a space "
+            "or a new line after its colon.",
+        )
+    _check_format(root)
+    sections = keyed(root, _SECTIONS, _SECTION_SYNONYMS, _SECTION_HINTS)
+    return _Reader(root, sections).outline
+
+
+def read_constant(value: Value, warnings: list[str]) -> Constant:
+    if isinstance(value, Entries):
+        return Constant(value, column_request(value))
+    if isinstance(value, Items):
+        warnings += doubts.about_constants(value)
+        return Constant(value, Listed([read_constant(item, warnings) for item in value.items]))
+    if _SIGNED_NUMBER.fullmatch(value.text) and math.isfinite(number := number_value(value.text)):
+        return Constant(value, number)
+    return Constant(value, None if value.is_null else parse(value))
+
+
+def _check_format(root: Entries) -> None:
+    """A newer file may have keys that we do not know, so this comes before any other check."""
+    for key, value in root.entries:
+        if key.text.lower() == "format":
+            text = text_of(value, "format")
+            number = number_value(text) if NUMBER.fullmatch(text) else 0
+            if number > FORMAT:
+                cause = f"this file has format {number:g}, and this release reads format {FORMAT}"
+                raise value.error(cause, "Upgrade fsqp to read it.")
+            if number != FORMAT:
+                raise value.error(f"format must be {FORMAT}")
+
+
+class _Reader:
+    def __init__(self, root: Entries, sections: Mapping[str, Keyed]) -> None:
+        self.sections = sections
+        self.declared: dict[str, str] = {}
+        self.outline = outline = Outline(root, maximize="maximize" in sections)
+        for name in ("name", "description", "source"):
+            if name in sections and not is_null(sections[name].value):
+                outline.texts[name] = printable(
+                    " ".join(text_of(sections[name].value, name).split())
+                )
+        for key, value in self.entries("parameters", "n: 10"):
+            outline.parameters[self.declare(key, key.text, "parameter")] = self.constant(value)
+        for key, value in self.entries("variables", "x: {size: 2, start: 0}"):
+            outline.variables[self.declare(key, key.text, "variable")] = self.variable(key, value)
+        if not outline.variables:
+            place = sections["variables"].key if "variables" in sections else root
+            raise place.error("the problem has no variables", "Add 'variables: {x: 0}'.")
+        for key, value in self.entries("definitions", "f(i): x[i]^2"):
+            self.definition(key, value)
+        self.objectives()
+        if "constraints" in sections:
+            outline.constraints = _statements(sections["constraints"].value, "c")
+        for constraint in outline.constraints:
+            outline.warnings += doubts.about_constraint(constraint.body)
+        self.options()
+        if "expected" in sections:
+            self.expected(sections["expected"].value)
+
+    def entries(self, section: str, example: str) -> Iterable[tuple[Scalar, Value]]:
+        if section not in self.sections:
+            return ()
+        return entries_of(self.sections[section].value, section, example)
+
+    def constant(self, value: Value) -> Constant:
+        return read_constant(value, self.outline.warnings)
+
+    def declare(self, key: Scalar, name: str, kind: str) -> str:
+        name = _checked_name(key, name)
+        if name in self.declared:
+            raise key.error(f"{quoted(name)} is already a {self.declared[name]}", "Rename one.")
+        self.declared[name] = kind
+        return name
+
+    def variable(self, key: Scalar, value: Value) -> Variable:
+        if not isinstance(value, Entries) or any(k.text.lower() == "csv" for k, _ in value.entries):
+            return Variable(key, {"start": self.constant(value)})
+        attributes = keyed(value, _ATTRIBUTES, hints=_ATTRIBUTE_HINTS)
+        return Variable(key, {name: self.constant(v) for name, (_, v) in attributes.items()})
+
+    def definition(self, key: Scalar, value: Value) -> None:
+        head = _HEAD.fullmatch(key.text)
+        if head is None or "[" in key.text:
+            fix = "Write 'name: expression' or 'name(a, b): expression'."
+            raise key.error(f"{quoted(key.text)} cannot head a definition", fix)
+        name = self.declare(key, head[1], "definition")
+        listed = head[2].split(",") if head[2] and head[2].strip() else []
+        if any(NUMBER.fullmatch(argument.strip()) for argument in listed):
+            fix = "Put its cases in one expression, as in 'v(k): 0 if k == 0 else v(k-1) + 1'."
+            raise key.error("a definition's arguments must be names", fix)
+        arguments = tuple(_checked_name(key, argument) for argument in listed)
+        if len(set(arguments)) < len(arguments):
+            raise key.error(f"two arguments of {quoted(name)} have the same name")
+        parser = Parser(_expression(value))
+        body = parser.whole()
+        steering = frozenset(parser.steering)
+        self.outline.definitions[name] = Definition(name, arguments, body, steering, key)
+
+    def objectives(self) -> None:
+        given = [self.sections[name] for name in ("minimize", "maximize") if name in self.sections]
+        if len(given) > 1:
+            raise given[1].key.error("a problem cannot both minimize and maximize", "Negate one.")
+        for key, value in given:
+            self.outline.objectives = _statements(value, "f")
+            if not self.outline.objectives:
+                fix = "Give an expression, or remove the key to look for a feasible point."
+                raise key.error(f"{quoted(key.text)} has no objective", fix)
+            self.outline.warnings += doubts.about_objectives(value)
+
+    def options(self) -> None:
+        for key, value in self.entries("options", "eps: 1e-6"):
+            text = text_of(value, key.text).replace("−", "-")
+            try:
+                name, checked = checked_option(key.text.replace(" ", "-"), text)
+            except InputError as error:
+                place = key if str(error).startswith("unknown") else value
+                comma = re.search(r"\d,\d", text)
+                raise place.error(str(error)[:300], DECIMAL_POINT if comma else "") from None
+            if name in self.outline.options:
+                raise key.error(f"the option '{name}' is repeated", "Remove one.")
+            self.outline.options[name] = checked
+
+    def expected(self, value: Value) -> None:
+        if isinstance(value, Entries):
+            for name, (_, entry) in keyed(value, ("objective", "local", "x")).items():
+                self.outline.expected[name] = self.constant(entry)
+        elif not is_null(value):
+            self.outline.expected["objective"] = self.constant(value)
+
+
+def _checked_name(key: Scalar, text: str) -> str:
+    name = text.strip()
+    if name in KEYWORDS:
+        raise key.error(f"'{name}' is a word of the grammar, not a name", "Choose another name.")
+    if not NAME.fullmatch(name):
+        fix = "A name has letters, digits and '_', and does not start with a digit."
+        if "[" in name:
+            fix = "Declare a vector whole, as in 'x: {size: 3}' or 'a: [1, 2, 3]'."
+        elif ":" in name:
+            fix = "Put a space after the colon."
+        raise key.error(f"{quoted(name)} is not a possible name", fix)
+    return name
+
+
+def _statements(value: Value, letter: str) -> list[Statement]:
+    """An expression, or a list or a mapping of them, with names."""
+    statements: dict[str, Statement] = {}
+    items = value.items if isinstance(value, Items) else [] if is_null(value) else [value]
+    for number, item in enumerate(items, 1):
+        named: list[tuple[Place, str, Value]] = [(item, f"{letter}{number}", item)]
+        if isinstance(item, Entries):
+            named = [(key, printable(key.text.strip()), body) for key, body in item.entries]
+        for place, name, body in named:
+            if not name or name in statements:
+                raise place.error(f"the name {quoted(name)} is empty or taken", "Choose another.")
+            statements[name] = Statement(name, parse(_expression(body)))
+    return list(statements.values())
+
+
+def _expression(value: Value) -> Scalar:
+    if isinstance(value, Items) and not value.flow:
+        raise value.error(
+            "YAML reads this dash as the start of a list, where one expression belongs",
+            "For a minus sign, leave out the space after it: '- -x >= 0'.",
+        )
+    if not isinstance(value, Scalar):
+        fix = "Group with (...), and give each expression its own entry."
+        raise value.error("expected one expression, but found a list or a mapping", fix)
+    if not value.text.strip():
+        raise value.error("an expression is missing")
+    return value

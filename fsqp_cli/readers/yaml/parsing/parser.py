@@ -1,0 +1,232 @@
+"""The grammar of expressions, one method for each level of precedence."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.core.places import quoted
+from fsqp_cli.readers import limits
+from fsqp_cli.readers.yaml.parsing import syntax
+from fsqp_cli.readers.yaml.parsing.slips import diagnosis
+from fsqp_cli.readers.yaml.parsing.syntax import Node
+from fsqp_cli.readers.yaml.parsing.tokens import (
+    END,
+    EXPONENT,
+    KEYWORDS,
+    NAME,
+    SUPERSCRIPTS,
+    Tokens,
+    number_value,
+)
+from fsqp_cli.readers.yaml.parsing.yaml_tree import Scalar
+
+_COMPARISONS = frozenset(("<", "<=", ">", ">=", "==", "!="))
+_PRODUCTS = frozenset(("*", "/", "//", "%"))
+_SIGNS = {"+": 1.0, "-": -1.0}
+_DIGITS = frozenset("0123456789")
+_CLOSERS = frozenset((")", "]", ","))
+
+
+def parse(scalar: Scalar) -> Node:
+    return Parser(scalar).whole()
+
+
+class Parser:
+    def __init__(self, scalar: Scalar) -> None:
+        self.tokens = Tokens(scalar)
+        self.words = self.tokens.words
+        self.at = self.depth = 0
+        #: The words seen in conditions and `for` clauses.
+        self.steering: set[str] = set()
+
+    def whole(self) -> Node:
+        node = self.family()
+        if self.words[self.at] != END:
+            raise self.unexpected("an operator")
+        return node
+
+    def family(self) -> Node:
+        start = self.at
+        body = self.conditional()
+        if self.words[self.at] != "for":
+            return body
+        clauses = []
+        while self.words[self.at] in ("for", "if"):
+            index = None
+            if self.take() == "for":
+                index = self.name()
+                self.expect("in")
+            clauses.append(syntax.Clause(index, self.steered()))
+        return syntax.Family(self.tokens, start, self.at, body, clauses)
+
+    def conditional(self) -> Node:
+        start = self.at
+        self.descend()
+        node = self.disjunction()
+        if self.words[self.at] == "if":
+            self.at += 1
+            condition = self.steered()
+            self.expect("else")
+            otherwise = self.conditional()
+            node = syntax.Conditional(self.tokens, start, self.at, condition, node, otherwise)
+        self.depth -= 1
+        return node
+
+    def steered(self) -> Node:
+        node = self.disjunction()
+        self.steering.update(node.words())
+        return node
+
+    def disjunction(self) -> Node:
+        return self.chain(syntax.Logic, ("or",), self.conjunction)
+
+    def conjunction(self) -> Node:
+        return self.chain(syntax.Logic, ("and",), self.negation)
+
+    def negation(self) -> Node:
+        start = self.at
+        if self.words[start] != "not":
+            return self.chain(syntax.Comparison, _COMPARISONS, self.range)
+        self.at += 1
+        self.descend()
+        operand = self.negation()
+        self.depth -= 1
+        return syntax.Not(self.tokens, start, self.at, operand)
+
+    def range(self) -> Node:
+        start = self.at
+        first = self.sum()
+        if self.words[self.at] != "..":
+            return first
+        self.at += 1
+        last = self.sum()
+        return syntax.Range(self.tokens, start, self.at, first, last)
+
+    def sum(self) -> Node:
+        start = self.at
+        terms, signs = [self.chain(syntax.Product, _PRODUCTS, self.signed)], [1.0]
+        while self.words[self.at] in _SIGNS:
+            signs.append(_SIGNS[self.take()])
+            terms.append(self.chain(syntax.Product, _PRODUCTS, self.signed))
+        return syntax.Sum(self.tokens, start, self.at, terms, signs) if terms[1:2] else terms[0]
+
+    def signed(self) -> Node:
+        start = self.at
+        if self.words[start] not in _SIGNS:
+            return self.power()
+        sign = 1.0
+        while self.words[self.at] in _SIGNS:
+            sign *= _SIGNS[self.take()]
+        operand = self.power()
+        return syntax.Sum(self.tokens, start, self.at, [operand], [sign])
+
+    def power(self) -> Node:
+        start = self.at
+        base = self.atom()
+        word = self.words[self.at]
+        if word == "^":
+            self.at += 1
+            self.descend()
+            exponent = self.signed()
+            self.depth -= 1
+        elif not word.isascii() and EXPONENT.fullmatch(word):
+            exponent = self.number(word.translate(SUPERSCRIPTS))
+        else:
+            return base
+        return syntax.Power(self.tokens, start, self.at, base, exponent)
+
+    def atom(self) -> Node:
+        start = self.at
+        word = self.words[start]
+        if word[:1] in _DIGITS or (word[:1] == "." and word[1:2] in _DIGITS):
+            return self.number(word)
+        if word == "(":
+            self.at += 1
+            inner = self.family()
+            self.close(")", start)
+            return inner
+        if word == "[":
+            entries = self.listed("]")
+            return syntax.List(self.tokens, start, self.at, entries)
+        name = self.name("a number, a name or '('")
+        if self.words[self.at] == "(":
+            arguments = self.listed(")")
+            return syntax.Call(self.tokens, start, self.at, name, arguments)
+        if self.words[self.at] != "[":
+            return syntax.Name(self.tokens, start, self.at, name)
+        indices = []
+        while self.words[self.at] == "[":
+            indices += self.listed("]")
+        return syntax.Index(self.tokens, start, self.at, name, indices)
+
+    def number(self, word: str) -> Node:
+        value = number_value(word)
+        if math.isinf(value):
+            raise self.error(f"the number {quoted(word)} is too large", "The largest is 1.8e308.")
+        self.at += 1
+        return syntax.Number(self.tokens, self.at - 1, self.at, value)
+
+    def name(self, expected: str = "a name") -> str:
+        word = self.words[self.at]
+        if word in KEYWORDS or not NAME.match(word):
+            raise self.unexpected(expected)
+        self.at += 1
+        return word
+
+    def listed(self, closer: str) -> list[Node]:
+        opening, entries = self.at, []
+        self.at += 1
+        while self.words[self.at] != closer:
+            # Most entries are one word, such as an index, and need no climb through the levels.
+            alone = self.words[self.at] != END and self.words[self.at + 1] in _CLOSERS
+            entries.append(self.atom() if alone else self.family())
+            if self.words[self.at] != ",":
+                break
+            self.at += 1
+        self.close(closer, opening)
+        return entries
+
+    def chain(
+        self,
+        kind: type[syntax.Chain],
+        accepted: frozenset[str] | tuple[str, ...],
+        operand: Callable[[], Node],
+    ) -> Node:
+        start = self.at
+        first = operand()
+        if self.words[self.at] not in accepted:
+            return first
+        operands, operators = [first], []
+        while self.words[self.at] in accepted:
+            operators.append(self.take())
+            operands.append(operand())
+        return kind(self.tokens, start, self.at, operands, operators)
+
+    def take(self) -> str:
+        self.at += 1
+        return self.words[self.at - 1]
+
+    def expect(self, word: str) -> None:
+        if self.words[self.at] != word:
+            raise self.unexpected(f"'{word}'")
+        self.at += 1
+
+    def close(self, closer: str, opening: int) -> None:
+        if self.words[self.at] == END:
+            self.at = opening
+            raise self.error(f"this '{self.words[opening]}' is never closed", f"Add '{closer}'.")
+        self.expect(closer)
+
+    def descend(self) -> None:
+        self.depth += 1
+        if self.depth > limits.NESTING.most + 1:
+            fault = limits.NESTING.fault()
+            raise self.error(fault.cause, fault.fix)
+
+    def unexpected(self, expected: str) -> InputError:
+        return self.error(*diagnosis(self.tokens, self.at, expected))
+
+    def error(self, cause: str, fix: str) -> InputError:
+        return Node(self.tokens, self.at, self.at).error(cause, fix)

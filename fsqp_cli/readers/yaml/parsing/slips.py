@@ -1,0 +1,96 @@
+"""Guessing what the author meant where an expression breaks the grammar."""
+
+from __future__ import annotations
+
+import re
+
+from fsqp_cli.core.places import quoted, shortened
+from fsqp_cli.readers.yaml.parsing.tokens import END, EXPONENT, KEYWORDS, NAME, NUMBER, Tokens
+from fsqp_cli.readers.yaml.parsing.yaml_traps import DECIMAL_POINT
+
+_RANGE = "Write a range as 1..n."
+_QUOTES = "Use straight quotes, around the whole value."
+#: The functions that papers write without brackets.
+_WRITTEN_BARE = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "ln")
+_RAISED_FUNCTION = re.compile(rf"\b({'|'.join(_WRITTEN_BARE)}) (?:\^ \S+|{EXPONENT.pattern})$")
+_FIXES = {
+    "|": "Write abs(x) for |x|, and 'or' between conditions.",
+    "&": "Write 'and' between conditions, and give each constraint its own entry.",
+    "!": "Write factorial(n) for n!, and 'not' before a condition.",
+    "?": "Write a choice as 'A if CONDITION else B'.",
+    ":": _RANGE,
+    "...": _RANGE,
+    "…": _RANGE,
+    ";": "Separate entries with commas, and give each constraint its own entry.",
+    "{": "Group with (...), and index with [...].",
+    "√": "Write sqrt(x).",
+    "∑": "Write sum(x[i] for i in 1..n).",
+    "°": "Angles are in radians: multiply degrees by pi/180.",
+    "\\": "LaTeX is not understood: write a/b, sqrt(x) and sin(x).",
+    "@": "Write a product of vectors as sum(a[i]*x[i] for i in 1..n).",
+    "#": "Put a space before the '#' of a comment, outside any quotes or '>-' block.",
+    "=<": "Write '<='.",
+    "=>": "Write '>='.",
+    ")": "Check that the brackets pair up.",
+    "]": "Check that the brackets pair up.",
+} | dict.fromkeys("“”‘’\"'", _QUOTES)
+
+
+def diagnosis(tokens: Tokens, at: int, expected: str) -> tuple[str, str]:
+    """The cause and the likely fix, when a token is not what the grammar expected."""
+    words = tokens.words
+    before, word = words[at - 1] if at else END, words[at]
+    after = words[at + 1] if word != END else END
+    found = "the end of the expression" if word == END else quoted(word)
+    cause = f"expected {expected}, but found {found}"
+    if expected == "'in'":
+        return cause, "Write a family as 'x[i] for i in 1..n', with one 'for' for each index."
+    if word == "in" and words[max(at - 2, 0)] == ",":
+        return cause, "Give each index its own 'for': '... for i in 1..n for j in 1..m'."
+    if expected == "'else'" and word in (END, "for", ")"):
+        return cause, "Write 'A if CONDITION else B'. A filter goes after its 'for' clause."
+    if word == "," and NUMBER.fullmatch(before) and NUMBER.fullmatch(after):
+        return "a comma inside a number", f"{DECIMAL_POINT} A list needs [...]."
+    if word == ",":
+        return cause, "Put a list in [...], and give each objective or constraint its own entry."
+    if word == "." and NAME.match(before) and NAME.match(after):
+        dotted = quoted(f"{before}.{after}")
+        return f"{dotted} is not a name here", f"Write just {quoted(after)}, without a module."
+    if word == "." and after in ("*", "/", "^"):
+        return cause, f"Write '{after}'. To work on each component, use a family."
+    if word.lower() in KEYWORDS and word not in KEYWORDS:
+        return cause, f"Write '{word.lower()}' in lower case."
+    if _ends_operand(before) and _starts_operand(word):
+        return _missing_operator(tokens, at)
+    return cause, _FIXES.get(word, "")
+
+
+def _missing_operator(tokens: Tokens, at: int) -> tuple[str, str]:
+    before, word = tokens.words[at - 1 : at + 1]
+    cause = f"an operator is missing between {quoted(before)} and {quoted(word)}"
+    document, offset = tokens.position(at)
+    if not document.text[:offset].rpartition("\n")[2].strip():
+        return cause, "This line continues the one above. Start each entry of a list with '- '."
+    if before in _WRITTEN_BARE:
+        return cause, f"Put the argument in brackets: {before}(...)."
+    if called := _RAISED_FUNCTION.search(" ".join(tokens.words[max(at - 3, 0) : at])):
+        return cause, f"Put the power after the argument: {called[1]}(...)^2."
+    if NUMBER.fullmatch(before) and (NUMBER.fullmatch(word) or word.startswith("_")):
+        return cause, "Write a number without separators, and a list as [1, 2, 3]."
+    if word in ("where", "forall", "when", "with"):
+        return cause, "Write a family as 'x[i] for i in 1..n if i != 3'."
+    if word == "(" or not _is_value(before):
+        return cause, "To multiply, put '*' between them."
+    return cause, f"To multiply, write '{shortened(before)}*{shortened(word)}'."
+
+
+def _starts_operand(word: str) -> bool:
+    return word == "(" or _is_value(word)
+
+
+def _ends_operand(word: str) -> bool:
+    return word in (")", "]") or word[-1:].isdigit() or _is_value(word)
+
+
+def _is_value(word: str) -> bool:
+    return word not in KEYWORDS and bool(NAME.match(word) or NUMBER.match(word))

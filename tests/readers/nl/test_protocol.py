@@ -1,0 +1,119 @@
+"""The ways in which clients call, and the `.sol` file that they read."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from fsqp_cli.core.options import DECLARATIONS, Options
+from fsqp_cli.core.result import Inform
+from fsqp_cli.solving import solve_problem
+from tests.commands.running import fsqp, in_process
+from tests.readers.nl.support import SAMPLE, load, objective_file
+
+ROSENBROCK = objective_file("o0 o2 n100 o5 o1 v1 o5 v0 n2 n2 o5 o1 n1 v0 n2")
+
+
+@pytest.fixture
+def answer(tmp_path, monkeypatch):
+    """Call as AMPL does, and give the lines of the `.sol` file that follow the message."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("fsqp_options", raising=False)
+
+    def call(text, *options):
+        (tmp_path / "solve.v1.nl").write_text(text)
+        assert fsqp("solve.v1", "-AMPL", *options).code == 0
+        return (tmp_path / "solve.v1.sol").read_text().split("\n\n")[1].splitlines()
+
+    return call
+
+
+def test_the_file_has_the_options_sizes_duals_values_and_code(answer):
+    lines = answer(SAMPLE.replace("0 1 8", "0 1.5 8"))
+    assert lines[:9] == ["Options", "3", "1", "1", "0", "2", "2", "2", "2"]
+    # At (1, 0.5) the gradient (4, 3) is 7/5 of (2, 3), plus 6/5 of (1, -1).
+    assert list(map(float, lines[9:13])) == pytest.approx([1.4, 1.2, 1, 0.5])
+    assert lines[13:16] == ["objno 0 0", "suffix 4 2 18 0 0", "lower_bound_duals"]
+
+
+def test_a_tolerance_in_the_header_is_repeated(answer):
+    lines = answer(SAMPLE.replace("g3 1 1 0", "g3 1 3 0 1e-05"))
+    assert lines[1:10] == ["5", "1", "3", "0", "2", "2", "2", "2", "1e-05"]
+
+
+def test_a_minimax_model_is_solved(answer):
+    lines = answer(objective_file("o12 3 o5 o1 v0 n2 n2 o5 v0 n2 o15 o1 v1 v0"))
+    assert float(lines[9]) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("variable", "arguments", "code"),
+    [
+        ("miter=2", [], 403),
+        ('classic miter 2 search = "nonmonotone"', [], 403),
+        ("miter=2", ["miter=500"], 0),
+        ("", ["strict", "max_iter=2", "classic=False"], 403),
+        ("", ["time-limit=1e-9"], 402),
+    ],
+)
+def test_options_come_from_the_variable_and_then_the_arguments(
+    answer, monkeypatch, variable, arguments, code
+):
+    monkeypatch.setenv("fsqp_options", variable)
+    assert f"objno 0 {code}" in answer(ROSENBROCK, *arguments)
+
+
+def test_a_model_that_is_nowhere_defined_is_a_failure_without_duals(answer):
+    lines = answer(SAMPLE.replace("o2\nv2\nv1", "o43\no1\nn-1\no5\nv1\nn2"))
+    assert (lines[6], lines[-1]) == ("0", "objno 0 500")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["m.nl", "-AMPL", "epps=1"], "did you mean 'eps'"),
+        (["m.nl", "-AMPL", "miter", "eps=1"], "miter needs a value"),
+        (["m.nl", "-AMPL", "miter=0"], "above 0"),
+        (["missing", "-AMPL"], "missing.nl: there is no such file"),
+        (["-AMPL"], "needs a model"),
+    ],
+)
+def test_a_bad_call_is_explained(answer, arguments, words):
+    ran = fsqp(*arguments)
+    assert (ran.code, words in ran.err) == (2, True)
+
+
+def test_every_ending_has_its_codes():
+    file = load(SAMPLE)
+    solved = solve_problem(file.problem, Options())
+
+    def text(status, feasible):
+        return file.solution_text(replace(solved, status=status, feasible=feasible))
+
+    codes = {
+        status: [int(text(status, f).split("objno 0")[1].split()[0]) for f in (True, False)]
+        for status in {inform.status for inform in Inform} - {"solved"}
+    }
+    assert codes == {
+        "infeasible": [200, 200],
+        "unbounded": [300, 300],
+        "interrupted": [401, 471],
+        "time-limit": [402, 472],
+        "iteration-limit": [403, 473],
+        "stalled": [420, 470],
+        "undefined": [500, 500],
+    }
+    assert "time limit, feasible solution" in text("time-limit", True)
+    assert "feasible solution" not in text("time-limit", False)
+
+
+def test_the_options_are_listed():
+    assert [line.split()[0] for line in fsqp("-=").out.splitlines()] == list(DECLARATIONS)
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_a_log_that_cannot_be_written_spares_the_answer(tmp_path):
+    (tmp_path / "model.nl").write_text(SAMPLE)
+    with open("/dev/full", "w") as full:
+        in_process(tmp_path / "model.nl", "-AMPL", stdout=full)
+    assert "objno 0 0" in (tmp_path / "model.sol").read_text()

@@ -1,0 +1,143 @@
+"""Real Pyomo calls the installed command."""
+
+import os
+import sys
+from pathlib import Path
+
+import pyomo.environ as pyo
+import pytest
+from pyomo.common import Executable
+from pyomo.common.errors import ApplicationError
+from pyomo.mpec import Complementarity, complements
+from pyomo.opt import TerminationCondition
+
+from fsqp_cli import __version__
+from tests.commands.running import fsqp
+from tests.readers.nl import models
+
+
+@pytest.fixture(scope="module")
+def solver():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+        Executable("fsqp").rehash()
+        yield pyo.SolverFactory("asl:fsqp")
+
+
+def test_the_solver_is_found(solver):
+    assert solver.available()
+    assert solver.version()[:2] == tuple(map(int, __version__.split(".")[:2]))
+
+
+@pytest.mark.parametrize("build", models.MODELS, ids=lambda build: build.__name__)
+def test_values_and_duals_are_the_known_ones(solver, build):
+    m, known = models.built(build)
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    assert pyo.check_optimal_termination(solver.solve(m))
+    parts = {name: m.find_component(name) for name in known}
+    found = {n: m.dual[p] if p.ctype is pyo.Constraint else pyo.value(p) for n, p in parts.items()}
+    assert found == pytest.approx(known, abs=1e-6)
+
+
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+def test_bounds_have_duals(solver, sense):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(1, 2)), pyo.Var(bounds=(1, 2))
+    m.f = pyo.Objective(expr=int(sense) * (3 * m.x - 5 * m.y), sense=sense)
+    m.lower_bound_duals = lower = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    m.upper_bound_duals = upper = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    solver.solve(m)
+    found = [lower[m.x], upper[m.x], lower[m.y], upper[m.y]]
+    assert found == pytest.approx([3 * int(sense), 0, 0, -5 * int(sense)])
+
+
+def test_options_arrive_and_tee_shows_the_log(solver, capsys):
+    m, _ = models.built(models.hs071)
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT_EXPORT)
+    m.dual[m.product] = 1.0
+    options = {"max_iter": 2, "iprint": 2, "classic": True, "search": "nonmonotone"}
+    results = solver.solve(m, tee=True, options=options, symbolic_solver_labels=True)
+    assert results.solver.termination_condition == TerminationCondition.maxIterations
+    assert "objective max4" in capsys.readouterr().out
+    assert m.x[2].value < 5
+    assert pyo.value(m.product.body) >= 25
+
+
+def test_an_infeasible_model_is_reported_by_name(solver):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=1)
+    m.f, m.never = pyo.Objective(expr=m.x), pyo.Constraint(expr=m.x**2 <= -1)
+    results = solver.solve(m, symbolic_solver_labels=True)
+    assert results.solver.termination_condition == TerminationCondition.infeasible
+    assert "never by 1" in results.solver.message
+
+
+def test_an_unbounded_model_is_reported(solver):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(), pyo.Var()
+    m.f, m.c = pyo.Objective(expr=m.x + m.y), pyo.Constraint(expr=m.x <= m.y)
+    assert solver.solve(m).solver.termination_condition == TerminationCondition.unbounded
+
+
+def _integer(m):
+    m.x.domain = pyo.Integers
+
+
+def _binary(m):
+    m.y.domain = pyo.Binary
+
+
+def _complementarity(m):
+    m.pair = Complementarity(expr=complements(m.x >= 0, m.y >= 0))
+    pyo.TransformationFactory("mpec.nl").apply_to(m)
+
+
+def _sos(m):
+    m.z = pyo.Var([1, 2], bounds=(0, 1))
+    m.one, m.c = pyo.SOSConstraint(var=m.z, sos=1), pyo.Constraint(expr=m.z[1] + m.z[2] >= m.x)
+
+
+def _floor(m):
+    m.c = pyo.Constraint(expr=pyo.floor(m.x) <= 3)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (_integer, "relax"),
+        (_binary, "relax"),
+        (_complementarity, "complementarity"),
+        (_sos, "SOS"),
+        (_floor, "'floor' works only on constants"),
+    ],
+)
+def test_what_cannot_be_solved_is_refused(tmp_path, spoil, words):
+    m, _ = models.built(models.rosenbrock)
+    spoil(m)
+    m.write(str(tmp_path / "m.nl"))
+    ran = fsqp(tmp_path / "m.nl", "-AMPL")
+    assert (ran.code, words in ran.err) == (2, True)
+    assert not (tmp_path / "m.sol").exists()
+
+
+def test_a_refusal_reaches_the_user(solver, caplog):
+    m, _ = models.built(models.rosenbrock)
+    _integer(m)
+    with pytest.raises(ApplicationError):
+        solver.solve(m)
+    assert "cannot solve for integer" in caplog.text
+
+
+def test_the_commands_take_a_written_model_with_its_names(tmp_path):
+    m, known = models.built(models.hs071)
+    path = tmp_path / "hs.nl"
+    m.write(str(path), io_options={"symbolic_solver_labels": True})
+    (row,) = fsqp("batch", tmp_path, "--json", "--jobs", 1).json
+    for result in (fsqp("solve", path, "--json").json, row):
+        assert result["variables"]["x[2]"] == pytest.approx(known["x[2]"])
+        assert result["objectives"] == pytest.approx({"f": known["f"]})
+        assert list(result["constraints"]) == ["product", "sphere"]
+    assert "nonlinear equality" in fsqp("check", path, "--gradients").out
+    assert fsqp("trace", path).code == 0
+    assert "is an input" in fsqp("solve", path, "--output", tmp_path / "hs.col").err
+    assert "no parameters" in fsqp("solve", path, "--set", "a=1").err
