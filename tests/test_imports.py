@@ -25,11 +25,9 @@ ALLOWED = {
 }
 
 
-def imports(path, for_types_too=True):
-    body = ast.parse(path.read_text(encoding="utf-8")).body
-    if not for_types_too:
-        body = [node for node in body if not ast.unparse(node).startswith("if TYPE_CHECKING")]
-    for node in ast.walk(ast.Module(body, [])):
+def imports(path):
+    """All of them, with those made late or only for types."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -63,7 +61,7 @@ def test_no_modules_import_each_other():
 
     files = {module(path).removesuffix(".__init__"): path for path in PACKAGE.rglob("*.py")}
     graph = {
-        name: {n if n in files else n.rpartition(".")[0] for n in imports(path, False)} - {name}
+        name: {n if n in files else n.rpartition(".")[0] for n in imports(path)} - {name}
         for name, path in files.items()
     }
     assert set(TopologicalSorter(graph).static_order()) >= set(files)

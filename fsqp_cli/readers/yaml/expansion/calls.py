@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,11 +12,9 @@ from fsqp_cli.core.places import Fault, quoted
 from fsqp_cli.graph import lanes
 from fsqp_cli.graph.lanes import Term, Value, take
 from fsqp_cli.readers import limits
-from fsqp_cli.readers.yaml.expansion.scope import Scope
+from fsqp_cli.readers.yaml.expansion.budget import Budget
+from fsqp_cli.readers.yaml.expansion.scope import Expand, Scope
 from fsqp_cli.readers.yaml.parsing.syntax import Definition
-
-if TYPE_CHECKING:
-    from fsqp_cli.readers.yaml.expansion.expander import Expander
 
 _REMEMBERED_LANES = 4_000_000  # Beyond this, calls on whole families are forgotten, to save memory.
 # The work of a call, and of one symbol on arrays, as a number of symbols on floats.
@@ -29,14 +26,14 @@ Key = tuple[object, ...]
 
 
 class Calls:
-    def __init__(self, expander: Expander, definitions: Mapping[str, Definition]) -> None:
-        self.expander = expander
+    def __init__(
+        self, expand: Expand, budget: Budget, definitions: Mapping[str, Definition]
+    ) -> None:
+        self.expand, self.budget = expand, budget
         self._recursive = _on_cycles(definitions)
         self._single: dict[Key, Value] = {}
         self._wide: dict[Key, Value] = {}
-        #: The calls that are being expanded, outermost first.
-        self._open: dict[Key, Definition] = {}
-        self._symbols = self._remembered = self._open_lanes = 0
+        self._remembered = self._open_lanes = 0
 
     def value(self, definition: Definition, arguments: list[Value]) -> Value:
         if lanes.width(*arguments) is None:
@@ -48,20 +45,6 @@ class Calls:
         arguments = [take(argument, firsts) for argument in arguments]
         return take(self._for_distinct(definition, arguments, len(firsts)), ranks)
 
-    def charge(self, symbols: int) -> None:
-        """Count work that a definition repeats at each call."""
-        if self._open:
-            self._symbols += symbols
-            self._check(limits.CALL_SYMBOLS, self._symbols)
-
-    def _check(self, limit: limits.Limit, amount: int) -> None:
-        if amount > limit.most:
-            raise self._endless(limit)
-
-    def _endless(self, limit: limits.Limit) -> Fault:
-        name = quoted(next(reversed(self._open.values())).name)
-        return Fault(f"the definition {name} never ends, or needs {limit.fault().cause}", limit.fix)
-
     def _for_distinct(self, definition: Definition, arguments: list[Value], size: int) -> Value:
         if size == 1:
             return self.value(definition, [take(argument, 0) for argument in arguments])
@@ -72,8 +55,8 @@ class Calls:
         key = (definition.name, *[_fingerprint(argument) for argument in arguments])
         if key in self._wide:
             return self._wide[key]
-        self.expander.families.spend(0, size * len(definition.body.tokens.words))
-        self.charge(_ARRAY_COST * len(definition.body.tokens.words))
+        self.budget.spend(0, size * len(definition.body.tokens.words))
+        self.budget.spend_in_call(_ARRAY_COST * len(definition.body.tokens.words))
         value = self._expanded(definition, size, arguments)
         self._remembered += size
         if self._remembered > _REMEMBERED_LANES:
@@ -92,29 +75,29 @@ class Calls:
             group = order[start:stop]
             chosen = [take(a, group if len(group) > 1 else int(group[0])) for a in arguments]
             chosen[position] = float(counter[group[0]])
-            self.charge(_CALL_COST)
+            self.budget.spend_in_call(_CALL_COST)
             parts.append((group, self.value(definition, chosen)))
         return lanes.merged(len(counter), parts)
 
     def _expanded(self, definition: Definition, size: int, arguments: list[Value]) -> Value:
         # Only constants decide what is expanded, so the same constants would lead here for ever.
         key = (definition.name, *[_constants_of(argument) for argument in arguments])
-        if key in self._open:
+        if key in self.budget.open_calls:
             cause = "never ends: it calls itself with the same constant arguments"
             raise Fault(f"the definition {quoted(definition.name)} {cause}", limits.CALL_DEPTH.fix)
         held = size if definition.name in self._recursive else 0
-        self._open[key] = definition
+        self.budget.open_calls[key] = definition.name
         self._open_lanes += held
         try:
-            self._check(limits.CALL_DEPTH, len(self._open))
-            self._check(limits.OPEN_CALLS, self._open_lanes)
-            self.charge(_CALL_COST + len(definition.body.tokens.words))
+            self.budget.check_calls(limits.CALL_DEPTH, len(self.budget.open_calls))
+            self.budget.check_calls(limits.OPEN_CALLS, self._open_lanes)
+            self.budget.spend_in_call(_CALL_COST + len(definition.body.tokens.words))
             scope = Scope(size, dict(zip(definition.arguments, arguments, strict=True)))
-            return self.expander.value(definition.body, scope)
+            return self.expand(definition.body, scope)
         except RecursionError:
-            raise self._endless(limits.CALL_DEPTH) from None
+            raise self.budget.endless(limits.CALL_DEPTH) from None
         finally:
-            del self._open[key]
+            del self.budget.open_calls[key]
             self._open_lanes -= held
 
 

@@ -32,7 +32,7 @@ class Data:
 
     def define(self, name: str, array: Array) -> None:
         components = array.ravel() if array.ndim else float(array)
-        self.expander.tables[name] = Table(array.shape, components)
+        self.expander.names.tables[name] = Table(array.shape, components)
 
     def array(self, written: Constant, null: float | None = None) -> Array:
         """`null` is what a missing value stands for, if one may be missing."""
@@ -75,7 +75,9 @@ class Data:
         else:
             counts, values, _ = families.members(node, TOP)
             is_name = isinstance(node, syntax.Name)
-            shape = self.expander.tables[node.words()[0]].shape if is_name else (int(counts[0]),)
+            shape = (
+                self.expander.names.tables[node.words()[0]].shape if is_name else (int(counts[0]),)
+            )
         return lanes.filled(constant(values, "this"), math.prod(shape)).reshape(shape)
 
     def variable(self, name: str, declared: outline.Variable) -> Variable:

@@ -10,39 +10,35 @@ import numpy as np
 from fsqp_cli.core.places import Fault, quoted
 from fsqp_cli.graph import lanes
 from fsqp_cli.graph.building.algebra import Algebra
-from fsqp_cli.graph.building.constants import at, first, whole
+from fsqp_cli.graph.building.constants import at, first
 from fsqp_cli.graph.graph import Graph
 from fsqp_cli.graph.lanes import Integers, Term, Value
 from fsqp_cli.readers.yaml.expansion import misuse
+from fsqp_cli.readers.yaml.expansion.budget import Budget
 from fsqp_cli.readers.yaml.expansion.calls import Calls
 from fsqp_cli.readers.yaml.expansion.families import Families
 from fsqp_cli.readers.yaml.expansion.scope import (
     ARITIES,
     CONSTANTS,
     REDUCTIONS,
-    SYNONYMS,
+    Declarations,
     Scope,
-    Table,
 )
 from fsqp_cli.readers.yaml.parsing import syntax
 from fsqp_cli.readers.yaml.parsing.syntax import Definition, Node
 
-_BATCH_LANES, _BATCH_SYMBOLS = 250_000, 10_000_000
 _CHOICE_COST = 50  # The work of a choice that differs between lanes or points, in symbols.
 
 
 class Expander:
     """Its methods recurse directly, never through built-ins: see `limits.room_to_load`."""
 
-    def __init__(self, definitions: Mapping[str, Definition], declared: Mapping[str, str]) -> None:
+    def __init__(self, definitions: Mapping[str, Definition], kinds: Mapping[str, str]) -> None:
         self.graph = Graph()
         self.algebra = Algebra(self.graph)
-        self.families = Families(self)
-        self.calls = Calls(self, definitions)
-        self.definitions = definitions
-        self.tables: dict[str, Table] = {}
-        #: Whether each declared name is a parameter or a variable, even before it has a table.
-        self.declared = declared
+        self.names, self.budget = Declarations(definitions, kinds, {}), Budget()
+        self.families = Families(self.value, self.names, self.budget, self.algebra)
+        self.calls = Calls(self.value, self.budget, definitions)
         self._methods: dict[type, Callable[[Any, Scope], Value]] = {
             syntax.Name: self._name,
             syntax.Index: self._index,
@@ -65,55 +61,35 @@ class Expander:
         except Fault as fault:
             raise node.error(fault.cause + scope.described(fault.member), fault.fix) from None
 
-    def in_batches(self, node: Node, scope: Scope) -> Value:
-        """The same as `value`, a few lanes at a time, so that the temporary arrays stay small."""
-        length = min(_BATCH_LANES, _BATCH_SYMBOLS // (node.stop - node.start) + 1)
-        if scope.size <= length:
-            return self.value(node, scope) if scope.size else 0.0
-        parts = []
-        for batch in np.array_split(np.arange(scope.size), scope.size // length + 1):
-            parts.append((batch, self.value(node, scope.narrowed(batch))))
-        return lanes.merged(scope.size, parts)
-
-    def whole(self, node: Node, scope: Scope, what: str) -> int | Integers:
-        value = self.value(node, scope)
-        try:
-            return whole(value, what)
-        except Fault as fault:
-            raise node.error(fault.cause + scope.described(fault.member), fault.fix) from None
-
     def release(self) -> None:
         """Break the cycles through this object, so that its memory is freed with it at once."""
         vars(self).clear()
-
-    def builtin(self, node: syntax.Call, scope: Scope) -> str | None:
-        """The built-in function that a call means, unless a declared name hides it."""
-        if node.name in scope.names or node.name in self.declared or node.name in self.definitions:
-            return None
-        name = node.name.lower()
-        return SYNONYMS.get(name, name)
 
     def _name(self, node: syntax.Name, scope: Scope) -> Value:
         name = node.name
         if name in scope.names:
             return scope.names[name]
-        if name in self.tables and not self.tables[name].shape:
-            return self.tables[name].components
-        if name in self.definitions and not self.definitions[name].arguments:
-            return self.calls.value(self.definitions[name], [])
+        if name in self.names.tables and not self.names.tables[name].shape:
+            return self.names.tables[name].components
+        if name in self.names.definitions and not self.names.definitions[name].arguments:
+            return self.calls.value(self.names.definitions[name], [])
         # An undeclared E is more likely a forgotten parameter than Euler's number.
         spelling = name.lower() if len(name) > 1 else name
-        if spelling in CONSTANTS and name not in self.declared and name not in self.definitions:
+        if (
+            spelling in CONSTANTS
+            and name not in self.names.kinds
+            and name not in self.names.definitions
+        ):
             return CONSTANTS[spelling]
-        raise misuse.of_name(node, scope, self)
+        raise misuse.of_name(node, scope, self.names)
 
     def _index(self, node: syntax.Index, scope: Scope) -> Value:
-        table = self.tables.get(node.name)
+        table = self.names.tables.get(node.name)
         if table is None or node.name in scope.names or len(node.indices) != len(table.shape):
-            raise misuse.of_name(node, scope, self)
+            raise misuse.of_name(node, scope, self.names)
         flat: int | Integers = 0
         for operand, size in zip(node.indices, table.shape, strict=True):
-            index = self.whole(operand, scope, "an index")
+            index = self.families.whole(operand, scope, "an index")
             low, high = (index, index) if isinstance(index, int) else (index.min(), index.max())
             if low < 1 or high > size:
                 lane = first((index < 1) | (index > size))
@@ -126,14 +102,14 @@ class Expander:
         return lanes.take(table.components, flat)
 
     def _call(self, node: syntax.Call, scope: Scope) -> Value:
-        definition = None if node.name in scope.names else self.definitions.get(node.name)
+        definition = None if node.name in scope.names else self.names.definitions.get(node.name)
         if definition is not None and len(definition.arguments) == len(node.arguments):
             return self.calls.value(definition, [self.value(a, scope) for a in node.arguments])
-        name = self.builtin(node, scope)
+        name = self.names.builtin(node, scope)
         if name in REDUCTIONS:
             return self.families.reduced(name, node, scope)
         if name is None or ARITIES.get(name) != len(node.arguments):
-            raise misuse.of_name(node, scope, self)
+            raise misuse.of_name(node, scope, self.names)
         if name == "linspace":
             return misuse.refuse_collection(node, scope)
         operands = [self.value(argument, scope) for argument in node.arguments]
@@ -203,7 +179,7 @@ class Expander:
         """Under a constant condition, each branch is looked at only in the lanes that take it."""
         if isinstance(condition, float):
             return self._branch(then if condition else otherwise, scope)
-        self.calls.charge(_CHOICE_COST)
+        self.budget.spend_in_call(_CHOICE_COST)
         weights, nodes = lanes.columns(condition, scope.size)
         depends = nodes != lanes.ONE
         cases = np.where(depends, 2, weights != 0)

@@ -3,26 +3,25 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fsqp_cli.core.places import Fault
 from fsqp_cli.core.problem import Vector
 from fsqp_cli.graph import lanes
-from fsqp_cli.graph.building.constants import constant, first
+from fsqp_cli.graph.building.algebra import Algebra
+from fsqp_cli.graph.building.constants import constant, first, whole
 from fsqp_cli.graph.lanes import Integers, Term, Value
 from fsqp_cli.readers import limits
-from fsqp_cli.readers.yaml.expansion.scope import Scope
+from fsqp_cli.readers.yaml.expansion.budget import Budget
+from fsqp_cli.readers.yaml.expansion.scope import Declarations, Expand, Scope
 from fsqp_cli.readers.yaml.parsing import syntax
 from fsqp_cli.readers.yaml.parsing.syntax import Node
 
-if TYPE_CHECKING:
-    from fsqp_cli.readers.yaml.expansion.expander import Expander
-
 # A reduction inside a wide family is expanded for a few of the outer members at a time, so that
 # the temporary arrays stay about this long.
-_BATCH = 250_000
+_BATCH, _BATCH_SYMBOLS = 250_000, 10_000_000
 
 
 class Members(NamedTuple):
@@ -50,27 +49,45 @@ class _TooWide(Exception):
 
 
 class Families:
-    def __init__(self, expander: Expander) -> None:
-        self.expander, self.algebra = expander, expander.algebra
-        self._members = self._symbols = 0.0
+    def __init__(
+        self, expand: Expand, names: Declarations, budget: Budget, algebra: Algebra
+    ) -> None:
+        self.expand, self.names, self.budget, self.algebra = expand, names, budget, algebra
         self._can_batch = False
+
+    def in_batches(self, node: Node, scope: Scope) -> Value:
+        """Expand a few lanes at a time, so that the temporary arrays stay small."""
+        length = min(_BATCH, _BATCH_SYMBOLS // (node.stop - node.start) + 1)
+        if scope.size <= length:
+            return self.expand(node, scope) if scope.size else 0.0
+        parts = []
+        for batch in np.array_split(np.arange(scope.size), scope.size // length + 1):
+            parts.append((batch, self.expand(node, scope.narrowed(batch))))
+        return lanes.merged(scope.size, parts)
+
+    def whole(self, node: Node, scope: Scope, what: str) -> int | Integers:
+        value = self.expand(node, scope)
+        try:
+            return whole(value, what)
+        except Fault as fault:
+            raise node.error(fault.cause + scope.described(fault.member), fault.fix) from None
 
     def reduced(self, name: str, node: syntax.Call, outer: Scope) -> Value:
         """`sum`, `prod`, `max`, `min` or `len`."""
         least = {"len": math.inf, "sum": 2, "prod": 2}.get(name, 1)
         if len(node.arguments) < least and not self._is_one_collection(node, outer):
             for argument in node.arguments:
-                self.expander.value(argument, outer)  # An unknown name is the likelier fault.
+                self.expand(argument, outer)  # An unknown name is the likelier fault.
             fix = f"Put the 'for' inside the brackets: {name}(x[i] for i in 1..n)."
             raise Fault(f"{name} needs a family or a vector", fix)
         scope = outer.seen_by(set(node.words()))
-        saved = self._can_batch, self._members
+        saved = self._can_batch, self.budget.members
         self._can_batch = scope.size > 1
         try:
             value = self._reduced_at_once(name, node, scope)
             return lanes.take(value, 0) if scope.size == 1 else value
         except _TooWide as wide:
-            self._members = saved[1]
+            self.budget.members = saved[1]
             batches = min(scope.size, math.ceil(1.1 * wide.total / _BATCH))
         finally:
             self._can_batch = saved[0]
@@ -83,7 +100,7 @@ class Families:
         return len(node.arguments) == 1 and self.is_collection(node.arguments[0], scope)
 
     def _reduced_at_once(self, name: str, node: syntax.Call, scope: Scope) -> Value:
-        self.expander.calls.charge(100 + 3 * (node.stop - node.start))
+        self.budget.spend_in_call(100 + 3 * (node.stop - node.start))
         if self._is_one_collection(node, scope):
             members = self.members(node.arguments[0], scope, marked=name in ("max", "min"))
         else:
@@ -95,7 +112,7 @@ class Families:
             return self.algebra.total(counts, values)
         if name == "prod":
             return self.algebra.product(counts, values)
-        self.expander.graph.place_next_nodes(node)
+        self.algebra.graph.place_next_nodes(node)
         if name == "max":
             return self.algebra.maximum(counts, values, first_mark)
         negate = self.algebra.negate
@@ -103,10 +120,10 @@ class Families:
 
     def is_collection(self, node: Node, scope: Scope) -> bool:
         if isinstance(node, syntax.Name):
-            table = self.expander.tables.get(node.name)
+            table = self.names.tables.get(node.name)
             return table is not None and bool(table.shape) and node.name not in scope.names
         if isinstance(node, syntax.Call):
-            return self.expander.builtin(node, scope) == "linspace" and len(node.arguments) == 3
+            return self.names.builtin(node, scope) == "linspace" and len(node.arguments) == 3
         return isinstance(node, syntax.Family | syntax.Range | syntax.List)
 
     def members(self, node: Node, scope: Scope, *, marked: bool = False) -> Members:
@@ -118,32 +135,32 @@ class Families:
     def _members_of(self, node: Node, scope: Scope, marked: bool) -> Members:
         if isinstance(node, syntax.Family):
             inner, counts, first_mark = self.spread(node, scope, marked=marked)
-            return Members(counts, self.expander.in_batches(node.body, inner), first_mark)
+            return Members(counts, self.in_batches(node.body, inner), first_mark)
         if isinstance(node, syntax.Range):
-            low = self.expander.whole(node.first, scope, "the end of a range")
-            high = self.expander.whole(node.last, scope, "the end of a range")
+            low = self.whole(node.first, scope, "the end of a range")
+            high = self.whole(node.last, scope, "the end of a range")
             counts = self._admitted(np.maximum(high - low + 1, 0), scope)
             return Members(counts, lanes.runs(low, counts).astype(float))
         if isinstance(node, syntax.List):
             if len(node.entries) == 1 and self.is_collection(node.entries[0], scope):
                 return self.members(node.entries[0], scope, marked=marked)
-            entries = [self.expander.value(entry, scope) for entry in node.entries]
+            entries = [self.expand(entry, scope) for entry in node.entries]
             counts = self._admitted(len(entries), scope)
             return Members(counts, lanes.interleaved(entries, scope.size))
         if not self.is_collection(node, scope):
-            self.expander.value(node, scope)  # An unknown name is the likelier fault.
+            self.expand(node, scope)  # An unknown name is the likelier fault.
             fix = "Write a range such as 1..n, linspace(a, b, count), a vector or a list."
             raise Fault("expected a set here, but this is one number", fix)
         if isinstance(node, syntax.Call):
             return self._linspace(node, scope)
         assert isinstance(node, syntax.Name)
-        shape, components = self.expander.tables[node.name]
+        shape, components = self.names.tables[node.name]
         counts = self._admitted(math.prod(shape), scope)
         return Members(counts, lanes.take(components, lanes.runs(0, counts)))
 
     def _linspace(self, node: syntax.Call, scope: Scope) -> Members:
-        a, b = [self.expander.value(end, scope) for end in node.arguments[:2]]
-        count = self.expander.whole(node.arguments[2], scope, "the count of a linspace")
+        a, b = [self.expand(end, scope) for end in node.arguments[:2]]
+        count = self.whole(node.arguments[2], scope, "the count of a linspace")
         if np.any(count < 0):
             raise Fault("the count of a linspace cannot be negative", member=first(count < 0))
         counts = self._admitted(count, scope)
@@ -162,7 +179,7 @@ class Families:
             if self.is_collection(node, scope):
                 parts.append(self.members(node, scope))
             else:
-                parts.append(Members(self._admitted(1, scope), self.expander.value(node, scope)))
+                parts.append(Members(self._admitted(1, scope), self.expand(node, scope)))
         counts = np.sum([part.counts for part in parts], axis=0)
         starts, placed = lanes.starts_of(counts), []
         for part in parts:
@@ -186,16 +203,16 @@ class Families:
             if clause.index is not None:
                 scope.names[clause.index] = members.values
                 labels += [_labels(members)] if marked else []
-        self.spend(0, scope.size * (family.stop - family.start))
+        self.budget.spend(0, scope.size * (family.stop - family.start))
         first_mark = None
         if marked and scope.size:
             grid = _grid(family, scope)
-            first_mark = self.expander.graph.marks.add_indices(np.stack(labels, axis=1), grid)
+            first_mark = self.algebra.graph.marks.add_indices(np.stack(labels, axis=1), grid)
         return Spread(scope, np.bincount(owners, minlength=outer.size), first_mark)
 
     def passing(self, condition: Node, scope: Scope, what: str) -> Integers:
         """The lanes in which a constant condition holds."""
-        value = self.expander.value(condition, scope)
+        value = self.expand(condition, scope)
         with condition.blamed():
             return np.flatnonzero(lanes.filled(constant(value, what), scope.size))
 
@@ -205,16 +222,10 @@ class Families:
         total = float(counts.sum(dtype=float))
         if not self._can_batch:
             limits.FAMILY.check(total)
-        self.spend(total, 0)
+        self.budget.spend(total, 0)
         if self._can_batch and total > _BATCH:
             raise _TooWide(total)
         return counts
-
-    def spend(self, members: float, symbols: float) -> None:
-        self._members += members
-        self._symbols += symbols
-        limits.MEMBERS.check(self._members)
-        limits.MEMBER_SYMBOLS.check(self._symbols)
 
 
 def _labels(members: Members) -> Integers:

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.places import did_you_mean, quoted, shortened
-from fsqp_cli.readers.yaml.expansion.scope import ARITIES, CONSTANTS, REDUCTIONS, SYNONYMS, Scope
+from fsqp_cli.readers.yaml.expansion.scope import (
+    ARITIES,
+    CONSTANTS,
+    REDUCTIONS,
+    SYNONYMS,
+    Declarations,
+    Scope,
+)
 from fsqp_cli.readers.yaml.parsing import syntax
 from fsqp_cli.readers.yaml.parsing.yaml_traps import DECIMAL_POINT
-
-if TYPE_CHECKING:
-    from fsqp_cli.readers.yaml.expansion.expander import Expander
 
 Reference = syntax.Name | syntax.Index | syntax.Call
 
@@ -38,21 +42,21 @@ def refuse_collection(node: syntax.Node, scope: Scope) -> NoReturn:
     )
 
 
-def of_name(node: Reference, scope: Scope, expander: Expander) -> InputError:
+def of_name(node: Reference, scope: Scope, names: Declarations) -> InputError:
     name = node.name
     if name in scope.names:
         return node.error(*_of_table(node, ()))
-    if name in expander.tables:
-        return node.error(*_of_table(node, expander.tables[name].shape))
-    if name in expander.definitions:
-        arguments = expander.definitions[name].arguments
+    if name in names.tables:
+        return node.error(*_of_table(node, names.tables[name].shape))
+    if name in names.definitions:
+        arguments = names.definitions[name].arguments
         usage = f"{name}({', '.join(arguments)})" if arguments else name
         cause = f"the definition {quoted(name)} takes {_counted(len(arguments))}"
         return node.error(cause, f"Write {quoted(usage)}.")
-    if expander.declared.get(name) == "parameter":
+    if names.kinds.get(name) == "parameter":
         cause = f"the parameter {quoted(name)} has no value yet"
         return node.error(cause, "A parameter can use only those above it.")
-    if name in expander.declared:
+    if name in names.kinds:
         cause = f"{quoted(name)} is a variable, but only constants can be used here"
         return node.error(cause, "Use a constraint or a definition, and check the indentation.")
     function = SYNONYMS.get(name.lower(), name.lower())
@@ -66,7 +70,7 @@ def of_name(node: Reference, scope: Scope, expander: Expander) -> InputError:
     if name in CONSTANTS:
         return node.error(*_of_table(node, ()))
     what = "function" if isinstance(node, syntax.Call) else "name"
-    return node.error(f"unknown {what} {quoted(name)}", _guess(node, scope, expander))
+    return node.error(f"unknown {what} {quoted(name)}", _guess(node, scope, names))
 
 
 def _of_table(node: Reference, shape: tuple[int, ...]) -> tuple[str, str]:
@@ -86,16 +90,16 @@ def _of_table(node: Reference, shape: tuple[int, ...]) -> tuple[str, str]:
     return f"expected one number here, but '{name}' is {kind}", fix
 
 
-def _guess(node: Reference, scope: Scope, expander: Expander) -> str:
+def _guess(node: Reference, scope: Scope, names: Declarations) -> str:
     name = node.name
-    declared = [*scope.names, *expander.declared, *expander.definitions]
+    declared = [*scope.names, *names.kinds, *names.definitions]
     parts = re.fullmatch(r"(.{1,40}?)_?([0-9]{1,9}|(?<=_)\w)", unicodedata.normalize("NFKC", name))
-    if parts and parts[1] in expander.tables and expander.tables[parts[1]].shape:
+    if parts and parts[1] in names.tables and names.tables[parts[1]].shape:
         return f"Write '{parts[1]}[{parts[2]}]'."
     if name.lower() in _ELSEWHERE:
         return _ELSEWHERE[name.lower()]
     if isinstance(node, syntax.Call):
-        nearest = did_you_mean(name, [*expander.definitions, *_FUNCTIONS])
+        nearest = did_you_mean(name, [*names.definitions, *_FUNCTIONS])
         return nearest or "Add it under 'definitions', as in 'f(t): t^2'."
     known = {*declared, *CONSTANTS}
     for cut in range(1, min(len(name), 20)):

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 from fsqp_cli.core.places import shortened
 from fsqp_cli.graph.lanes import Integers, Term, Value, take, width
 from fsqp_cli.graph.operations import ELEMENTARY
+from fsqp_cli.readers.yaml.parsing.syntax import Call, Definition, Node
 
 CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e, "inf": math.inf, "infinity": math.inf}
 REDUCTIONS = ("sum", "prod", "max", "min", "len")
@@ -49,3 +50,21 @@ class Scope(NamedTuple):
 
 
 TOP = Scope(1, {})
+#: Gives the one number that a node stands for in each lane of a scope.
+Expand = Callable[[Node, Scope], Value]
+
+
+class Declarations(NamedTuple):
+    """The names that a file declares."""
+
+    definitions: Mapping[str, Definition]
+    #: Whether each is a parameter or a variable, even before it has a table.
+    kinds: Mapping[str, str]
+    tables: dict[str, Table]
+
+    def builtin(self, node: Call, scope: Scope) -> str | None:
+        """The built-in function that a call means, unless a declared name hides it."""
+        if node.name in scope.names or node.name in self.kinds or node.name in self.definitions:
+            return None
+        name = node.name.lower()
+        return SYNONYMS.get(name, name)

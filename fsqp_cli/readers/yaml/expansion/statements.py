@@ -37,7 +37,7 @@ def objective_rows(statement: Statement, expander: Expander) -> RowGroup:
     if isinstance(body, syntax.Comparison | syntax.Logic | syntax.Not):
         fix = "Write the expression alone, and put any comparison under 'constraints'."
         raise body.error("an objective cannot be a comparison", fix)
-    value = expander.in_batches(body, scope)
+    value = expander.families.in_batches(body, scope)
     if not np.isfinite(lanes.as_term(value).weight).all():
         raise body.error("this objective is infinite")
     return RowGroup(statement.name, body, value, scope.size, member=marks)
@@ -91,7 +91,7 @@ def _sides(node: Node, scope: Scope, members: Integers, expander: Expander) -> l
     if not scope.size:
         return []
     assert isinstance(node, syntax.Comparison)
-    values = [expander.in_batches(operand, scope) for operand in node.operands]
+    values = [expander.families.in_batches(operand, scope) for operand in node.operands]
     sides = []
     for position, operator in enumerate(node.operators):
         low, high = values[position : position + 2][:: -1 if ">" in operator else 1]

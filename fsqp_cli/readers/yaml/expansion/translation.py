@@ -40,7 +40,7 @@ def translate(
     for key, variable in variables.items():
         nodes = expander.graph.add_variables(len(variable.start))
         components = Term(1.0, nodes if variable.shape else int(nodes[0]))
-        expander.tables[key] = Table(variable.shape, components)
+        expander.names.tables[key] = Table(variable.shape, components)
     rows = 0
 
     def counted(group: RowGroup) -> RowGroup:
