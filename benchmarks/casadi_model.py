@@ -6,9 +6,9 @@ import casadi
 import numpy as np
 
 from fsqp_cli.graph.assembly import Section
-from fsqp_cli.graph.evaluation.program import program_for
+from fsqp_cli.graph.evaluation.tape import tape_for
 from fsqp_cli.graph.operations import ELEMENTARY, MAX, OPERATIONS, SUM
-from fsqp_cli.readers.loading import read_model
+from fsqp_cli.readers.loading import read_formulation
 
 FUNCTIONS = {name: getattr(casadi, name, None) for name in (*ELEMENTARY, "atan2", "power")} | {
     "log2": lambda a: casadi.log(a) / np.log(2),
@@ -34,24 +34,24 @@ class CasadiModel(NamedTuple):
 
 def casadi_model(source, parameters=None):
     """The Problem's three blocks, with the same rows, order and signs."""
-    model = read_model(source, parameters)
-    f, c = Section(model, objectives=True), Section(model, objectives=False)
-    x = casadi.SX.sym("x", model.graph.n)
+    formulation = read_formulation(source, parameters)
+    f, c = Section(formulation, objectives=True), Section(formulation, objectives=False)
+    x = casadi.SX.sym("x", formulation.graph.n)
     blocks = f.rows, c.rows[~c.linear & ~c.rows.equality], c.rows[~c.linear & c.rows.equality]
-    return CasadiModel(x, *(_expressions(model.graph, rows, x) for rows in blocks))
+    return CasadiModel(x, *(_expressions(formulation.graph, rows, x) for rows in blocks))
 
 
 def _expressions(graph, rows, x):
     if not len(rows):
         return casadi.SX(0, 1)
-    program = program_for(graph, rows.weight, rows.node)
-    values = casadi.SX.ones(program.size)
+    tape = tape_for(graph, rows.weight, rows.node)
+    values = casadi.SX.ones(tape.size)
     values[1 : graph.n + 1] = x
-    for stage in program.stages:
-        operands = values[program.operands[stage.edges].tolist()]
-        weights = casadi.SX(casadi.DM(program.weights[stage.edges]))
-        values[stage.nodes] = _stage(stage.code, program.counts(stage), operands, weights)
-    return values[program.rows]
+    for stage in tape.stages:
+        operands = values[tape.operands[stage.edges].tolist()]
+        weights = casadi.SX(casadi.DM(tape.weights[stage.edges]))
+        values[stage.nodes] = _stage(stage.code, tape.counts(stage), operands, weights)
+    return values[tape.rows]
 
 
 def _stage(code, counts, operands, weights):

@@ -1,4 +1,4 @@
-"""From a Model to a Problem: unpack its rows, sort them into blocks, and compile those."""
+"""From a Formulation to a Problem: unpack its rows, sort them into blocks, and compile those."""
 
 from __future__ import annotations
 
@@ -10,15 +10,16 @@ import numpy as np
 
 from fsqp_cli.core.places import Place, quoted
 from fsqp_cli.core.problem import Functions, Labels, Mask, Problem, Vector
-from fsqp_cli.graph import lanes, limits
+from fsqp_cli.graph import elementwise, limits
 from fsqp_cli.graph.building.algebra import Algebra
 from fsqp_cli.graph.building.constants import first
 from fsqp_cli.graph.building.unpacking import Unpacker
-from fsqp_cli.graph.evaluation.blocks import BlockBuilder, LinearFunctions
+from fsqp_cli.graph.evaluation.functions import BlockBuilder, LinearFunctions
 from fsqp_cli.graph.evaluation.on_arrays import NodeValues
-from fsqp_cli.graph.evaluation.program import program_for
+from fsqp_cli.graph.evaluation.tape import tape_for
+from fsqp_cli.graph.formulation import Formulation, RowGroup
 from fsqp_cli.graph.graph import gathered
-from fsqp_cli.graph.model import Model, RowGroup
+from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.graph.names import RowNames
 from fsqp_cli.graph.operations import Kind
 
@@ -29,21 +30,21 @@ class Assembled(NamedTuple):
     #: Each objective's index value, if all are members of families over one index.
     objective_grid: Vector | None
     #: For each constraint in the solver's order, which of the model's groups it came from.
-    groups: lanes.Integers
+    groups: Integers
 
 
 class Section:
     """The objectives or the constraints, unpacked, and in the solver's order."""
 
-    def __init__(self, model: Model, *, objectives: bool) -> None:
-        self.groups = groups = model.objectives if objectives else model.constraints
-        self.place = groups[0].place if groups else next(iter(model.variables.values())).place
-        if objectives and model.maximize:
-            groups = [_negated(group, model) for group in groups]
+    def __init__(self, formulation: Formulation, *, objectives: bool) -> None:
+        self.groups = groups = formulation.objectives if objectives else formulation.constraints
+        self.place = groups[0].place if groups else next(iter(formulation.variables.values())).place
+        if objectives and formulation.maximize:
+            groups = [_negated(group, formulation) for group in groups]
         with self.place.blamed():
-            unpacker = Unpacker(model.graph, groups, objectives=objectives)
+            unpacker = Unpacker(formulation.graph, groups, objectives=objectives)
             self.rows = unpacker.unpacked()
-        self.kinds = gathered(model.graph.kinds, self.rows.node)
+        self.kinds = gathered(formulation.graph.kinds, self.rows.node)
         if not objectives:
             order = (2 * self.rows.equality + self.linear).argsort(kind="stable")
             self.rows, self.kinds = self.rows[order], self.kinds[order]
@@ -81,25 +82,25 @@ class Section:
             raise place.error(f"two rows are named {quoted(repeated)}", "Change one of the keys.")
 
 
-def assemble(model: Model) -> Assembled:
+def assemble(formulation: Formulation) -> Assembled:
     """Call this inside `limits.room_to_load`, with NumPy's warnings off."""
-    f, c = Section(model, objectives=True), Section(model, objectives=False)
+    f, c = Section(formulation, objectives=True), Section(formulation, objectives=False)
     with (f if len(f.rows) > len(c.rows) else c).place.blamed():
         limits.ROWS.check(len(f.rows) + len(c.rows))
-        limits.MATRIX.check((len(f.rows) + len(c.rows)) * model.graph.n)
-    builder = BlockBuilder(model.graph)
+        limits.MATRIX.check((len(f.rows) + len(c.rows)) * formulation.graph.n)
+    builder = BlockBuilder(formulation.graph)
     every, equality = np.ones(len(f.rows), bool), c.rows.equality
     compile_objectives = f.as_matrix if len(every) and f.linear.all() else f.compiled
     objectives = compile_objectives(builder, every)
     linear = c.as_matrix(builder, c.linear)
     count = int((c.linear & ~equality).sum())
     start, lower, upper, scale = (
-        np.concatenate([getattr(variable, name) for variable in model.variables.values()])
+        np.concatenate([getattr(variable, name) for variable in formulation.variables.values()])
         for name in ("start", "lower", "upper", "scale")
     )
-    shapes = {name: variable.shape for name, variable in model.variables.items()}
+    shapes = {name: variable.shape for name, variable in formulation.variables.items()}
     problem = Problem(
-        model.name,
+        formulation.name,
         start,
         lower,
         upper,
@@ -112,46 +113,46 @@ def assemble(model: Model) -> Assembled:
         e=0.0 - linear.offsets[count:],
         labels=Labels(shapes, f.names, c.names),
         absolute=f.rows.absolute if f.rows.absolute.any() else None,
-        maximize=model.maximize,
+        maximize=formulation.maximize,
         scale=None if np.isnan(scale).all() else scale,
-        options=model.options,
-        definitions=_definitions(model),
+        options=formulation.options,
+        definitions=_definitions(formulation),
     )
     warnings = [
-        *_unused_variables(model, problem.labels, builder.used),
+        *_unused_variables(formulation, problem.labels, builder.used),
         *_constant_constraints(c, linear),
-        *_kinks(model, f, c),
+        *_kinks(formulation, f, c),
     ]
     on_grid = len(f.rows) > 1 and np.isfinite(f.rows.grid).all()
     return Assembled(problem, warnings, f.rows.grid if on_grid else None, c.rows.group)
 
 
-def _negated(group: RowGroup, model: Model) -> RowGroup:
-    return group._replace(value=Algebra(model.graph).negate(group.value))
+def _negated(group: RowGroup, formulation: Formulation) -> RowGroup:
+    return group._replace(value=Algebra(formulation.graph).negate(group.value))
 
 
-def _definitions(model: Model) -> Callable[[Vector], dict[str, float]] | None:
-    names = list(model.definitions)
+def _definitions(formulation: Formulation) -> Callable[[Vector], dict[str, float]] | None:
+    names = list(formulation.definitions)
     if not names:
         return None
-    weights, nodes = lanes.columns(
-        lanes.interleaved(list(model.definitions.values()), 1), len(names)
+    weights, nodes = elementwise.columns(
+        elementwise.interleaved(list(formulation.definitions.values()), 1), len(names)
     )
-    program = program_for(model.graph, weights, nodes)
+    tape = tape_for(formulation.graph, weights, nodes)
 
     def definitions(x: Vector) -> dict[str, float]:
-        values = NodeValues(program)(x)[program.rows]
+        values = NodeValues(tape)(x)[tape.rows]
         return dict(zip(names, values.tolist(), strict=True))
 
     return definitions
 
 
-def _unused_variables(model: Model, labels: Labels, used: Mask) -> Iterator[str]:
+def _unused_variables(formulation: Formulation, labels: Labels, used: Mask) -> Iterator[str]:
     if used.all():
         return
     components, offset = labels.components(), 0
     unused = []
-    for name, variable in model.variables.items():
+    for name, variable in formulation.variables.items():
         missing = np.flatnonzero(~used[offset : offset + len(variable.start)]) + offset
         offset += len(variable.start)
         if len(missing):
@@ -178,13 +179,15 @@ def _constant_constraints(section: Section, linear: LinearFunctions) -> Iterator
         )
 
 
-def _kinks(model: Model, *sections: Section) -> Iterator[str]:
+def _kinks(formulation: Formulation, *sections: Section) -> Iterator[str]:
     kinked = [(s, np.flatnonzero(s.kinds == Kind.KINKED)) for s in sections]
     examples = [(section, row) for section, rows in kinked for row in rows[:3].tolist()]
     if examples:
         section, row = examples[0]
         names = _some([s.names[r] for s, r in examples], sum(len(rows) for _, rows in kinked))
-        place = model.graph.place_of_kink(int(section.rows.node[row])) or section.place_of(row)
+        place = formulation.graph.place_of_kink(int(section.rows.node[row])) or section.place_of(
+            row
+        )
         yield place.message(
             f"this is not smooth, so the solver may stall at a kink or a jump of {names}",
             "Only these are unpacked exactly: max or abs in a minimised objective, min in a "

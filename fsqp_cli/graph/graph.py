@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from fsqp_cli.core.places import Place
 from fsqp_cli.core.problem import Vector
 from fsqp_cli.graph import limits
-from fsqp_cli.graph.lanes import Integers, runs, starts_of
+from fsqp_cli.graph.indexing import Integers, runs, starts_of
 from fsqp_cli.graph.names import Marks
 from fsqp_cli.graph.operations import OPERATIONS, SOURCE, Kind
 

@@ -9,7 +9,7 @@ from typing import overload
 import numpy as np
 
 from fsqp_cli.core.problem import Vector
-from fsqp_cli.graph.lanes import Integers
+from fsqp_cli.graph.indexing import Integers
 
 NO_MARK, LOWER, UPPER = -1, 0, 1
 

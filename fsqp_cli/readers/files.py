@@ -10,8 +10,7 @@ import unicodedata
 from pathlib import Path
 from typing import IO
 
-from fsqp_cli.core.places import Fault
-from fsqp_cli.readers.limits import Limit
+from fsqp_cli.core.places import Fault, Limit
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -14,7 +14,7 @@ from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.places import Fault, quoted
 from fsqp_cli.core.problem_file import ProblemFile
 from fsqp_cli.graph.assembly import assemble
-from fsqp_cli.graph.model import Model
+from fsqp_cli.graph.formulation import Formulation
 from fsqp_cli.readers.limits import room_to_load
 from fsqp_cli.readers.sources import Source
 from fsqp_cli.readers.tables import Column, read_column
@@ -37,8 +37,8 @@ def compile_source(source: Source, parameters: Mapping[str, object] | None = Non
 def _compile_yaml(source: Source, parameters: Mapping[str, object]) -> ProblemFile:
     columns, outline = _Columns(source), _outline(source)
     overrides = read_overrides(outline, parameters)
-    model, expected = translate(outline, source.stem, overrides, columns.read)
-    assembled = assemble(model)
+    formulation, expected = translate(outline, source.stem, overrides, columns.read)
+    assembled = assemble(formulation)
     return ProblemFile(
         assembled.problem,
         description=outline.texts.get("description", ""),
@@ -60,15 +60,15 @@ def _compile_nl(source: Source, parameters: Mapping[str, object]) -> ProblemFile
             f"{source.name}: a .nl file has no parameters to set\n"
             "Change the model, and write the file again."
         )
-    model, header, origins, warnings = read_nl(source)
-    assembled = assemble(model)
+    formulation, header, origins, warnings = read_nl(source)
+    assembled = assemble(formulation)
     origins = [origins[group] for group in assembled.groups.tolist()]
     return ProblemFile(
         assembled.problem,
         warnings=(*warnings, *assembled.warnings),
         data_files=_on_disk(source, source.name_files().values()),
         gradient_formulas=lambda: [("d", "(not shown for a .nl file)")],
-        solution_text=SolutionWriter(header, origins, model.maximize).text,
+        solution_text=SolutionWriter(header, origins, formulation.maximize).text,
     )
 
 
@@ -76,7 +76,7 @@ def _on_disk(source: Source, names: Iterable[str]) -> tuple[Path, ...]:
     return tuple(source.data_path(name) for name in names if name not in source.data)
 
 
-def read_model(source: Source, parameters: Mapping[str, object] | None = None) -> Model:
+def read_formulation(source: Source, parameters: Mapping[str, object] | None = None) -> Formulation:
     """A YAML problem as a graph, for translating it to another tool."""
     with _loading():
         outline = _outline(source)

@@ -14,10 +14,11 @@ import numpy as np
 
 from fsqp_cli.core.places import Fault
 from fsqp_cli.core.problem import Mask
-from fsqp_cli.graph import lanes, limits
+from fsqp_cli.graph import elementwise, limits
 from fsqp_cli.graph.building.constants import finite, first, folded
+from fsqp_cli.graph.elementwise import ONE, Numbers, Term, Value, settled, take, width
 from fsqp_cli.graph.graph import Graph, gathered
-from fsqp_cli.graph.lanes import ONE, Integers, Numbers, Term, Value, settled, take, width
+from fsqp_cli.graph.indexing import Integers, owners_of, runs, starts_of
 from fsqp_cli.graph.operations import CODES, MAX, ON_CONSTANTS, SUM, Kind
 
 # Constant factors outside this range stay where they were written, lest their product overflow.
@@ -42,9 +43,9 @@ class Algebra:
         if (size := width(*terms)) is not None:
             limits.OPERANDS.check(size * len(terms))
             for term in terms:
-                finite(lanes.as_term(term).weight)
-            return self.total(np.full(size, len(terms)), lanes.interleaved(terms, size))
-        weights, nodes = zip(*[lanes.as_term(term) for term in terms], strict=True)
+                finite(elementwise.as_term(term).weight)
+            return self.total(np.full(size, len(terms)), elementwise.interleaved(terms, size))
+        weights, nodes = zip(*[elementwise.as_term(term) for term in terms], strict=True)
         for weight in weights:
             finite(weight)
         return Term(1.0, self.graph.add(SUM, nodes, weights))
@@ -60,7 +61,7 @@ class Algebra:
             if not isinstance(b, Term):
                 return folded("multiply", a, b)
             a, b = b, a
-        if (mask := _constant_lanes(a, b)) is not None:
+        if (mask := _constant_elements(a, b)) is not None:
             return _by_cases(mask, self.multiply, self.multiply, a, b)
         a = self._moderate(a)
         if not isinstance(b, Term):
@@ -79,7 +80,7 @@ class Algebra:
         return self.apply("divide", a, b)
 
     def power(self, base: Value, exponent: Value) -> Value:
-        if (mask := _constant_lanes(base, exponent)) is not None:
+        if (mask := _constant_elements(base, exponent)) is not None:
             return _by_cases(mask, self.power, self.power, base, exponent)
         if not isinstance(base, Term) or isinstance(exponent, Term):
             return self.apply("power", base, exponent)
@@ -104,7 +105,7 @@ class Algebra:
         if name in ON_CONSTANTS:
             sign = {"quotient": "//", "remainder": "%"}.get(name, name)
             raise Fault(f"'{sign}' works only on constants, but this depends on a variable")
-        if (mask := _constant_lanes(*operands)) is not None:
+        if (mask := _constant_elements(*operands)) is not None:
             again = partial(self.apply, name)
             return _by_cases(mask, again, again, *operands)
         return Term(1.0, self._node(name, *operands))
@@ -122,17 +123,19 @@ class Algebra:
         true = self.subtract(1.0, false)
         return self.add([self.apply("gate", true, then), self.apply("gate", false, otherwise)])
 
-    # The reductions take consecutive runs of lanes, as long as `counts` says, to one lane each.
+    # Reductions take consecutive runs of elements, as long as `counts` says, to one each.
 
     def total(self, counts: Integers, value: Value) -> Value:
         if not isinstance(value, Term):
-            addends = lanes.filled(value, int(counts.sum()))
-            sums = np.bincount(lanes.owners_of(counts), addends, len(counts)).astype(float)
+            addends = elementwise.filled(value, int(counts.sum()))
+            sums = np.bincount(owners_of(counts), addends, len(counts)).astype(float)
             if not np.isfinite(sums).all() and (np.isnan(sums).any() or np.isfinite(addends).all()):
                 raise Fault("this sum is too large", member=first(~np.isfinite(sums)))
             return sums
         if not counts.all():
-            return lanes.merged(len(counts), [(counts > 0, self.total(counts[counts > 0], value))])
+            return elementwise.merged(
+                len(counts), [(counts > 0, self.total(counts[counts > 0], value))]
+            )
         return self._reduction(SUM, np.add, counts, value)
 
     def maximum(self, counts: Integers, value: Value, first_mark: int | None = None) -> Value:
@@ -140,33 +143,33 @@ class Algebra:
         if not counts.all():
             raise Fault("there is nothing to take the max or min of", member=first(counts == 0))
         if not isinstance(value, Term):
-            candidates = lanes.filled(value, int(counts.sum()))
-            return np.maximum.reduceat(candidates, lanes.starts_of(counts))
+            candidates = elementwise.filled(value, int(counts.sum()))
+            return np.maximum.reduceat(candidates, starts_of(counts))
         if first_mark is None:
-            first_mark = self.graph.marks.add_indices(lanes.runs(1, counts)[:, None])
+            first_mark = self.graph.marks.add_indices(runs(1, counts)[:, None])
         self.graph.mark_next_edges(first_mark)
         return self._reduction(MAX, np.maximum, counts, value)
 
     def product(self, counts: Integers, value: Value) -> Value:
         while counts.max() > 1:  # Multiply neighbours in pairs, which halves each run.
-            positions = lanes.runs(0, counts)
+            positions = runs(0, counts)
             left = np.flatnonzero(positions % 2 == 0)
             paired = (positions + 1 < counts.repeat(counts))[left]
             pairs = self.multiply(take(value, left[paired]), take(value, left[paired] + 1))
-            value = lanes.merged(
+            value = elementwise.merged(
                 len(left), [(paired, pairs), (~paired, take(value, left[~paired]))]
             )
             counts = (counts + 1) // 2
-        return lanes.merged(len(counts), [(counts == 0, 1.0), (counts > 0, value)])
+        return elementwise.merged(len(counts), [(counts == 0, 1.0), (counts > 0, value)])
 
     def _reduction(self, code: int, fold: np.ufunc, counts: Integers, term: Term) -> Value:
-        weights, operands = lanes.columns(term, int(counts.sum()))
+        weights, operands = elementwise.columns(term, int(counts.sum()))
         if not np.isfinite(weights).all():
-            finite(np.maximum.reduceat(abs(weights), lanes.starts_of(counts)))
+            finite(np.maximum.reduceat(abs(weights), starts_of(counts)))
         nodes = self.graph.add_many(code, counts, operands, weights)
         if operands.all():
             return Term(1.0, nodes)
-        starts = lanes.starts_of(counts)
+        starts = starts_of(counts)
         constant = np.maximum.reduceat(operands, starts) == ONE
         if not constant.any():
             return Term(1.0, nodes)
@@ -206,8 +209,8 @@ class Algebra:
         if size is None:
             weights, nodes = zip(*edges, strict=True)
             return self.graph.add(code, nodes, weights)
-        together = lanes.interleaved(edges, size) if len(edges) > 1 else edges[0]
-        all_weights, operands = lanes.columns(together, size * len(edges))
+        together = elementwise.interleaved(edges, size) if len(edges) > 1 else edges[0]
+        all_weights, operands = elementwise.columns(together, size * len(edges))
         return self.graph.add_many(code, np.full(size, len(edges)), operands, all_weights)
 
 
@@ -215,8 +218,8 @@ def _all(mask: Any) -> bool:
     return mask if isinstance(mask, bool) else bool(mask.all())
 
 
-def _constant_lanes(*values: Value) -> Mask | None:
-    """Where a value is constant, if one is so in only some of its lanes."""
+def _constant_elements(*values: Value) -> Mask | None:
+    """Where a value is constant, if one is so in only some of its elements."""
     for value in values:
         if isinstance(value, Term) and isinstance(value.node, np.ndarray) and not value.node.all():
             mask: Mask = value.node == ONE
@@ -234,4 +237,4 @@ def _by_cases(
         except Fault as fault:
             fault.member = int(chosen[fault.member])
             raise
-    return lanes.merged(len(mask), parts)
+    return elementwise.merged(len(mask), parts)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from fsqp_cli.core.places import Fault
-from fsqp_cli.graph.lanes import Integers, Numbers, Term, Value, take
+from fsqp_cli.graph.elementwise import Numbers, Term, Value, take
+from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.graph.operations import ON_ARRAYS, ON_CONSTANTS
 
 _FUNCTIONS = ON_ARRAYS | ON_CONSTANTS
@@ -38,31 +39,31 @@ def folded(name: str, *operands: Numbers) -> Numbers:
         for operand in operands:
             bad &= np.isfinite(operand) | np.isnan(result)
         if bad.any():
-            lane = first(bad)
+            element = first(bad)
             raise _undefined(
-                name, [at(operand, lane) for operand in operands], at(result, lane), lane
+                name, [at(operand, element) for operand in operands], at(result, element), element
             )
     numbers: Numbers = result if np.ndim(result) else float(result)
     return numbers
 
 
-def _undefined(name: str, operands: list[float], result: float, lane: int) -> Fault:
+def _undefined(name: str, operands: list[float], result: float, element: int) -> Fault:
     texts = [f"({number:g})" if number < 0 else f"{number:g}" for number in operands]
     formula = _SIGNS[name].join(texts) if name in _SIGNS else f"{name}({operands[0]:g})"
     if name in ("divide", "quotient", "remainder") and operands[1] == 0:
-        return Fault("division by zero", member=lane)
+        return Fault("division by zero", member=element)
     if math.isnan(result) or operands[0] in (0, 1, -1):
-        return Fault(f"{formula} is undefined", member=lane)
-    return Fault(f"{formula} is too large", "The largest number is 1.8e308.", lane)
+        return Fault(f"{formula} is undefined", member=element)
+    return Fault(f"{formula} is too large", "The largest number is 1.8e308.", element)
 
 
 def first(mask: Any) -> int:
-    """The first lane in which something holds."""
+    """The first element in which something holds."""
     return int(np.argmax(mask))
 
 
-def at(numbers: Any, lane: int) -> float:
-    return float(numbers[lane] if np.ndim(numbers) else numbers)
+def at(numbers: Any, element: int) -> float:
+    return float(numbers[element] if np.ndim(numbers) else numbers)
 
 
 def finite(numbers: Numbers) -> Numbers:
@@ -78,8 +79,8 @@ def finite(numbers: Numbers) -> Numbers:
 
 def constant(value: Value, what: str) -> Numbers:
     if isinstance(value, Term):
-        lane = first(value.node)
-        raise Fault(f"{what} must be a constant, but this depends on a variable", member=lane)
+        element = first(value.node)
+        raise Fault(f"{what} must be a constant, but this depends on a variable", member=element)
     return value
 
 
@@ -91,9 +92,9 @@ def whole(value: Value, what: str) -> int | Integers:
     good = (abs(numbers - rounded) <= _ROUNDING) & (abs(rounded) < 2**53)
     if good.all():
         return rounded.astype(np.intp) if np.ndim(rounded) else int(rounded)
-    lane = first(~good)
-    number = take(numbers, lane)
-    if abs(at(numbers, lane)) >= 2**53:
-        raise Fault(f"{what} cannot be as large as {number:g}", member=lane)
+    element = first(~good)
+    number = take(numbers, element)
+    if abs(at(numbers, element)) >= 2**53:
+        raise Fault(f"{what} cannot be as large as {number:g}", member=element)
     fix = "Round it with floor, ceil or //. For fractional steps, use linspace(a, b, count)."
-    raise Fault(f"{what} must be a whole number, not {number:.12g}", fix, lane)
+    raise Fault(f"{what} must be a whole number, not {number:.12g}", fix, element)

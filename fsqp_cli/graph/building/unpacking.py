@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from fsqp_cli.core.problem import Mask, Vector
-from fsqp_cli.graph import lanes, limits
+from fsqp_cli.graph import elementwise, limits
 from fsqp_cli.graph.building.algebra import Algebra
+from fsqp_cli.graph.elementwise import ONE, settled
+from fsqp_cli.graph.formulation import RowGroup
 from fsqp_cli.graph.graph import Graph, gathered
-from fsqp_cli.graph.lanes import ONE, Integers, settled
-from fsqp_cli.graph.model import RowGroup
+from fsqp_cli.graph.indexing import Integers, owners_of, runs, starts_of
 from fsqp_cli.graph.names import LOWER, UPPER, NameTree
 from fsqp_cli.graph.operations import ABS, DIVIDE_BY_CONSTANT, MAX, SUM, Kind
 
@@ -58,15 +59,15 @@ class Unpacker:
         def column(parts: list[Any], kind: type) -> Any:
             if not any(isinstance(part, np.ndarray) for part in parts):
                 return np.array(parts, kind).repeat(sizes)
-            return np.concatenate(list(map(lanes.filled, parts, sizes)), dtype=kind)
+            return np.concatenate(list(map(elementwise.filled, parts, sizes)), dtype=kind)
 
-        terms = [lanes.as_term(group.value) for group in groups]
+        terms = [elementwise.as_term(group.value) for group in groups]
         self.rows = Rows(
             weight=column([term.weight for term in terms], float),
             node=column([term.node for term in terms], np.intp),
             added_weight=np.zeros(size),
             added_node=np.full(size, ONE),
-            group=lanes.owners_of(sizes),
+            group=owners_of(sizes),
             name=self.names.extended(np.full(len(keys), -1), keys).repeat(sizes),
             equality=(equality := column([group.equality for group in groups], bool)),
             absolute=np.zeros(size, bool),
@@ -93,14 +94,14 @@ class Unpacker:
             total = self.algebra.add(
                 [settled(rows.weight[chosen], rows.node[chosen]), self._added(chosen)]
             )
-            rows.weight[chosen], rows.node[chosen] = lanes.as_term(total)
+            rows.weight[chosen], rows.node[chosen] = elementwise.as_term(total)
         return rows
 
     def _kinked(self, nodes: Integers) -> Mask:
         kinked: Mask = gathered(self.graph.kinds, nodes) == Kind.KINKED
         return kinked
 
-    def _added(self, chosen: Integers) -> lanes.Value:
+    def _added(self, chosen: Integers) -> elementwise.Value:
         return settled(self.rows.added_weight[chosen], self.rows.added_node[chosen])
 
     def _sum(self, chosen: Integers, counts: Integers, edges: Integers) -> None:
@@ -110,7 +111,7 @@ class Unpacker:
             gathered(self.graph.weights, edges),
         )
         kinked = self._kinked(operands)
-        several = np.bincount(lanes.owners_of(counts), kinked) > 1
+        several = np.bincount(owners_of(counts), kinked) > 1
         if several.any():
             rows.final[chosen] = several
             return
@@ -118,7 +119,7 @@ class Unpacker:
         added = self.algebra.add(
             [self._added(chosen), self.algebra.multiply(rest, rows.weight[chosen])]
         )
-        rows.added_weight[chosen], rows.added_node[chosen] = lanes.as_term(added)
+        rows.added_weight[chosen], rows.added_node[chosen] = elementwise.as_term(added)
         rows.weight[chosen] *= weights[kinked]
         rows.node[chosen] = operands[kinked]
 
@@ -149,8 +150,8 @@ class Unpacker:
         repeats = np.ones(len(self.rows), np.intp)
         repeats[chosen] = counts
         limits.ROWS.check(int(repeats.sum()))
-        self.rows = self.rows[lanes.owners_of(repeats)]
-        return lanes.runs(lanes.starts_of(repeats)[chosen], counts)
+        self.rows = self.rows[owners_of(repeats)]
+        return runs(starts_of(repeats)[chosen], counts)
 
     def _mark(self, chosen: Integers, marks: Integers) -> None:
         rows = self.rows

@@ -1,8 +1,8 @@
 """From the slope along each edge to the gradient of each row.
 
-Most nodes are used once, so a program is a few trees joined at shared nodes. The slopes are
+Most nodes are used once, so a tape is a few trees joined at shared nodes. The slopes are
 first multiplied down all trees at once. That leaves direct links between variables, shared
-nodes and rows, which `crossings` adds up.
+nodes and rows, which `accumulation` adds up.
 """
 
 from __future__ import annotations
@@ -13,37 +13,37 @@ from collections.abc import Callable
 import numpy as np
 
 from fsqp_cli.core.problem import Mask, Matrix, Vector
-from fsqp_cli.graph.evaluation.crossings import Links, Multiply, crossing, scattered
-from fsqp_cli.graph.evaluation.on_arrays import as_index
-from fsqp_cli.graph.evaluation.program import Program
-from fsqp_cli.graph.lanes import ONE, Integers, runs
+from fsqp_cli.graph.elementwise import ONE
+from fsqp_cli.graph.evaluation.accumulation import Links, Multiply, accumulation, scattered
+from fsqp_cli.graph.evaluation.tape import Tape
+from fsqp_cli.graph.indexing import Integers, as_index, runs
 
 
 class ChainRule:
-    def __init__(self, program: Program) -> None:
-        m, n = program.m, program.n
-        links = self._plan_trees(program)
+    def __init__(self, tape: Tape) -> None:
+        m, n = tape.m, tape.n
+        links = self._plan_trees(tape)
         self._added_up: Callable[[Vector, Multiply], Matrix]
-        if (links.sources <= n).all() and (links.targets >= program.rows.start).all():
-            cells = (links.targets - program.rows.start) * n + links.sources - 1
+        if (links.sources <= n).all() and (links.targets >= tape.rows.start).all():
+            cells = (links.targets - tape.rows.start) * n + links.sources - 1
             ends = as_index(links.paths)
             self._added_up = lambda paths, _: scattered(cells, paths[ends], (m, n))
         else:
-            self._added_up = crossing(links, program.levels, m, n)
+            self._added_up = accumulation(links, tape.levels, m, n)
 
-    def _plan_trees(self, program: Program) -> Links:
+    def _plan_trees(self, tape: Tape) -> Links:
         """Order the edges by their depth in their trees. Each stands for its path from the root."""
-        inner = np.bincount(program.operands, minlength=program.size) == 1
-        inner[: program.n + 1] = False
-        roots: Integers = np.flatnonzero(~inner)[program.n + 1 :]
+        inner = np.bincount(tape.operands, minlength=tape.size) == 1
+        inner[: tape.n + 1] = False
+        roots: Integers = np.flatnonzero(~inner)[tape.n + 1 :]
         nodes = roots
         above: Integers | None = None
         self._descents: list[tuple[slice, Integers | slice]] = []
         order, links, done = [], [], 0
         while len(nodes):
-            counts = program.starts[nodes + 1] - program.starts[nodes]
-            edges = runs(program.starts[nodes], counts)
-            operands, roots = program.operands[edges], roots.repeat(counts)
+            counts = tape.starts[nodes + 1] - tape.starts[nodes]
+            edges = runs(tape.starts[nodes], counts)
+            operands, roots = tape.operands[edges], roots.repeat(counts)
             if above is not None:
                 paths = slice(done, done + len(edges))
                 self._descents.append((paths, as_index(above.repeat(counts))))

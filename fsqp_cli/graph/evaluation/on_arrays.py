@@ -1,4 +1,4 @@
-"""Running a program with one NumPy call or so for each stage."""
+"""Running a tape with one NumPy call or so for each stage."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from fsqp_cli.core.problem import Mask, Vector
-from fsqp_cli.graph.evaluation.program import Program, Stage
-from fsqp_cli.graph.lanes import Integers, owners_of, runs, starts_of
+from fsqp_cli.graph.evaluation.tape import Stage, Tape
+from fsqp_cli.graph.indexing import Integers, as_index, owners_of, runs, starts_of
 from fsqp_cli.graph.operations import (
     ABS,
     DIVIDE_BY_CONSTANT,
@@ -29,23 +29,13 @@ _KINKED_SLOPES: dict[str, Function] = {
 }
 
 
-def as_index(indices: Integers) -> Integers | slice:
-    """A slice where one will do, since that takes no copy."""
-    if len(indices) > 8:
-        first, step = int(indices[0]), int(indices[1] - indices[0])
-        if step > 0 and indices[-1] == first + step * (len(indices) - 1):
-            regular = (np.diff(indices) == step).all()
-            return slice(first, int(indices[-1]) + 1, step) if regular else indices
-    return indices
-
-
 class _Sums:
-    def __init__(self, program: Program, stage: Stage) -> None:
+    def __init__(self, tape: Tape, stage: Stage) -> None:
         self.nodes, self.edges = stage.nodes, stage.edges
-        self.operands = as_index(program.operands[stage.edges])
-        self.weights = program.weights[stage.edges]
+        self.operands = as_index(tape.operands[stage.edges])
+        self.weights = tape.weights[stage.edges]
         several = len(self.weights) > stage.nodes.stop - stage.nodes.start
-        self.owners = owners_of(program.counts(stage)) if several else None
+        self.owners = owners_of(tape.counts(stage)) if several else None
 
     def evaluate(self, values: Vector) -> None:
         terms = self.weights * values[self.operands]
@@ -54,9 +44,9 @@ class _Sums:
 
 
 class _Maxima(_Sums):
-    def __init__(self, program: Program, stage: Stage) -> None:
-        super().__init__(program, stage)
-        self.counts = program.counts(stage)
+    def __init__(self, tape: Tape, stage: Stage) -> None:
+        super().__init__(tape, stage)
+        self.counts = tape.counts(stage)
         self.starts = starts_of(self.counts)
 
     def evaluate(self, values: Vector) -> None:
@@ -73,15 +63,15 @@ class _Maxima(_Sums):
 class _Applications:
     """The nodes of one or more stages that apply the same function."""
 
-    def __init__(self, program: Program, *stages: Stage) -> None:
+    def __init__(self, tape: Tape, *stages: Stage) -> None:
         self.code = stages[0].code
         name, _, arity, self.slot = OPERATIONS[self.code]
         self.function = ON_ARRAYS[name]
         self.nodes = _joined([stage.nodes for stage in stages], 0, 1)
         count = arity if self.slot is None else 1
         self.edges = [_joined([stage.edges for stage in stages], i, count) for i in range(count)]
-        self.operands = [as_index(program.operands[edges]) for edges in self.edges]
-        self.constants = program.weights[self.edges[0]]
+        self.operands = [as_index(tape.operands[edges]) for edges in self.edges]
+        self.constants = tape.weights[self.edges[0]]
 
     def arguments(self, values: Vector) -> list[Any]:
         arguments = [values[operands] for operands in self.operands]
@@ -115,11 +105,11 @@ def _slopes_of(code: int) -> Function:
 class NodeValues:
     """From x to the value of every node."""
 
-    def __init__(self, program: Program) -> None:
-        self._size = program.size
+    def __init__(self, tape: Tape) -> None:
+        self._size = tape.size
         kinds = {SUM: _Sums, MAX: _Maxima}
         self._steps: list[Any] = [
-            kinds.get(stage.code, _Applications)(program, stage) for stage in program.stages
+            kinds.get(stage.code, _Applications)(tape, stage) for stage in tape.stages
         ]
 
     def __call__(self, x: Vector) -> Vector:
@@ -134,20 +124,20 @@ class NodeValues:
 class EdgeSlopes:
     """From the value of every node to the slope along every edge, one call for each shape."""
 
-    def __init__(self, program: Program) -> None:
-        self._program = program
+    def __init__(self, tape: Tape) -> None:
+        self._tape = tape
         by_code: dict[int, list[Stage]] = defaultdict(list)
-        for stage in program.stages:
+        for stage in tape.stages:
             by_code[stage.code].append(stage)
-        self._maxima = [_Maxima(program, stage) for stage in by_code[MAX]]
+        self._maxima = [_Maxima(tape, stage) for stage in by_code[MAX]]
         self._shapes = [
-            (_Applications(program, *stages), _slopes_of(code))
+            (_Applications(tape, *stages), _slopes_of(code))
             for code, stages in by_code.items()
             if code not in (SUM, MAX)
         ]
 
     def __call__(self, values: Vector) -> Vector:
-        slopes = self._program.weights.copy()
+        slopes = self._tape.weights.copy()
         for maxima in self._maxima:
             maxima.differentiate(values, slopes)
         for shape, slopes_of in self._shapes:
@@ -159,7 +149,7 @@ class EdgeSlopes:
     def unused(self, slopes: Vector) -> Mask:
         """The edges that a node ignores: a branch not taken, or an operand with weight 0."""
         unused = np.zeros(len(slopes), bool)
-        for code, _, edges in self._program.stages:
+        for code, _, edges in self._tape.stages:
             if code == SUM or (OPERATIONS[code].kind == Kind.KINKED and code != ABS):
                 unused[edges] = slopes[edges] == 0
         return unused

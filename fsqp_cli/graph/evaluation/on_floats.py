@@ -1,4 +1,4 @@
-"""Writing a small or narrow program as straight-line Python on floats, which beats NumPy there.
+"""Writing a small or narrow tape as straight-line Python on floats, which beats NumPy there.
 
 The code holds only numbers, the names of `math` and names made here, never a user's text.
 Where a function is undefined it raises, and the caller turns to the arrays.
@@ -14,38 +14,36 @@ from typing import Any
 import numpy as np
 
 from fsqp_cli.core.problem import Matrix
-from fsqp_cli.graph.evaluation.program import Program
-from fsqp_cli.graph.lanes import ONE
+from fsqp_cli.graph.elementwise import ONE
+from fsqp_cli.graph.evaluation.tape import Tape
 from fsqp_cli.graph.operations import ON_FLOATS, OPERATIONS, SUM, Kind
 
 # A stage on arrays takes about as long as this many edges on floats, allowing for compiling them.
 _EDGES_PER_STAGE = 25
 _MOST_EDGES = 200_000
-_FEW_ROWS, _SHORT = 3, 1000  # Each row has a pass of its own, so many rows need a short program.
+_FEW_ROWS, _SHORT = 3, 1000  # Each row has a pass of its own, so many rows need a short tape.
 _TERMS_PER_LINE = 50  # Python's compiler recurses once for each term of a sum.
 
 
-def suits_floats(program: Program) -> bool:
-    smooth = all(OPERATIONS[stage.code].kind != Kind.KINKED for stage in program.stages)
-    most = min(_EDGES_PER_STAGE * len(program.stages), _MOST_EDGES)
-    return smooth and len(program.operands) <= most
+def suits_floats(tape: Tape) -> bool:
+    smooth = all(OPERATIONS[stage.code].kind != Kind.KINKED for stage in tape.stages)
+    most = min(_EDGES_PER_STAGE * len(tape.stages), _MOST_EDGES)
+    return smooth and len(tape.operands) <= most
 
 
 class FloatWriter:
-    def __init__(self, program: Program) -> None:
-        self.program = program
-        self.starts, self.operands = program.starts.tolist(), program.operands.tolist()
-        self.weights = program.weights.tolist()
+    def __init__(self, tape: Tape) -> None:
+        self.tape = tape
+        self.starts, self.operands = tape.starts.tolist(), tape.operands.tolist()
+        self.weights = tape.weights.tolist()
         self.codes = {
-            node: code
-            for code, nodes, _ in program.stages
-            for node in range(nodes.start, nodes.stop)
+            node: code for code, nodes, _ in tape.stages for node in range(nodes.start, nodes.stop)
         }
-        self.everything = "".join(f"v{node}, " for node in range(program.size))
+        self.everything = "".join(f"v{node}, " for node in range(tape.size))
 
     def values(self) -> Callable[[list[float]], Sequence[float]]:
         """The function from x to the value of every node."""
-        lines = ["v0 = 1.0", "".join(f"v{i + 1}, " for i in range(self.program.n)) + "= given"]
+        lines = ["v0 = 1.0", "".join(f"v{i + 1}, " for i in range(self.tape.n)) + "= given"]
         for node, code in self.codes.items():
             if code == SUM:
                 terms = [_times(repr(self.weights[e]), self._operand(e)) for e in self._edges(node)]
@@ -57,13 +55,13 @@ class FloatWriter:
 
     def gradients(self) -> Callable[[Sequence[float]], Matrix] | None:
         """The function from the nodes' values to the gradients, unless it would be too long."""
-        m, n = self.program.m, self.program.n
+        m, n = self.tape.m, self.tape.n
         most = len(self.operands) + 100
         if m > _FEW_ROWS and most > _SHORT:
             return None
         lines, cells, entries = [f"{self.everything}= given"], [], []
         for row in range(m):
-            for variable, entry in self._backwards(self.program.size - m + row, lines):
+            for variable, entry in self._backwards(self.tape.size - m + row, lines):
                 cells.append(row * n + variable - 1)
                 entries.append(entry)
             if len(lines) > most:
@@ -84,10 +82,10 @@ class FloatWriter:
         while heap:
             node = -heappop(heap)
             slope, *more = terms = pending.pop(node)
-            if more or ("*" in slope and node > self.program.n):
+            if more or ("*" in slope and node > self.tape.n):
                 slope = f"d{len(lines)}"
                 lines += _summed(slope, terms)
-            if node <= self.program.n:
+            if node <= self.tape.n:
                 yield node, slope
                 continue
             for operand, factor in self._slopes(node):

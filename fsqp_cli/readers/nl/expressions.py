@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fsqp_cli.core.places import Fault, quoted
-from fsqp_cli.graph import lanes
+from fsqp_cli.graph import elementwise
 from fsqp_cli.graph.building.algebra import Algebra
+from fsqp_cli.graph.elementwise import Term, Value
 from fsqp_cli.graph.graph import Graph
-from fsqp_cli.graph.lanes import Term, Value
 from fsqp_cli.readers import limits
 from fsqp_cli.readers.nl.header import IMPORTED, WRITE_AGAIN, Lines, finite_number, whole_number
 
@@ -126,7 +126,9 @@ def _operators(algebra: Algebra) -> dict[str, _Operator]:
         return algebra.add(terms)
 
     def largest(*values: Value) -> Value:
-        return lanes.take(algebra.maximum(np.array([len(values)]), lanes.interleaved(values, 1)), 0)
+        return elementwise.take(
+            algebra.maximum(np.array([len(values)]), elementwise.interleaved(values, 1)), 0
+        )
 
     def least(*values: Value) -> Value:
         return algebra.negate(largest(*map(algebra.negate, values)))

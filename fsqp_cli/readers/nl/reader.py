@@ -1,4 +1,4 @@
-"""From a `.nl` file, with its `.row` and `.col`, to the Model that a problem file also gives."""
+"""From a `.nl` file, with its `.row` and `.col`, to a Formulation."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.places import Fault, printable, quoted
 from fsqp_cli.graph.building.algebra import Algebra
-from fsqp_cli.graph.model import Model, RowGroup, Variable
+from fsqp_cli.graph.formulation import Formulation, RowGroup, Variable
 from fsqp_cli.graph.names import LOWER, NO_MARK, UPPER
 from fsqp_cli.readers.files import decoded
 from fsqp_cli.readers.nl.header import Header, Lines, read_header
@@ -20,7 +20,7 @@ from fsqp_cli.readers.sources import Source
 
 
 class NlFile(NamedTuple):
-    model: Model
+    formulation: Formulation
     header: Header
     #: For each of the model's constraints, its index in the file, and its sign there: 1 if it is
     #: `body - limit`, and -1 if it is `limit - body`.
@@ -43,22 +43,22 @@ def read_nl(source: Source) -> NlFile:
     m, warnings = header.constraints, list[str]()
     columns = _names(source, ".col", header.variables, warnings)
     rows = _names(source, ".row", m + header.objectives, warnings)
-    model = Model(source.stem, segments.graph, _variables(segments, columns), [], [])
+    formulation = Formulation(source.stem, segments.graph, _variables(segments, columns), [], [])
     if header.objectives:
         place = segments.places["O", 0]
         with place.blamed():
             value = segments.body("O", 0)
-        model.objectives = [RowGroup(rows[m] if rows else "f1", place, value)]
-        model.maximize = 0 in segments.maximized
+        formulation.objectives = [RowGroup(rows[m] if rows else "f1", place, value)]
+        formulation.maximize = 0 in segments.maximized
     if header.objectives > 1:
         fix = "For the largest of several, minimise a new variable that is at least each of them."
         warnings.append(segments.places["O", 1].message("only the first objective is used", fix))
     origins = []
     for index in range(m):
         for sign, group in _sides(segments, index, rows[index] if rows else f"c{index + 1}"):
-            model.constraints.append(group)
+            formulation.constraints.append(group)
             origins.append((index, sign))
-    return NlFile(model, header, origins, warnings)
+    return NlFile(formulation, header, origins, warnings)
 
 
 def _names(source: Source, suffix: str, count: int, warnings: list[str]) -> list[str] | None:

@@ -9,8 +9,8 @@ import numpy as np
 
 from fsqp_cli.core.places import Fault, quoted
 from fsqp_cli.graph.building.algebra import Algebra
+from fsqp_cli.graph.elementwise import Value
 from fsqp_cli.graph.graph import Graph
-from fsqp_cli.graph.lanes import Value
 from fsqp_cli.readers.nl.expressions import Expressions
 from fsqp_cli.readers.nl.header import (
     COMPLEMENTARITY,

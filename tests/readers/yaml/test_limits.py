@@ -6,6 +6,7 @@ import threading
 
 import pytest
 
+from fsqp_cli.graph import limits as graph_limits
 from fsqp_cli.readers import limits
 from tests.readers.yaml.support import LOCATED, gradient_at, load, objectives, refusal, value_at
 
@@ -58,8 +59,9 @@ def test_a_file_past_a_limit_is_refused(text, words):
     ids=lambda text: text[:14],
 )
 def test_the_costly_limits_are_checked(monkeypatch, limit, text):
-    lowered = getattr(limits, limit)._replace(most=1000)
-    monkeypatch.setattr(limits, limit, lowered)
+    home = limits if hasattr(limits, limit) else graph_limits
+    lowered = getattr(home, limit)._replace(most=1000)
+    monkeypatch.setattr(home, limit, lowered)
     message = refusal(X + text)
     assert LOCATED.match(message)
     assert f"1,000 {lowered.what}" in message

@@ -9,14 +9,17 @@ from itertools import pairwise
 import numpy as np
 
 from fsqp_cli.core.places import Fault, quoted
-from fsqp_cli.graph import lanes
-from fsqp_cli.graph.lanes import Term, Value, take
+from fsqp_cli.graph import elementwise
+from fsqp_cli.graph.elementwise import Term, Value, take
+from fsqp_cli.graph.indexing import distinct, run_bounds
 from fsqp_cli.readers import limits
 from fsqp_cli.readers.yaml.expansion.budget import Budget
 from fsqp_cli.readers.yaml.expansion.scope import Expand, Scope
 from fsqp_cli.readers.yaml.parsing.syntax import Definition
 
-_REMEMBERED_LANES = 4_000_000  # Beyond this, calls on whole families are forgotten, to save memory.
+_REMEMBERED_ELEMENTS = (
+    4_000_000  # Beyond this, calls on whole families are forgotten, to save memory.
+)
 # The work of a call, and of one symbol on arrays, as a number of symbols on floats.
 _CALL_COST, _ARRAY_COST = 5, 5
 
@@ -33,15 +36,15 @@ class Calls:
         self._recursive = _on_cycles(definitions)
         self._single: dict[Key, Value] = {}
         self._wide: dict[Key, Value] = {}
-        self._remembered = self._open_lanes = 0
+        self._remembered = self._open_elements = 0
 
     def value(self, definition: Definition, arguments: list[Value]) -> Value:
-        if lanes.width(*arguments) is None:
+        if elementwise.width(*arguments) is None:
             key = (definition.name, *arguments)
             if key not in self._single:
                 self._single[key] = take(self._expanded(definition, 1, arguments), 0)
             return self._single[key]
-        firsts, ranks = lanes.distinct(*[a for value in arguments for a in lanes.arrays_in(value)])
+        firsts, ranks = distinct(*[a for value in arguments for a in elementwise.arrays_in(value)])
         arguments = [take(argument, firsts) for argument in arguments]
         return take(self._for_distinct(definition, arguments, len(firsts)), ranks)
 
@@ -59,7 +62,7 @@ class Calls:
         self.budget.spend_in_call(_ARRAY_COST * len(definition.body.tokens.words))
         value = self._expanded(definition, size, arguments)
         self._remembered += size
-        if self._remembered > _REMEMBERED_LANES:
+        if self._remembered > _REMEMBERED_ELEMENTS:
             self._wide.clear()
             self._remembered = size
         self._wide[key] = value
@@ -71,13 +74,13 @@ class Calls:
         assert isinstance(counter, np.ndarray)
         order = counter.argsort(kind="stable")
         parts = []
-        for start, stop in pairwise(lanes.run_bounds(counter[order])):
+        for start, stop in pairwise(run_bounds(counter[order])):
             group = order[start:stop]
             chosen = [take(a, group if len(group) > 1 else int(group[0])) for a in arguments]
             chosen[position] = float(counter[group[0]])
             self.budget.spend_in_call(_CALL_COST)
             parts.append((group, self.value(definition, chosen)))
-        return lanes.merged(len(counter), parts)
+        return elementwise.merged(len(counter), parts)
 
     def _expanded(self, definition: Definition, size: int, arguments: list[Value]) -> Value:
         # Only constants decide what is expanded, so the same constants would lead here for ever.
@@ -87,10 +90,10 @@ class Calls:
             raise Fault(f"the definition {quoted(definition.name)} {cause}", limits.CALL_DEPTH.fix)
         held = size if definition.name in self._recursive else 0
         self.budget.open_calls[key] = definition.name
-        self._open_lanes += held
+        self._open_elements += held
         try:
             self.budget.check_calls(limits.CALL_DEPTH, len(self.budget.open_calls))
-            self.budget.check_calls(limits.OPEN_CALLS, self._open_lanes)
+            self.budget.check_calls(limits.OPEN_CALLS, self._open_elements)
             self.budget.spend_in_call(_CALL_COST + len(definition.body.tokens.words))
             scope = Scope(size, dict(zip(definition.arguments, arguments, strict=True)))
             return self.expand(definition.body, scope)
@@ -98,7 +101,7 @@ class Calls:
             raise self.budget.endless(limits.CALL_DEPTH) from None
         finally:
             del self.budget.open_calls[key]
-            self._open_lanes -= held
+            self._open_elements -= held
 
 
 def _fingerprint(value: Value) -> Hashable:

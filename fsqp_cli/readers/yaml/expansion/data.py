@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fsqp_cli.core.places import Fault, Place, quoted
-from fsqp_cli.graph import lanes
+from fsqp_cli.graph import elementwise
 from fsqp_cli.graph.building.constants import constant, first
+from fsqp_cli.graph.formulation import Variable
 from fsqp_cli.graph.limits import VARIABLES
-from fsqp_cli.graph.model import Variable
 from fsqp_cli.readers import limits
 from fsqp_cli.readers.tables import Column
 from fsqp_cli.readers.yaml.expansion.expander import Expander
@@ -63,7 +63,7 @@ class Data:
                 return self._evaluated(node.entries[0])
             return _stacked([self._evaluated(entry) for entry in node.entries], node.entries)
         if not families.is_collection(node, TOP):
-            return np.array(lanes.take(constant(self.expander.value(node, TOP), "this"), 0))
+            return np.array(elementwise.take(constant(self.expander.value(node, TOP), "this"), 0))
         if isinstance(node, syntax.Family) and families.is_collection(node.body, TOP):
             scope = families.spread(node, TOP, marked=False).scope
             if not scope.size:
@@ -78,7 +78,7 @@ class Data:
             shape = (
                 self.expander.names.tables[node.words()[0]].shape if is_name else (int(counts[0]),)
             )
-        return lanes.filled(constant(values, "this"), math.prod(shape)).reshape(shape)
+        return elementwise.filled(constant(values, "this"), math.prod(shape)).reshape(shape)
 
     def variable(self, name: str, declared: outline.Variable) -> Variable:
         written = declared.attributes

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from fsqp_cli.core.places import Fault, quoted
-from fsqp_cli.graph import lanes
+from fsqp_cli.graph import elementwise
 from fsqp_cli.graph.building.algebra import Algebra
 from fsqp_cli.graph.building.constants import at, first
+from fsqp_cli.graph.elementwise import Term, Value
 from fsqp_cli.graph.graph import Graph
-from fsqp_cli.graph.lanes import Integers, Term, Value
+from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.readers.yaml.expansion import misuse
 from fsqp_cli.readers.yaml.expansion.budget import Budget
 from fsqp_cli.readers.yaml.expansion.calls import Calls
@@ -27,7 +28,7 @@ from fsqp_cli.readers.yaml.expansion.scope import (
 from fsqp_cli.readers.yaml.parsing import syntax
 from fsqp_cli.readers.yaml.parsing.syntax import Definition, Node
 
-_CHOICE_COST = 50  # The work of a choice that differs between lanes or points, in symbols.
+_CHOICE_COST = 50  # The work of a choice that differs between elements or points, in symbols.
 
 
 class Expander:
@@ -53,7 +54,7 @@ class Expander:
         }
 
     def value(self, node: Node, scope: Scope) -> Value:
-        """The one number that a node stands for in each lane."""
+        """The one number that a node stands for in each element."""
         if type(node) is syntax.Number:
             return node.value
         try:
@@ -92,14 +93,14 @@ class Expander:
             index = self.families.whole(operand, scope, "an index")
             low, high = (index, index) if isinstance(index, int) else (index.min(), index.max())
             if low < 1 or high > size:
-                lane = first((index < 1) | (index > size))
+                element = first((index < 1) | (index > size))
                 raise operand.error(
-                    f"the index {at(index, lane):.0f} is outside {quoted(node.name)}"
-                    + scope.described(lane),
+                    f"the index {at(index, element):.0f} is outside {quoted(node.name)}"
+                    + scope.described(element),
                     f"Indices start at 1, and this one goes up to {size}.",
                 )
             flat = flat * size + index - 1
-        return lanes.take(table.components, flat)
+        return elementwise.take(table.components, flat)
 
     def _call(self, node: syntax.Call, scope: Scope) -> Value:
         definition = None if node.name in scope.names else self.names.definitions.get(node.name)
@@ -176,12 +177,12 @@ class Expander:
         otherwise: Node | float,
         scope: Scope,
     ) -> Value:
-        """Under a constant condition, each branch is looked at only in the lanes that take it."""
+        """Under a constant condition, a branch is looked at only in the elements that take it."""
         if isinstance(condition, float):
             return self._branch(then if condition else otherwise, scope)
         self.budget.spend_in_call(_CHOICE_COST)
-        weights, nodes = lanes.columns(condition, scope.size)
-        depends = nodes != lanes.ONE
+        weights, nodes = elementwise.columns(condition, scope.size)
+        depends = nodes != elementwise.ONE
         cases = np.where(depends, 2, weights != 0)
         parts = []
         for case in range(3):
@@ -194,11 +195,11 @@ class Expander:
             else:
                 a, b = self._branch(then, inner), self._branch(otherwise, inner)
                 self.graph.place_next_nodes(place)
-                value = self.algebra.select(lanes.take(condition, chosen), a, b)
+                value = self.algebra.select(elementwise.take(condition, chosen), a, b)
             if inner is scope:
                 return value
             parts.append((chosen, value))
-        return lanes.merged(scope.size, parts)
+        return elementwise.merged(scope.size, parts)
 
     def _branch(self, branch: Node | float, scope: Scope) -> Value:
         return branch if isinstance(branch, float) else self.value(branch, scope)

@@ -9,10 +9,11 @@ import numpy as np
 
 from fsqp_cli.core.places import Fault
 from fsqp_cli.core.problem import Vector
-from fsqp_cli.graph import lanes
+from fsqp_cli.graph import elementwise
 from fsqp_cli.graph.building.algebra import Algebra
 from fsqp_cli.graph.building.constants import constant, first, whole
-from fsqp_cli.graph.lanes import Integers, Term, Value
+from fsqp_cli.graph.elementwise import Term, Value
+from fsqp_cli.graph.indexing import Integers, distinct, owners_of, runs, starts_of
 from fsqp_cli.readers import limits
 from fsqp_cli.readers.yaml.expansion.budget import Budget
 from fsqp_cli.readers.yaml.expansion.scope import Declarations, Expand, Scope
@@ -25,7 +26,7 @@ _BATCH, _BATCH_SYMBOLS = 250_000, 10_000_000
 
 
 class Members(NamedTuple):
-    """A collection for each lane of a scope, all end to end."""
+    """A collection for each element of a scope, all end to end."""
 
     counts: Integers
     values: Value
@@ -34,7 +35,7 @@ class Members(NamedTuple):
 
 
 class Spread(NamedTuple):
-    """A family's `for` clauses carried out: a scope with a lane for each member."""
+    """A family's `for` clauses carried out: a scope with an element for each member."""
 
     scope: Scope
     counts: Integers
@@ -56,14 +57,14 @@ class Families:
         self._can_batch = False
 
     def in_batches(self, node: Node, scope: Scope) -> Value:
-        """Expand a few lanes at a time, so that the temporary arrays stay small."""
+        """Expand a few elements at a time, so that the temporary arrays stay small."""
         length = min(_BATCH, _BATCH_SYMBOLS // (node.stop - node.start) + 1)
         if scope.size <= length:
             return self.expand(node, scope) if scope.size else 0.0
         parts = []
         for batch in np.array_split(np.arange(scope.size), scope.size // length + 1):
             parts.append((batch, self.expand(node, scope.narrowed(batch))))
-        return lanes.merged(scope.size, parts)
+        return elementwise.merged(scope.size, parts)
 
     def whole(self, node: Node, scope: Scope, what: str) -> int | Integers:
         value = self.expand(node, scope)
@@ -85,7 +86,7 @@ class Families:
         self._can_batch = scope.size > 1
         try:
             value = self._reduced_at_once(name, node, scope)
-            return lanes.take(value, 0) if scope.size == 1 else value
+            return elementwise.take(value, 0) if scope.size == 1 else value
         except _TooWide as wide:
             self.budget.members = saved[1]
             batches = min(scope.size, math.ceil(1.1 * wide.total / _BATCH))
@@ -94,7 +95,7 @@ class Families:
         parts = []
         for batch in np.array_split(np.arange(scope.size), batches):
             parts.append((batch, self.reduced(name, node, scope.narrowed(batch))))
-        return lanes.merged(scope.size, parts)
+        return elementwise.merged(scope.size, parts)
 
     def _is_one_collection(self, node: syntax.Call, scope: Scope) -> bool:
         return len(node.arguments) == 1 and self.is_collection(node.arguments[0], scope)
@@ -140,13 +141,13 @@ class Families:
             low = self.whole(node.first, scope, "the end of a range")
             high = self.whole(node.last, scope, "the end of a range")
             counts = self._admitted(np.maximum(high - low + 1, 0), scope)
-            return Members(counts, lanes.runs(low, counts).astype(float))
+            return Members(counts, runs(low, counts).astype(float))
         if isinstance(node, syntax.List):
             if len(node.entries) == 1 and self.is_collection(node.entries[0], scope):
                 return self.members(node.entries[0], scope, marked=marked)
             entries = [self.expand(entry, scope) for entry in node.entries]
             counts = self._admitted(len(entries), scope)
-            return Members(counts, lanes.interleaved(entries, scope.size))
+            return Members(counts, elementwise.interleaved(entries, scope.size))
         if not self.is_collection(node, scope):
             self.expand(node, scope)  # An unknown name is the likelier fault.
             fix = "Write a range such as 1..n, linspace(a, b, count), a vector or a list."
@@ -156,7 +157,7 @@ class Families:
         assert isinstance(node, syntax.Name)
         shape, components = self.names.tables[node.name]
         counts = self._admitted(math.prod(shape), scope)
-        return Members(counts, lanes.take(components, lanes.runs(0, counts)))
+        return Members(counts, elementwise.take(components, runs(0, counts)))
 
     def _linspace(self, node: syntax.Call, scope: Scope) -> Members:
         a, b = [self.expand(end, scope) for end in node.arguments[:2]]
@@ -164,11 +165,11 @@ class Families:
         if np.any(count < 0):
             raise Fault("the count of a linspace cannot be negative", member=first(count < 0))
         counts = self._admitted(count, scope)
-        low, high = (lanes.filled(constant(end, "a linspace"), scope.size) for end in (a, b))
+        low, high = (elementwise.filled(constant(end, "a linspace"), scope.size) for end in (a, b))
         if not np.isfinite(high - low).all():
             raise Fault("the ends of a linspace must be finite")
         step = (high - low) / np.maximum(counts - 1, 1)
-        values = lanes.runs(0, counts) * step.repeat(counts) + low.repeat(counts)
+        values = runs(0, counts) * step.repeat(counts) + low.repeat(counts)
         values[counts.cumsum()[counts > 1] - 1] = high[counts > 1]
         return Members(counts, values)
 
@@ -181,11 +182,11 @@ class Families:
             else:
                 parts.append(Members(self._admitted(1, scope), self.expand(node, scope)))
         counts = np.sum([part.counts for part in parts], axis=0)
-        starts, placed = lanes.starts_of(counts), []
+        starts, placed = starts_of(counts), []
         for part in parts:
-            placed.append((lanes.runs(starts, part.counts), part.values))
+            placed.append((runs(starts, part.counts), part.values))
             starts = starts + part.counts
-        return Members(counts, lanes.merged(int(counts.sum()), placed))
+        return Members(counts, elementwise.merged(int(counts.sum()), placed))
 
     def spread(self, family: syntax.Family, outer: Scope, *, marked: bool) -> Spread:
         scope, owners = outer, np.arange(outer.size)
@@ -197,7 +198,7 @@ class Families:
                 kept = self.passing(clause.operand, scope, "a filter")
             else:
                 members = self.members(clause.operand, scope)
-                kept = lanes.owners_of(members.counts)
+                kept = owners_of(members.counts)
             scope, owners = scope.narrowed(kept), owners[kept]
             labels = [label[kept] for label in labels]
             if clause.index is not None:
@@ -211,14 +212,14 @@ class Families:
         return Spread(scope, np.bincount(owners, minlength=outer.size), first_mark)
 
     def passing(self, condition: Node, scope: Scope, what: str) -> Integers:
-        """The lanes in which a constant condition holds."""
+        """The elements in which a constant condition holds."""
         value = self.expand(condition, scope)
         with condition.blamed():
-            return np.flatnonzero(lanes.filled(constant(value, what), scope.size))
+            return np.flatnonzero(elementwise.filled(constant(value, what), scope.size))
 
     def _admitted(self, count: int | Integers, scope: Scope) -> Integers:
-        """The count for each lane, once it is known that there is room for so many."""
-        counts = lanes.filled(count, scope.size)
+        """The count for each element, once it is known that there is room for so many."""
+        counts = elementwise.filled(count, scope.size)
         total = float(counts.sum(dtype=float))
         if not self._can_batch:
             limits.FAMILY.check(total)
@@ -232,11 +233,11 @@ def _labels(members: Members) -> Integers:
     """A set of distinct integers names its members by value, and any other by position."""
     values = members.values
     if isinstance(values, np.ndarray) and ((values % 1 == 0) & (abs(values) < 2**53)).all():
-        owners = lanes.owners_of(members.counts)
+        owners = owners_of(members.counts)
         rising = (values[1:] > values[:-1]) | (owners[1:] > owners[:-1])
-        if rising.all() or len(lanes.distinct(owners, values)[0]) == len(values):
+        if rising.all() or len(distinct(owners, values)[0]) == len(values):
             return values.astype(np.int64)
-    return lanes.runs(1, members.counts)
+    return runs(1, members.counts)
 
 
 def _grid(family: syntax.Family, scope: Scope) -> Vector | None:
@@ -244,4 +245,4 @@ def _grid(family: syntax.Family, scope: Scope) -> Vector | None:
     values = [scope.names[clause.index] for clause in family.clauses if clause.index]
     if len(values) > 1 or isinstance(values[0], Term):
         return None
-    return lanes.filled(values[0], scope.size)
+    return elementwise.filled(values[0], scope.size)

@@ -7,7 +7,8 @@ from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 from fsqp_cli.core.places import shortened
-from fsqp_cli.graph.lanes import Integers, Term, Value, take, width
+from fsqp_cli.graph.elementwise import Term, Value, take, width
+from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.graph.operations import ELEMENTARY
 from fsqp_cli.readers.yaml.parsing.syntax import Call, Definition, Node
 
@@ -29,28 +30,32 @@ class Table(NamedTuple):
 
 
 class Scope(NamedTuple):
-    """The indices and arguments in force, in each of `size` lanes."""
+    """The indices and arguments in force, in each of `size` elements."""
 
     size: int
     names: dict[str, Value]
 
-    def narrowed(self, lanes: Integers) -> Scope:
-        return Scope(len(lanes), {name: take(value, lanes) for name, value in self.names.items()})
+    def narrowed(self, elements: Integers) -> Scope:
+        return Scope(
+            len(elements), {name: take(value, elements) for name, value in self.names.items()}
+        )
 
     def seen_by(self, words: Collection[str]) -> Scope:
-        """Only the names among these words, in one lane if those are the same in all."""
+        """Only the names among these words, in one element if those are the same in all."""
         names = {name: value for name, value in self.names.items() if name in words}
         return Scope(width(*names.values()) or 1, names)
 
-    def described(self, lane: int) -> str:
+    def described(self, element: int) -> str:
         """Such as `, where i = 3`."""
-        values = {name: take(value, min(lane, self.size - 1)) for name, value in self.names.items()}
+        values = {
+            name: take(value, min(element, self.size - 1)) for name, value in self.names.items()
+        }
         known = [f"{n} = {v:.12g}" for n, v in values.items() if not isinstance(v, Term)]
         return f", where {shortened(', '.join(known), 80)}" if known else ""
 
 
 TOP = Scope(1, {})
-#: Gives the one number that a node stands for in each lane of a scope.
+#: Gives the one number that a node stands for in each element of a scope.
 Expand = Callable[[Node, Scope], Value]
 
 

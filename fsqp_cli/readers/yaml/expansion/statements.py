@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fsqp_cli.core.problem import Mask
-from fsqp_cli.graph import lanes
+from fsqp_cli.graph import elementwise
 from fsqp_cli.graph.building.constants import finite
-from fsqp_cli.graph.lanes import ONE, Integers, Value
-from fsqp_cli.graph.model import RowGroup
+from fsqp_cli.graph.elementwise import ONE, Value
+from fsqp_cli.graph.formulation import RowGroup
+from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.graph.names import LOWER, NO_MARK, UPPER
 from fsqp_cli.readers.yaml.expansion.expander import Expander
 from fsqp_cli.readers.yaml.expansion.scope import TOP, Scope
@@ -38,7 +39,7 @@ def objective_rows(statement: Statement, expander: Expander) -> RowGroup:
         fix = "Write the expression alone, and put any comparison under 'constraints'."
         raise body.error("an objective cannot be a comparison", fix)
     value = expander.families.in_batches(body, scope)
-    if not np.isfinite(lanes.as_term(value).weight).all():
+    if not np.isfinite(elementwise.as_term(value).weight).all():
         raise body.error("this objective is infinite")
     return RowGroup(statement.name, body, value, scope.size, member=marks)
 
@@ -56,14 +57,16 @@ def constraint_rows(statement: Statement, expander: Expander) -> RowGroup:
     counts = np.array([len(side.members) for side in sides])
     order = members.argsort(kind="stable")
     places = np.split(np.arange(len(members)), counts.cumsum()[:-1])
-    value = lanes.merged(len(members), [(p, s.value) for p, s in zip(places, sides, strict=True)])
+    value = elementwise.merged(
+        len(members), [(p, s.value) for p, s in zip(places, sides, strict=True)]
+    )
     return RowGroup(
         statement.name,
         body,
-        lanes.take(value, order),
+        elementwise.take(value, order),
         len(order),
         equality=np.repeat([side.equality for side in sides], counts)[order],
-        member=lanes.filled(marks, scope.size)[members[order]],
+        member=elementwise.filled(marks, scope.size)[members[order]],
         side=np.repeat([side.mark for side in sides], counts)[order],
     )
 
@@ -99,18 +102,22 @@ def _sides(node: Node, scope: Scope, members: Integers, expander: Expander) -> l
         binding = members
         if operator != "==" and (free := _is(low, -math.inf) | _is(high, math.inf)).any():
             kept = np.flatnonzero(~np.broadcast_to(free, scope.size))
-            binding, low, high = members[kept], lanes.take(low, kept), lanes.take(high, kept)
+            binding, low, high = (
+                members[kept],
+                elementwise.take(low, kept),
+                elementwise.take(high, kept),
+            )
         if len(binding):
             with node.blamed():
                 value = expander.algebra.subtract(low, high)
-                finite(lanes.as_term(value).weight)
+                finite(elementwise.as_term(value).weight)
             sides.append(_Side(binding, value, operator == "==", mark))
     return sides
 
 
 def _is(value: Value, number: float) -> Mask:
     """An infinite side sets no limit, so its row is left out."""
-    weight, node = lanes.as_term(value)
+    weight, node = elementwise.as_term(value)
     equal: Mask = np.logical_and(weight == number, node == ONE)
     return equal
 

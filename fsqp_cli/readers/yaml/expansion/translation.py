@@ -1,4 +1,4 @@
-"""From the outline of a YAML file to a Model."""
+"""From the outline of a YAML file to a Formulation."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from fsqp_cli.core.problem_file import Expected
-from fsqp_cli.graph.lanes import Term, Value, take
+from fsqp_cli.graph.elementwise import Term, Value, take
+from fsqp_cli.graph.formulation import Formulation, RowGroup, Variable
 from fsqp_cli.graph.limits import ROWS, VARIABLES
-from fsqp_cli.graph.model import Model, RowGroup, Variable
 from fsqp_cli.readers.tables import Column
 from fsqp_cli.readers.yaml.expansion.data import Array, Data
 from fsqp_cli.readers.yaml.expansion.expander import Expander
@@ -24,7 +24,7 @@ def translate(
     name: str,
     overrides: Mapping[str, Constant | Array],
     read_column: Callable[[Column], list[float]],
-) -> tuple[Model, Expected | None]:
+) -> tuple[Formulation, Expected | None]:
     declared = dict.fromkeys(outline.parameters, "parameter")
     expander = Expander(
         outline.definitions, declared | dict.fromkeys(outline.variables, "variable")
@@ -50,7 +50,7 @@ def translate(
             ROWS.check(rows)
         return group
 
-    model = Model(
+    formulation = Formulation(
         outline.texts.get("name") or name,
         expander.graph,
         variables,
@@ -60,10 +60,10 @@ def translate(
         definitions=_definitions(outline, expander),
         options=outline.options,
     )
-    if model.objectives and not any(group.size for group in model.objectives):
+    if formulation.objectives and not any(group.size for group in formulation.objectives):
         raise outline.objectives[0].body.error("this family is empty, so there is no objective")
     expander.release()
-    return model, expected
+    return formulation, expected
 
 
 def _variables(outline: Outline, data: Data) -> dict[str, Variable]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from fsqp_cli.core.problem import Vector
 from fsqp_cli.graph.graph import Graph, gathered
-from fsqp_cli.graph.lanes import Integers, run_bounds
+from fsqp_cli.graph.indexing import Integers, run_bounds
 from fsqp_cli.graph.operations import OPERATIONS, SUM
 
 
@@ -23,7 +23,7 @@ class Stage(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Program:
+class Tape:
     """Nodes as in a Graph, but numbered afresh, stage by stage. The last stage is the rows."""
 
     n: int
@@ -50,8 +50,8 @@ class Program:
         return np.diff(self.starts[stage.nodes.start : stage.nodes.stop + 1])
 
 
-def program_for(graph: Graph, weights: Vector, rows: Integers) -> Program:
-    """The program for at least one row, each a weight times a node."""
+def tape_for(graph: Graph, weights: Vector, rows: Integers) -> Tape:
+    """The tape for at least one row, each a weight times a node."""
     sources, m = graph.n + 1, len(rows)
     nodes, keys = _in_stages(graph, _needed(graph, rows))
     top = (keys.item(-1) // len(OPERATIONS) + 1 if len(keys) else 1) * len(OPERATIONS)
@@ -70,7 +70,7 @@ def program_for(graph: Graph, weights: Vector, rows: Integers) -> Program:
     renumbered = np.empty(len(graph), np.intp)
     renumbered[:sources] = np.arange(sources)
     renumbered[nodes] = np.arange(sources, sources + len(nodes))
-    return Program(graph.n, stages, starts, keys, renumbered[operands], weights)
+    return Tape(graph.n, stages, starts, keys, renumbered[operands], weights)
 
 
 def _in_stages(graph: Graph, nodes: Integers) -> tuple[Integers, Integers]:

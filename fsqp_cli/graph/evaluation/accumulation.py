@@ -1,4 +1,4 @@
-"""Carrying derivatives across the shared nodes of a program, level by level.
+"""Carrying derivatives across the shared nodes of a tape, level by level.
 
 Forwards, the seeds are the variables and the sinks are the rows. Backwards, it is the reverse.
 """
@@ -13,7 +13,7 @@ import numpy as np
 
 from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.graph import limits
-from fsqp_cli.graph.lanes import Integers, distinct, run_bounds, runs
+from fsqp_cli.graph.indexing import Integers, distinct, run_bounds, runs
 
 Multiply = Callable[[Any, Any], Any]
 
@@ -62,7 +62,9 @@ class Sweep:
         return int(counts[self._inner.sources].sum() + counts[self.final.sources].sum())
 
 
-def crossing(links: Links, levels: Integers, m: int, n: int) -> SparseCrossing | DenseCrossing:
+def accumulation(
+    links: Links, levels: Integers, m: int, n: int
+) -> SparseAccumulation | DenseAccumulation:
     """The cheapest way from the slopes of the paths to the gradients."""
     variables, rows = np.arange(1, n + 1), np.arange(len(levels) - m, len(levels))
     sweeps = [Sweep(Links(links.targets, links.sources, links.paths), -levels, rows, variables)]
@@ -76,12 +78,12 @@ def crossing(links: Links, levels: Integers, m: int, n: int) -> SparseCrossing |
         or m == 1
         or products <= min(_LARGEST_PLAN, dense.dense_products / 4)
     ):
-        return SparseCrossing(sparse)
+        return SparseAccumulation(sparse)
     limits.CHAIN_PRODUCTS.check(dense.dense_products)
-    return DenseCrossing(dense)
+    return DenseAccumulation(dense)
 
 
-class SparseCrossing:
+class SparseAccumulation:
     """Keeps an entry for each node and seed that are connected. A node's entries are adjacent."""
 
     def __init__(self, sweep: Sweep) -> None:
@@ -122,7 +124,7 @@ class SparseCrossing:
         return scattered(cells, multiply(slopes[paths], entries[known]), self._shape)
 
 
-class DenseCrossing:
+class DenseAccumulation:
     """Keeps a row of derivatives for each node, for when most nodes depend on most seeds."""
 
     def __init__(self, sweep: Sweep) -> None:

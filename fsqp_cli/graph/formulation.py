@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from fsqp_cli.core.places import Place
 from fsqp_cli.core.problem import Mask, Vector
+from fsqp_cli.graph.elementwise import Value
 from fsqp_cli.graph.graph import Graph
-from fsqp_cli.graph.lanes import Integers, Value
+from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.graph.names import NO_MARK
 
 
@@ -39,7 +40,7 @@ class RowGroup(NamedTuple):
 
 
 @dataclass
-class Model:
+class Formulation:
     name: str
     graph: Graph
     #: In the order of the graph's variables.

@@ -13,9 +13,9 @@ from fsqp_cli.core.problem import Functions, Mask, Matrix, NoFunctions, Rows, Ve
 from fsqp_cli.graph.evaluation.chain_rule import ChainRule
 from fsqp_cli.graph.evaluation.on_arrays import EdgeSlopes, NodeValues
 from fsqp_cli.graph.evaluation.on_floats import FloatWriter, suits_floats
-from fsqp_cli.graph.evaluation.program import Program, program_for
+from fsqp_cli.graph.evaluation.tape import Tape, tape_for
 from fsqp_cli.graph.graph import Graph
-from fsqp_cli.graph.lanes import Integers
+from fsqp_cli.graph.indexing import Integers
 
 # The matrix of linear rows is found about this many entries at a time, to bound the memory.
 _BATCH_ENTRIES = 250_000
@@ -60,8 +60,8 @@ class LinearFunctions(_Remembering):
 
 
 class _ArrayGradients:
-    def __init__(self, program: Program) -> None:
-        self._slopes, self._chain_rule = EdgeSlopes(program), ChainRule(program)
+    def __init__(self, tape: Tape) -> None:
+        self._slopes, self._chain_rule = EdgeSlopes(tape), ChainRule(tape)
 
     def __call__(self, nodes: Sequence[float] | Vector) -> Matrix:
         with np.errstate(all="ignore"):
@@ -72,11 +72,11 @@ class _ArrayGradients:
 
 
 class ArrayFunctions(_Remembering):
-    def __init__(self, program: Program, part: Callable[[Rows], Program] | None = None) -> None:
-        self.count, self._rows = program.m, program.rows
-        self._values, self._gradients = NodeValues(program), _ArrayGradients(program)
+    def __init__(self, tape: Tape, part: Callable[[Rows], Tape] | None = None) -> None:
+        self.count, self._rows = tape.m, tape.rows
+        self._values, self._gradients = NodeValues(tape), _ArrayGradients(tape)
         # Compiling a part pays only if the whole is large, and has few stages for its size.
-        self._part = part if program.size > _WIDE * len(program.stages) else None
+        self._part = part if tape.size > _WIDE * len(tape.stages) else None
         if self._part:
             # Until it has seen so large a block freed, glibc hands each large temporary back to
             # the system, and a fifth of the time goes on page faults. This touches no memory.
@@ -97,19 +97,19 @@ class ArrayFunctions(_Remembering):
 class FloatFunctions(_Remembering):
     """Where Python raises, the arrays take over, since they give NaN in the right places."""
 
-    def __init__(self, program: Program) -> None:
-        self.count, self._rows, self._program = program.m, program.rows, program
-        writer = FloatWriter(program)
+    def __init__(self, tape: Tape) -> None:
+        self.count, self._rows, self._tape = tape.m, tape.rows, tape
+        writer = FloatWriter(tape)
         self._values = writer.values()
         self._gradients = writer.gradients() or self._array_gradients
 
     @cached_property
     def _array_values(self) -> NodeValues:
-        return NodeValues(self._program)
+        return NodeValues(self._tape)
 
     @cached_property
     def _array_gradients(self) -> _ArrayGradients:
-        return _ArrayGradients(self._program)
+        return _ArrayGradients(self._tape)
 
     def _evaluate(self, x: Vector) -> tuple[Vector, Sequence[float]]:
         try:
@@ -136,11 +136,11 @@ class BlockBuilder:
     def functions(self, weights: Vector, nodes: Integers) -> Functions:
         if not len(nodes):
             return NoFunctions()
-        program = self._program(weights, nodes)
-        if suits_floats(program):
-            return FloatFunctions(program)
+        tape = self._tape(weights, nodes)
+        if suits_floats(tape):
+            return FloatFunctions(tape)
         graph = self.graph
-        return ArrayFunctions(program, lambda rows: program_for(graph, weights[rows], nodes[rows]))
+        return ArrayFunctions(tape, lambda rows: tape_for(graph, weights[rows], nodes[rows]))
 
     def linear(self, weights: Vector, nodes: Integers) -> LinearFunctions:
         n = self.graph.n
@@ -148,12 +148,12 @@ class BlockBuilder:
         step = max(_BATCH_ENTRIES // n, 1)
         for start in range(0, len(nodes), step):
             batch = slice(start, start + step)
-            program = self._program(weights[batch], nodes[batch])
-            block = ArrayFunctions(program)
+            tape = self._tape(weights[batch], nodes[batch])
+            block = ArrayFunctions(tape)
             offsets[batch], matrix[batch] = block.values(np.zeros(n)), block.gradients(np.zeros(n))
         return LinearFunctions(matrix, offsets)
 
-    def _program(self, weights: Vector, nodes: Integers) -> Program:
-        program = program_for(self.graph, weights, nodes)
-        self.used |= np.bincount(program.operands, minlength=program.size)[1 : program.n + 1] > 0
-        return program
+    def _tape(self, weights: Vector, nodes: Integers) -> Tape:
+        tape = tape_for(self.graph, weights, nodes)
+        self.used |= np.bincount(tape.operands, minlength=tape.size)[1 : tape.n + 1] > 0
+        return tape

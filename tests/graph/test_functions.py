@@ -6,9 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from fsqp_cli.graph.evaluation import blocks, crossings
+from fsqp_cli.graph.evaluation import accumulation as crossings
+from fsqp_cli.graph.evaluation import functions as blocks
 from fsqp_cli.graph.operations import ELEMENTARY
-from fsqp_cli.readers.loading import compile_source, read_model
+from fsqp_cli.readers.loading import compile_source, read_formulation
 from fsqp_cli.readers.sources import Source, locate
 from fsqp_cli.readers.yaml.expansion import expander, families
 from tests.graph.differences import assert_gradients_agree
@@ -21,7 +22,7 @@ NAN = math.nan
 @pytest.fixture(params=["floats", "arrays"])
 def either_way(request, monkeypatch):
     if request.param == "arrays":
-        monkeypatch.setattr(blocks, "suits_floats", lambda program: False)
+        monkeypatch.setattr(blocks, "suits_floats", lambda tape: False)
 
 
 @pytest.mark.parametrize("name", ELEMENTARY)
@@ -134,7 +135,7 @@ def test_each_distinct_call_is_one_node():
           fibonacci(k, t): t if k < 2 else fibonacci(k-1, t + 1) + fibonacci(k-2, t + 1)
         minimize: sum(u(i)*u(j) for i in 1..50 for j in 1..50) + fibonacci(30, x[1])
     """
-    assert len(read_model(Source("calls", text)).graph) < 2 * 50 + 50**2 + 30**2
+    assert len(read_formulation(Source("calls", text)).graph) < 2 * 50 + 50**2 + 30**2
 
 
 LAYERS = """
@@ -148,7 +149,7 @@ LAYERS = """
 
 @pytest.mark.parametrize("shape", [(3, 7), (9, 4)])
 def test_batches_and_dense_crossings_change_nothing(monkeypatch, shape):
-    monkeypatch.setattr(blocks, "suits_floats", lambda program: False)
+    monkeypatch.setattr(blocks, "suits_floats", lambda tape: False)
     plain = load(LAYERS % shape).problem.objectives
     for name, value in (
         ("_CHEAP_PLAN", 0),
@@ -158,7 +159,7 @@ def test_batches_and_dense_crossings_change_nothing(monkeypatch, shape):
     ):
         monkeypatch.setattr(crossings, name, value)
     monkeypatch.setattr(families, "_BATCH", 7)
-    monkeypatch.setattr(expander, "_BATCH_LANES", 2)
+    monkeypatch.setattr(expander, "_BATCH_ELEMENTS", 2)
     dense = load(LAYERS % shape).problem.objectives
     x = np.linspace(0.2, 0.5, shape[0])
     assert_gradients_agree(plain, x, np.eye(len(x)))
