@@ -45,7 +45,7 @@ def run_bounds(keys: NDArray[Any]) -> list[int]:
 
 
 def distinct(*keys: NDArray[Any]) -> tuple[Integers, Integers]:
-    """The first entry with each distinct set of keys, and which of those every entry equals."""
+    """An entry for each distinct tuple of keys, in sorted order, and every entry's rank."""
     order = np.lexsort(keys[::-1]) if len(keys) > 1 else keys[0].argsort(kind="stable")
     new = np.zeros(len(order), bool)
     new[:1] = True

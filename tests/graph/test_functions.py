@@ -6,12 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from fsqp_cli.graph.evaluation import accumulation as crossings
-from fsqp_cli.graph.evaluation import functions as blocks
+from fsqp_cli.graph.evaluation import accumulation, functions
 from fsqp_cli.graph.operations import ELEMENTARY
 from fsqp_cli.readers.loading import compile_source, read_formulation
 from fsqp_cli.readers.sources import Source, locate
-from fsqp_cli.readers.yaml.expansion import expander, families
+from fsqp_cli.readers.yaml.expansion import families
 from tests.graph.differences import assert_gradients_agree
 from tests.readers.yaml.support import gradient_at, load, objectives, value_at
 
@@ -22,7 +21,7 @@ NAN = math.nan
 @pytest.fixture(params=["floats", "arrays"])
 def either_way(request, monkeypatch):
     if request.param == "arrays":
-        monkeypatch.setattr(blocks, "suits_floats", lambda tape: False)
+        monkeypatch.setattr(functions, "suits_floats", lambda tape: False)
 
 
 @pytest.mark.parametrize("name", ELEMENTARY)
@@ -148,8 +147,8 @@ LAYERS = """
 
 
 @pytest.mark.parametrize("shape", [(3, 7), (9, 4)])
-def test_batches_and_dense_crossings_change_nothing(monkeypatch, shape):
-    monkeypatch.setattr(blocks, "suits_floats", lambda tape: False)
+def test_batches_and_dense_accumulation_change_nothing(monkeypatch, shape):
+    monkeypatch.setattr(functions, "suits_floats", lambda tape: False)
     plain = load(LAYERS % shape).problem.objectives
     for name, value in (
         ("_CHEAP_PLAN", 0),
@@ -157,9 +156,8 @@ def test_batches_and_dense_crossings_change_nothing(monkeypatch, shape):
         ("_DENSE_ENTRIES", 60),
         ("_DENSE_PRODUCTS", 20),
     ):
-        monkeypatch.setattr(crossings, name, value)
-    monkeypatch.setattr(families, "_BATCH", 7)
-    monkeypatch.setattr(expander, "_BATCH_ELEMENTS", 2)
+        monkeypatch.setattr(accumulation, name, value)
+    monkeypatch.setattr(families, "_BATCH", 2)
     dense = load(LAYERS % shape).problem.objectives
     x = np.linspace(0.2, 0.5, shape[0])
     assert_gradients_agree(plain, x, np.eye(len(x)))
