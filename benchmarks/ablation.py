@@ -4,18 +4,16 @@ from functools import partial
 from unittest.mock import patch
 
 from fsqp_cli.core.result import Inform
-from fsqp_cli.engine.directions import sqp_direction
-from fsqp_cli.engine.safeguards import (
-    course,
-    starting,
-    stepping,
-    supervisor,
-    verification,
-    watchdog,
-)
-from fsqp_cli.engine.safeguards.bending import corrected_trial
-from fsqp_cli.engine.safeguards.course import Course
-from fsqp_cli.engine.updates import damped_bfgs, nonlinear_gradient
+from fsqp_cli.engine import descent as course
+from fsqp_cli.engine import driver as supervisor
+from fsqp_cli.engine import starting
+from fsqp_cli.engine.checks import progress as watchdog
+from fsqp_cli.engine.checks import stationarity as verification
+from fsqp_cli.engine.descent import Course
+from fsqp_cli.engine.iterations.guarded import loop as stepping
+from fsqp_cli.engine.iterations.guarded.correction import corrected_trial
+from fsqp_cli.engine.iterations.published.directions import sqp_direction
+from fsqp_cli.engine.iterations.updates import damped_bfgs, nonlinear_gradient
 
 _restart = Course.restart
 _ENDLESS = watchdog.Patience(iterations=10**9, per_variable=0, short=0, short_steps=1)

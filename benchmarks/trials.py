@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import solvers
 
-from fsqp_cli.engine.model import Units
-from fsqp_cli.engine.safeguards.scaling import in_units
+from fsqp_cli.engine.evaluation.model import Units
+from fsqp_cli.engine.rewrites.units import in_units
 from fsqp_cli.readers.bundled import SUITES, bundled_problems, suite
 from fsqp_cli.readers.loading import compile_source
 from fsqp_cli.readers.sources import locate

@@ -5,11 +5,11 @@ from __future__ import annotations
 from fsqp_cli.core.events import StopRun
 from fsqp_cli.core.findings import Findings
 from fsqp_cli.core.result import Inform
+from fsqp_cli.engine.checks.findings import investigate
 from fsqp_cli.engine.classic import solve_classic
-from fsqp_cli.engine.findings import investigate
-from fsqp_cli.engine.model import Stop
+from fsqp_cli.engine.driver import solve_guarded
+from fsqp_cli.engine.evaluation.model import Stop
 from fsqp_cli.engine.run import Run
-from fsqp_cli.engine.safeguards import solve_guarded
 
 __all__ = ["Run", "solve"]
 

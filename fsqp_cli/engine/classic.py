@@ -9,12 +9,19 @@ import numpy as np
 
 from fsqp_cli.core.problem import NoFunctions, Problem, Vector
 from fsqp_cli.core.result import Inform
-from fsqp_cli.engine.conflict import linear_conflict
-from fsqp_cli.engine.method import has_converged, iterates, passes_optional_test
-from fsqp_cli.engine.model import BREAKDOWNS, Linearisation, Model, Point, Stop, all_finite
+from fsqp_cli.engine.evaluation.conflict import linear_conflict
+from fsqp_cli.engine.evaluation.model import (
+    BREAKDOWNS,
+    Linearisation,
+    Model,
+    Point,
+    Stop,
+    all_finite,
+)
+from fsqp_cli.engine.iterations.published.loop import has_converged, iterates, passes_optional_test
+from fsqp_cli.engine.iterations.state import Direction, State
 from fsqp_cli.engine.run import Run
 from fsqp_cli.engine.snapshot import Snapshot
-from fsqp_cli.engine.state import Direction, State
 
 
 def solve_classic(run: Run) -> Inform:

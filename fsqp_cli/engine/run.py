@@ -12,11 +12,11 @@ from fsqp_cli.core.events import Detail, Iterate, Listener, Note
 from fsqp_cli.core.options import Options
 from fsqp_cli.core.problem import Problem, Rows, Vector
 from fsqp_cli.core.result import Inform
-from fsqp_cli.engine.conflict import Conflict
-from fsqp_cli.engine.model import Effort, Model, Stop
-from fsqp_cli.engine.pairs import Pairs
+from fsqp_cli.engine.evaluation.conflict import Conflict
+from fsqp_cli.engine.evaluation.model import Effort, Model, Stop
+from fsqp_cli.engine.iterations.state import Direction, State
+from fsqp_cli.engine.rewrites.pairs import Pairs
 from fsqp_cli.engine.snapshot import Snapshot, as_iterate, infeasible_iterate, solver_rows
-from fsqp_cli.engine.state import Direction, State
 
 
 class Run:

@@ -9,8 +9,8 @@ import numpy as np
 from fsqp_cli.core.events import Listener
 from fsqp_cli.core.options import Options
 from fsqp_cli.core.problem import Functions
-from fsqp_cli.engine.model import Units
-from fsqp_cli.engine.safeguards.scaling import in_units
+from fsqp_cli.engine.evaluation.model import Units
+from fsqp_cli.engine.rewrites.units import in_units
 from fsqp_cli.readers.loading import compile_source
 from fsqp_cli.readers.sources import Source, locate
 from fsqp_cli.solving import solve_problem

@@ -1,0 +1,74 @@
+"""A QP with no maximum in it: the fast solver first, and a careful one if that falls short."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import daqp
+import numpy as np
+from numpy.typing import NDArray
+
+from fsqp_cli.engine.algebra.qp.careful import is_optimal, solve_carefully
+from fsqp_cli.engine.algebra.qp.program import QP, Solution
+
+_EQUALITY = 5  # DAQP's code for a row that is always active.
+_INFEASIBLE = -1
+
+
+def solve_dense(qp: QP, guess: Solution | None = None) -> Solution | None:
+    """The solution, or None. The active set of `guess` is a warm start."""
+    solution, flag = _daqp(qp, guess, regularise=False)
+    if flag > 0 and is_optimal(qp, solution):
+        return solution
+    if flag == _INFEASIBLE and not qp.solvable:
+        return None
+    # DAQP takes a Hessian with very unequal diagonal entries for a singular one.
+    unit = qp.H.diagonal() ** -0.5
+    balanced = qp._replace(
+        H=qp.H * unit * unit[:, None],
+        q=qp.q * unit,
+        lower=qp.lower / unit,
+        upper=qp.upper / unit,
+        rows=qp.rows * unit,
+    )
+    (d, bounds, rows, _), flag = _daqp(balanced, None, regularise=True)
+    solution = Solution(d * unit, bounds / unit, rows)
+    if flag > 0 and is_optimal(qp, solution):
+        return solution
+    if flag == _INFEASIBLE and not qp.solvable:
+        return None
+    return solve_carefully(qp, solution if flag > 0 else None)
+
+
+def _daqp(qp: QP, guess: Solution | None, regularise: bool) -> tuple[Solution, int]:
+    n, m = len(qp.q), len(qp.limits)
+    upper = np.concatenate((qp.upper, qp.limits))
+    lower = np.empty(n + m)
+    lower[:n] = qp.lower
+    lower[n:] = -np.inf
+    if qp.equalities:
+        lower[-qp.equalities :] = qp.limits[-qp.equalities :]
+    d, _, flag, info = daqp.solve(
+        qp.H,
+        qp.q,
+        qp.rows,
+        upper,
+        lower,
+        _kinds(n + m, qp.equalities).copy(),
+        dual_start=None if guess is None else np.concatenate((guess.bounds, guess.rows)),
+        # Steps of 1e-10 must still be accurate.
+        primal_tol=1e-14,
+        zero_tol=1e-18,
+        sing_tol=1e-14,
+        eps_prox=-1e-6 if regularise else 0,
+        eq_reduction=-1,
+        iter_limit=10 * (n + m) + 100,
+    )
+    return Solution(d, info["lam"][:n], info["lam"][n:]), flag
+
+
+@lru_cache(maxsize=64)
+def _kinds(count: int, equalities: int) -> NDArray[np.intc]:
+    kinds = np.zeros(count, dtype=np.intc)
+    kinds[count - equalities :] = _EQUALITY
+    return kinds

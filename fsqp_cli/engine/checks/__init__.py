@@ -1,0 +1,1 @@
+"""Is the end point a minimum, and if not, why did the run stop?"""

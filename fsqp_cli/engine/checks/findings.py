@@ -1,0 +1,160 @@
+"""Gathering the evidence for why a run failed."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from fsqp_cli.core.findings import Findings, Function, Undefined, WrongSlope
+from fsqp_cli.core.problem import Matrix, NoFunctions, Rows, Vector
+from fsqp_cli.core.result import Inform
+from fsqp_cli.engine.algebra import qp
+from fsqp_cli.engine.algebra.slopes import row_norms
+from fsqp_cli.engine.evaluation.model import BREAKDOWNS, Model, Point, all_finite
+from fsqp_cli.engine.evaluation.polytope import independent_rows
+from fsqp_cli.engine.run import Run
+from fsqp_cli.engine.snapshot import Snapshot, in_solver_order, solver_rows
+
+
+def investigate(run: Run, inform: Inform) -> Findings:
+    findings, latest = Findings(), run.latest
+    if run.pairs is not None:
+        findings.pairs = list(zip(run.pairs.first.tolist(), run.pairs.second.tolist(), strict=True))
+    if inform == Inform.LINEAR_INFEASIBLE and run.conflict is not None:
+        findings.blocking = _linear_rows(run, run.conflict.rows)
+        findings.bounds, findings.proved = run.conflict.bounds.tolist(), len(run.conflict.rows) > 0
+    if inform == Inform.UNDEFINED:
+        findings.undefined = _undefined(run, run.start[0])
+    if latest is None:
+        return findings
+    if inform == Inform.NO_FEASIBLE_POINT and latest.d0 is not None:
+        pressed = latest.model.polytope.kept[latest.d0.solution.rows != 0]
+        findings.blocking = _linear_rows(run, pressed)
+        findings.bounds = latest.d0.solution.bounds.nonzero()[0].tolist()
+    has_failed = inform in (*BREAKDOWNS, Inform.NO_FEASIBLE_POINT, Inform.EQUALITIES_UNMET)
+    if has_failed or inform in (Inform.UNBOUNDED, Inform.ITERATION_LIMIT):
+        growth = np.abs(latest.x) / np.maximum(np.abs(run.start[0]), 1)
+        least = min(1e6, growth.max()) if inform == Inform.UNBOUNDED else 1e6
+        findings.runaway = np.flatnonzero(growth >= max(least, 1e-6 * growth.max())).tolist()
+    if inform == Inform.SOLVED and latest.model.phase == 2:
+        findings.runaway = _endless(run, latest)
+    if has_failed:
+        findings.wrong_slope = wrong_slope(run, latest)
+    if has_failed and latest.model.phase == 2:
+        findings.redundant, findings.pinched = _redundant(run, latest), _pinched(run, latest)
+        if findings.pinched and findings.wrong_slope and not findings.wrong_slope.by_hand:
+            findings.wrong_slope = None  # Differences cannot confirm a slope that all but vanishes.
+        if latest.d0 is not None and latest.d0.norm > 0:
+            step = latest.d0.d * min(1, 1e-6 * max(1, np.abs(latest.here.x).max()) / latest.d0.norm)
+            beyond = run.model.polytope.clip(latest.x + step * latest.model.units.x)
+            findings.undefined = _undefined(run, beyond)
+    return findings
+
+
+def _endless(run: Run, latest: Snapshot) -> list[int]:
+    """Variables that have grown enormously, and that the next step would multiply again."""
+    if latest.d0 is None:
+        return []
+    is_far = np.abs(latest.x) > 1e6 * np.maximum(np.abs(run.start[0]), 1)
+    return np.flatnonzero(is_far & (latest.d0.d / latest.here.x > 0.1)).tolist()
+
+
+def _linear_rows(run: Run, rows: Rows) -> list[int]:
+    chosen = np.zeros(len(run.problem.b) + len(run.problem.e))
+    chosen[rows] = 1
+    return _user_rows(run, in_solver_order(run.problem, np.zeros(run.model.nc), chosen))
+
+
+def _user_rows(run: Run, chosen: Vector) -> list[int]:
+    return run.user_rows(chosen.nonzero()[0]).tolist()  # type: ignore[no-any-return]
+
+
+def _function(run: Run, row: int, objectives: int) -> Function:
+    """A row of (f, g, h) with this many objectives, as the user knows it."""
+    if row < objectives:
+        return Function("objective", row)
+    rows = run.user_rows(solver_rows(run.problem, np.array([row - objectives])))
+    return Function("constraint", int(rows[0]))
+
+
+def _undefined(run: Run, x: Vector) -> Undefined | None:
+    """The first function that has no finite value or gradient at x."""
+    model = run.model
+    c = model.constraints.values(x) if model.nc else np.zeros(0)
+    if not all_finite(c):
+        return Undefined(_function(run, int(np.isfinite(c).argmin()), 0), "value", x)
+    if not (model.satisfies_inequalities(c) and model.polytope.holds(x)):
+        model = _without_objectives(model)
+    f = model.objectives.values(x) if model.nf else np.zeros(0)
+    if not all_finite(f):
+        return Undefined(Function("objective", int(np.isfinite(f).argmin())), "value", x)
+    finite = np.concatenate([np.isfinite(G).all(1) for G in model.differences.gradients(x, f, c)])
+    if finite.all():
+        return None
+    return Undefined(_function(run, int(finite.argmin()), len(f)), "gradient", x)
+
+
+def _without_objectives(model: Model) -> Model:
+    problem = replace(model.problem, objectives=NoFunctions(), absolute=None)
+    return Model(problem, model.options, model.effort)
+
+
+def wrong_slope(run: Run, latest: Snapshot, tolerance: float = 1e-3) -> WrongSlope | None:
+    """The entry of a given gradient that disagrees most with differences, if one clearly does."""
+    model, x = latest.model, latest.here.x
+    if model.options.gradients != "symbolic" or latest.here.G.size > 10**6:
+        return None
+    given = np.concatenate((latest.here.G, latest.here.J))
+    measured, error = _measured(model, latest.here.point)
+    values = np.abs(np.concatenate((latest.here.f, latest.here.c)))
+    sizes = np.maximum(np.abs(x), 1)
+    per_row = tolerance * row_norms(measured * sizes) + 1e-7 * values
+    allowed = per_row[:, None] / sizes + 10 * error
+    excess = np.nan_to_num(np.abs(given - measured) / (allowed + 1e-12), posinf=0)
+    excess[:, model.polytope.lower == model.polytope.upper] = 0
+    if not excess.size or excess.max() <= 1:
+        return None
+    row, i = (int(index) for index in np.unravel_index(excess.argmax(), excess.shape))
+    function = _function(run, row, len(latest.here.f) if model.phase == 2 else 0)
+    f_units = np.broadcast_to(model.units.f * model.units.rows, latest.here.f.shape)
+    unit = np.concatenate((f_units, model.units.c))[row] / model.units.x[i]
+    block = run.model.objectives if function.kind == "objective" else run.model.constraints
+    unit *= -1 if function.kind == "objective" and run.problem.maximize else 1
+    slopes = float(given[row, i] * unit), float(measured[row, i] * unit)
+    return WrongSlope(function, i, *slopes, block.gradients_by_hand)
+
+
+def _measured(model: Model, point: Point) -> tuple[Matrix, Matrix]:
+    """Central differences, and how much they change with the length of their step."""
+    short = replace(model.differences, kind="central")
+    long = replace(short, least_step=3 * np.abs(short.steps(point.x)))
+    first, second = (np.concatenate(each.gradients(*point)) for each in (short, long))
+    return first, np.abs(first - second)
+
+
+def _redundant(run: Run, latest: Snapshot) -> list[int]:
+    """Equalities whose gradients at the latest iterate follow from those of the others."""
+    model = latest.model
+    normals = np.concatenate((latest.here.J[model.ni :], model.problem.E))
+    dependent = np.ones(len(normals))
+    dependent[independent_rows(normals)] = 0
+    dependent[~normals.any(axis=1)] = 0  # A gradient that vanishes follows from no other.
+    return _user_rows(run, np.concatenate((np.zeros(model.ni + len(run.problem.b)), dependent)))
+
+
+def _pinched(run: Run, latest: Snapshot) -> list[int]:
+    """The nearly active nonlinear inequalities, if no short step leads inside them all."""
+    model, here, polytope = latest.model, latest.here, latest.model.polytope
+    step = 1e-5 * np.maximum(np.abs(here.x), 1)
+    rows = np.concatenate((here.J[: model.ni], polytope.rows)) * step
+    room = np.concatenate((-here.c[: model.ni], polytope.room(here.x)))
+    lengths = row_norms(rows[: model.ni])
+    active = room[: model.ni] <= lengths
+    room[: model.ni] -= 1e-3 * lengths
+    lower = np.maximum((polytope.lower - here.x) / step, -1)
+    upper = np.minimum((polytope.upper - here.x) / step, 1)
+    inward = qp.QP(np.eye(model.n), 0 * step, lower, upper, rows, room, polytope.equalities)
+    if qp.solve(inward._replace(solvable=False)) is not None:
+        active &= lengths == 0
+    return _user_rows(run, active.astype(float))

@@ -1,0 +1,127 @@
+"""Whether an iterate is really stationary. A short d0 alone does not show that."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fsqp_cli.engine.algebra.slopes import row_norms
+from fsqp_cli.engine.checks.progress import Leg
+from fsqp_cli.engine.curvature.analysis import Curvature, measure_curvature
+from fsqp_cli.engine.descent import Course
+from fsqp_cli.engine.evaluation.model import Stop
+from fsqp_cli.engine.iterations.published.directions import sqp_direction
+from fsqp_cli.engine.iterations.published.loop import has_converged
+from fsqp_cli.engine.iterations.state import Direction, State
+from fsqp_cli.engine.iterations.updates import lagrangian_gradient
+
+#: A constraint whose multiplier is this many times too large has no true one.
+_DEGENERATE = 1e4
+
+
+class Survey(NamedTuple):
+    """The end of a leg: its last d0, the measured curvature, and Newton's step under that."""
+
+    d0: Direction
+    curvature: Curvature
+    newton: Direction
+
+
+def survey(course: Course, leg: Leg) -> Survey | None:
+    """None if a QP failed."""
+    state, units = course.state, course.state.model.units
+    if leg.d0 is None:
+        return None
+    # Beside an objective that is all but 0, every variable would seem to matter.
+    if not leg.is_slow and abs(course.F) > 1e-12 * min(course.span, 1):
+        course.sizes.shrink(state, leg.d0)
+    sizes = course.sizes.at(course.x) / units.x
+    curvature = measure_curvature(state, leg.d0, sizes, course.span / units.f, leg.iterations)
+    if not (leg.is_slow and leg.has_advanced):
+        _sharpen_differences(state)
+    try:
+        return Survey(leg.d0, curvature, sqp_direction(state, curvature.H))
+    except Stop:
+        return None
+
+
+def _sharpen_differences(state: State) -> None:
+    """Forward differences vanish a little beside a minimum, so the end needs central ones."""
+    differences = state.model.differences
+    # In a strict run, this also shows whether any slope here had to be left out.
+    if differences.needed and (differences.strict or not differences.is_central):
+        differences.sharpened = True
+        state.move_to(state.model.linearise(state.here.point) or state.here)
+
+
+def is_stationary(course: Course, here: Survey, is_last_resort: bool) -> bool:
+    run, state = course.run, course.state
+    assert run.latest
+    if state.model.differences.was_blind or _is_on_a_cliff(course, here.curvature):
+        return False
+    is_short = run.latest.d0 is not None and has_converged(state, here.d0)
+    if gain_is_negligible(state, here, is_last_resort):
+        if not is_short:
+            run.latest = run.latest._replace(d0=here.newton)  # Its multipliers are the better ones.
+        return True
+    return is_short and forces_cancel(state, here.d0)
+
+
+def _is_on_a_cliff(course: Course, curvature: Curvature) -> bool:
+    """Whether a slope has become all but infinite, as that of a root does, and hides the others."""
+    units = course.state.model.units
+    at_start = float(course.sizes.steepest @ (curvature.sizes * units.x))
+    return curvature.force * units.f > 1e6 * max(course.span, abs(course.F), at_start) > 0
+
+
+def gain_is_negligible(state: State, here: Survey, is_last_resort: bool) -> bool:
+    """Whether Newton's step has nothing worth having to offer."""
+    _, curvature, newton = here
+    # A search that finds nothing along so short a step has met the noise in the functions.
+    eps = max(state.model.options.eps, 3e-7 if is_last_resort else 0)
+    # A constant added to the objective must not make every gain look small.
+    value = min(curvature.value, 1e4 * max(curvature.span, curvature.force, curvature.stiffest))
+    # An objective whose minimum is 0 gives nothing to be relative to.
+    floor = (100 if is_last_resort else 1) * eps * min(curvature.span, 1 / state.model.units.f)
+    little = 1e-4 * value + floor
+    if curvature.force and _is_doubtful(newton, curvature, little):
+        return False
+    # What the equalities still lack is for epseqn to judge.
+    gain = min(-newton.slope - state.penalty(state.here.c), -state.objective_slope(newton.d))
+    gain -= curvature.rounding(newton.d)
+    is_short = bool(np.all(np.abs(newton.d) <= 10 * eps * curvature.sizes))
+    if gain <= eps * ((10 if is_short else 0.01) * value + floor):
+        return True
+    return is_last_resort and gain <= little and (is_short or gain <= eps**2 * curvature.stiffest)
+
+
+def _is_doubtful(newton: Direction, curvature: Curvature, little: float) -> bool:
+    """Whether Newton's step goes uphill, or there is a slope where the objective curves down."""
+    slopes = curvature.directions[curvature.along < 0] @ (curvature.H @ newton.d)
+    return newton.slope > little + 1e-9 * curvature.force or bool(np.any(np.abs(slopes) > little))
+
+
+def forces_cancel(state: State, d0: Direction) -> bool:
+    """Whether the multipliers of d0 prove the point stationary in each variable, whatever H is."""
+    here, tolerance = state.here, 10 * state.model.options.eps
+    forces = np.abs(d0.objectives) @ np.abs(here.G) + np.abs(d0.solution.bounds)
+    return -d0.slope <= tolerance * abs(here.F) and bool(
+        np.all(np.abs(lagrangian_gradient(state.model, here, d0)) <= tolerance * forces)
+    )
+
+
+def is_degenerate(course: Course, here: Survey) -> bool:
+    """Whether derivatives cannot settle if this stationary point is a minimum.
+
+    That is so if the objective curves down where weak constraints may or may not block it, if the
+    start is on a plateau, or if the constraints' gradients have vanished or become dependent.
+    """
+    state, curvature = course.state, here.curvature
+    noise = curvature.flat * max(1e-3 * curvature.scale, curvature.force, curvature.stiffest)
+    if np.any(curvature.along < -noise) or not (curvature.span or curvature.influence.all()):
+        return True
+    units, sizes = state.model.units, curvature.sizes
+    at_start = row_norms(course.start.J * (units.x * sizes)) / units.c
+    forces = np.abs(here.d0.constraints) * np.maximum(at_start, row_norms(state.here.J * sizes))
+    return bool(np.any(forces > _DEGENERATE * max(curvature.force, curvature.span)))

@@ -1,0 +1,1 @@
+"""Second derivatives of the Lagrangian, and what they say of a point."""

@@ -1,0 +1,88 @@
+"""Differences of the Lagrangian's gradient, taken only where it may be evaluated."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fsqp_cli.core.problem import Functions, Mask, Matrix, Vector
+from fsqp_cli.engine.algebra import qp
+from fsqp_cli.engine.algebra.slopes import row_norms
+from fsqp_cli.engine.evaluation.model import all_finite
+from fsqp_cli.engine.iterations.state import Direction, State
+from fsqp_cli.engine.iterations.updates import nonlinear_gradient
+
+
+class HessianProducts:
+    """Products with the Hessian of the Lagrangian, on the free variables in units of their size."""
+
+    def __init__(self, state: State, d0: Direction, sizes: Vector, free: Mask) -> None:
+        self.state, self.model, self.d0 = state, state.model, d0
+        differences = self.model.differences
+        self.delta = (1e-6 if differences.is_central else 1e-4) if differences.needed else 1e-7
+        self.basis = np.diag(sizes)[free]
+        self.base = state.here.x, nonlinear_gradient(state.here, d0)
+        blocks = (self.model.objectives, d0.objectives), (self.model.constraints, d0.constraints)
+        self.terms = [] if differences.needed else [_weighted(*b) for b in blocks if b[1].any()]
+        self.sizes, self.has_moved_inward = sizes, False
+
+    def products(self, directions: Matrix) -> Matrix:
+        changes = [self._change(step) for step in self.delta * directions @ self.basis]
+        return np.array(changes) @ self.basis.T / self.delta
+
+    def _change(self, step: Vector) -> Vector:
+        """The change in the gradient over a step. It counts as none if it cannot be seen."""
+        x, gradient = self.base
+        for sign in (1, -1):
+            other = self._gradient(x + sign * step)
+            if other is not None:
+                return sign * (other - gradient)
+        if not self.has_moved_inward and self._move_inward():
+            return self._change(step)
+        return np.zeros(len(x))
+
+    def _move_inward(self) -> bool:
+        """Measure from a point a little inside, where steps in every direction are allowed."""
+        state, self.has_moved_inward = self.state, True
+        model, x, step = self.model, state.here.x, 2 * self.delta * self.sizes
+        inequalities = np.r_[: model.ni, model.nc : model.nc + model.polytope.inequalities]
+        inward = (state.upper > state.lower) * 1.0
+        rows = state.rows[inequalities] * step
+        n = len(x)
+        lower, upper = state.lower / step + inward, state.upper / step - inward
+        # Where inequalities leave no interior, the bounds alone may.
+        for depth in (row_norms(rows), 0):
+            room = state.room[inequalities] - depth
+            solution = qp.solve(
+                qp.QP(np.eye(n), np.zeros(n), lower, upper, rows, room, solvable=False)
+            )
+            if solution is not None:
+                y = model.polytope.clip(x + step * solution.d)
+                gradient = self._gradient(y)
+                if gradient is not None:
+                    self.base = y, gradient
+                    return True
+        return False
+
+    def _gradient(self, y: Vector) -> Vector | None:
+        model, here, d0 = self.model, self.state.here, self.d0
+        model.effort.check_clock()
+        differences = model.differences
+        if np.count_nonzero(y != model.polytope.clip(y)):
+            return None
+        if model.strict and not differences.is_inside(y):
+            return None
+        if differences.needed:
+            f = model.objectives.values(y) if len(differences.f_rows) else here.f
+            G, J = differences.gradients(y, f, model.constraints.values(y) if model.nc else here.c)
+            gradient = d0.objectives @ G + d0.constraints @ J
+        else:
+            gradient = sum((w @ block.gradients(y) for block, w in self.terms), np.zeros(len(y)))
+        gradient[model.polytope.lower == model.polytope.upper] = 0
+        return gradient if all_finite(gradient) else None
+
+
+def _weighted(block: Functions, weights: Vector) -> tuple[Functions, Vector]:
+    """The block with its multipliers, or only the rows that have one if that is cheaper."""
+    rows = weights.nonzero()[0]
+    part = block.narrowed(rows)
+    return (block, weights) if part is None else (part, weights[rows])

@@ -1,0 +1,182 @@
+"""A problem at work: its values and gradients at a point, and the count of what was asked."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fsqp_cli.core.options import Options
+from fsqp_cli.core.problem import Functions, Matrix, Problem, Rows, Vector
+from fsqp_cli.core.result import Inform
+from fsqp_cli.engine.algebra.slopes import Slopes, stack
+from fsqp_cli.engine.evaluation.differences import Differences
+from fsqp_cli.engine.evaluation.polytope import Polytope
+from fsqp_cli.engine.rewrites.blocks import joined
+
+#: The ways in which the method itself fails, as opposed to being told to stop.
+BREAKDOWNS = (
+    Inform.NO_STEP,
+    Inform.D0_FAILED,
+    Inform.D1_FAILED,
+    Inform.NO_CHANGE,
+    Inform.PENALTY_LIMIT,
+)
+
+
+class Stop(Exception):
+    """The method cannot or may not go on."""
+
+    def __init__(self, inform: Inform) -> None:
+        self.inform = inform
+
+
+@dataclass
+class Effort:
+    """What a run has spent, over its phases and restarts."""
+
+    deadline: float = np.inf
+    ncallf: int = 0
+    ncallg: int = 0
+
+    def check_clock(self) -> None:
+        if time.perf_counter() > self.deadline:
+            raise Stop(Inform.TIME_LIMIT)
+
+
+class Units(NamedTuple):
+    """What a model's variables, objectives and constraints are multiplied by, for the user."""
+
+    x: Vector
+    f: float
+    c: Vector
+    #: A further factor for each objective, which only phase 1 is free to use.
+    rows: Vector | float = 1.0
+
+
+class Point(NamedTuple):
+    """x, the objectives f, and the nonlinear constraints c = (g, h)."""
+
+    x: Vector
+    f: Vector
+    c: Vector
+
+
+class Linearisation(NamedTuple):
+    """A point with its gradients G of f and J of c. F is the largest of the terms."""
+
+    x: Vector
+    f: Vector
+    c: Vector
+    G: Matrix
+    J: Matrix
+    #: Each objective, and then each absolute one negated, with their gradients.
+    terms: Vector
+    slopes: Slopes
+    F: float
+
+    @property
+    def point(self) -> Point:
+        return Point(self.x, self.f, self.c)
+
+
+class Model:
+    def __init__(
+        self,
+        problem: Problem,
+        options: Options,
+        effort: Effort,
+        units: Units | None = None,
+        phase: int = 2,
+    ) -> None:
+        self.problem, self.options, self.effort, self.phase = problem, options, effort, phase
+        self.polytope = Polytope(problem)
+        self.objectives = problem.objectives
+        self.constraints = joined(problem.inequalities, problem.equalities)
+        self.n, self.ni, self.ne = problem.n, problem.inequalities.count, problem.equalities.count
+        self.nc = self.ni + self.ne
+        self.units = units or Units(np.ones(self.n), 1.0, np.ones(self.nc))
+        self.absolute = np.flatnonzero(False if problem.absolute is None else problem.absolute)
+        #: The number of terms, which counts an absolute objective twice.
+        self.nf = self.objectives.count + len(self.absolute)
+        #: Whether objectives may be evaluated only where the inequalities hold.
+        self.strict = options.strict and phase == 2
+        self.differences = Differences(
+            self.objectives,
+            self.constraints,
+            self.polytope,
+            self.ni,
+            self.strict,
+            options.gradients,
+            options.udelta / self.units.x,
+        )
+
+    def count(self, block: Functions, calls: int) -> None:
+        if self.phase == 2 and block is self.objectives:
+            self.effort.ncallf += calls
+        else:
+            self.effort.ncallg += calls
+
+    def values(self, block: Functions, x: Vector, rows: Rows | None = None) -> Vector:
+        """Evaluate the objectives or the constraints, and count the calls."""
+        calls = block.count if rows is None else len(rows)
+        if not calls:
+            return np.zeros(0)
+        self.count(block, calls)
+        return block.values(x, rows)
+
+    def inequalities(self, x: Vector) -> Vector:
+        return self.values(self.problem.inequalities, x)
+
+    def point(self, x: Vector) -> Point | None:
+        """The values at a point of the polytope. None if it is infeasible or one is undefined."""
+        c = self.values(self.constraints, x)
+        if not (all_finite(c) and self.satisfies_inequalities(c)):
+            return None
+        f = self.values(self.objectives, x)
+        return Point(x, f, c) if all_finite(f) else None
+
+    def satisfies_inequalities(self, c: Vector) -> bool:
+        return int(np.count_nonzero(c[: self.ni] <= 0)) == self.ni
+
+    def snecv(self, c: Vector) -> float:
+        """The sum of the violations of the nonlinear equalities, in the user's units."""
+        return float(np.abs(c[self.ni :]) @ self.units.c[self.ni :]) if self.ne else 0.0
+
+    def terms(self, f: Vector) -> Vector:
+        return np.concatenate((f, -f[self.absolute])) if len(self.absolute) else f
+
+    def largest(self, f: Vector) -> float:
+        """F, which is 0 if there is no objective."""
+        return float(self.terms(f).max() if self.nf > 1 else f[0] if self.nf else 0)
+
+    def per_objective(self, per_term: Vector) -> Vector:
+        """Weights of terms as signed weights of objectives."""
+        if not len(self.absolute):
+            return per_term
+        weights = per_term[: self.objectives.count].copy()
+        weights[self.absolute] -= per_term[self.objectives.count :]
+        return weights
+
+    def linearise(self, point: Point) -> Linearisation | None:
+        """The point with its gradients, or None if one of them is not finite."""
+        G, J = self.differences.gradients(*point)
+        if not ((self.objectives.linear or all_finite(G)) and all_finite(J)):
+            # The slope along a fixed variable is of no account.
+            G, J = (np.where(self.polytope.lower < self.polytope.upper, M, 0.0) for M in (G, J))
+            if not (all_finite(G) and all_finite(J)):
+                return None
+        return self.linearisation(point, G, J)
+
+    def linearisation(self, point: Point, G: Matrix, J: Matrix) -> Linearisation:
+        slopes: Slopes = G
+        if len(self.absolute):
+            mirrored = G if len(self.absolute) == len(G) else G[self.absolute]
+            slopes = stack((G, 1, None), (mirrored, -1, None))
+        return Linearisation(*point, G, J, self.terms(point.f), slopes, self.largest(point.f))
+
+
+def all_finite(values: Vector | Matrix) -> bool:
+    return int(np.count_nonzero(np.isfinite(values))) == values.size

@@ -1,0 +1,116 @@
+"""The bounds and linear constraints, which cost nothing to test and hold at every point tried."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fsqp_cli.core.problem import Matrix, Problem, Rows, Vector
+from fsqp_cli.engine.algebra import qp
+from fsqp_cli.engine.algebra.slopes import row_norms
+
+#: What "to rounding" means for a linear row, relative to the sizes of its terms. The promise
+#: is 1e-12, and must hold in whatever order the terms are summed.
+ROUNDING = 0.9e-12
+
+
+class Polytope:
+    def __init__(self, problem: Problem) -> None:
+        self.lower, self.upper = problem.lower, problem.upper
+        self.inequalities = len(problem.b)
+        self._all_rows = np.concatenate((problem.A, problem.E))
+        self._all_limits = np.concatenate((problem.b, problem.e))
+        self._sizes = np.abs(self._all_rows)
+        # A row written in tiny units must not pass for satisfied everywhere.
+        self._least_size = np.minimum(self._sizes.max(axis=1, initial=0), 1)
+        independent = independent_rows(problem.E * (self.lower < self.upper))
+        self.equalities = len(independent)
+        #: The QPs see these rows: all of A, and those of E that the others do not imply.
+        self.kept = np.concatenate((np.arange(self.inequalities), self.inequalities + independent))
+        self.rows, self.limits = self._all_rows[self.kept], self._all_limits[self.kept]
+
+    def clip(self, x: Vector) -> Vector:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def landed(self, y: Vector, solution: qp.Solution) -> Vector:
+        """The end y of a QP's step, put exactly on the bounds that stopped it.
+
+        A speck left beside a bound could hide a saddle, or break a constraint like x y <= 0.
+        """
+        y = np.where(solution.bounds < 0, self.lower, y)
+        return np.where(solution.bounds > 0, self.upper, y)
+
+    def values(self, x: Vector) -> Vector:
+        """A x - b, then E x - e."""
+        return self._all_rows @ x - self._all_limits
+
+    def holds(self, x: Vector, equalities: bool = True) -> bool:
+        """Whether the linear rows hold to rounding, at a point within the bounds."""
+        if not len(self._all_limits):
+            return True
+        excess = self.values(x)
+        excess[self.inequalities :] = np.abs(excess[self.inequalities :]) if equalities else 0
+        allowed = ROUNDING * (self._least_size + self._sizes @ np.abs(x))
+        return int(np.count_nonzero(excess <= allowed)) == len(excess)
+
+    def room(self, x: Vector) -> Vector:
+        """The limits of `rows` on a step from x. Rounding is forgiven, so d = 0 fits."""
+        room = np.maximum(self.limits - self.rows @ x, 0)
+        room[self.inequalities :] = 0
+        return room
+
+    def settle(self, y: Vector) -> Vector | None:
+        """A point that only rounding keeps out of the polytope, put inside."""
+        y = self.clip(y)
+        return y if self.holds(y) else self.nearest(y)
+
+    def nearest(self, x: Vector) -> Vector | None:
+        """The nearest point of the polytope, or None if none was found."""
+        y = self.clip(x)
+        if self.holds(y):
+            return y
+        # Each further pass removes the rounding errors of the one before. The later ones give
+        # way a little, because rounding in the data can leave a single point just out of reach.
+        for give in (0.0, 0.0, 0.25, 0.5):
+            inside = self._projected(x, give)
+            if inside is not None:
+                x = inside
+                if self.holds(x):
+                    return x
+        return None
+
+    def _projected(self, x: Vector, give: float) -> Vector | None:
+        rows, room, equalities = self.rows, self.limits - self.rows @ x, self.equalities
+        if give:
+            slack = give * ROUNDING * (self._least_size + self._sizes @ np.abs(x))
+            excess, both = self.values(x), slice(self.inequalities, None)
+            rows, equalities = np.concatenate((self._all_rows, -self._all_rows[both])), 0
+            room = np.concatenate((slack - excess, slack[both] + excess[both]))
+        # The QP's tolerance is absolute, so it is solved in units of the largest violation.
+        distances = room / np.maximum(row_norms(rows), 1e-300)
+        distances[len(room) - equalities :] = -np.abs(distances[len(room) - equalities :])
+        lower, upper = self.lower - x, self.upper - x
+        unit = max(-distances.min(initial=0), lower.max(), -upper.min())
+        if not 0 < unit < 1e290:
+            return None
+        identity, origin = np.eye(len(x)), np.zeros(len(x))
+        nearest = qp.QP(identity, origin, lower / unit, upper / unit, rows, room / unit, equalities)
+        solution = qp.solve(nearest)
+        return None if solution is None else self.landed(self.clip(x + unit * solution.d), solution)
+
+
+def independent_rows(rows: Matrix) -> Rows:
+    """A largest set of rows that are linearly independent, in their order."""
+    lengths = row_norms(rows)
+    candidates = lengths.nonzero()[0]
+    if len(candidates) <= 1:
+        return candidates
+    # Neither the rows' units nor the variables' should decide the rank.
+    unit = rows[candidates] / lengths[candidates, None]
+    unit /= np.maximum(np.abs(unit).max(axis=0), 1e-300)
+    singular = np.linalg.svd(unit, compute_uv=False)
+    rank = np.count_nonzero(singular > 1e-11 * singular[0])
+    if rank == len(candidates):
+        return candidates
+    from scipy.linalg import qr
+
+    return np.sort(candidates[qr(unit.T, mode="r", pivoting=True)[1][:rank]])

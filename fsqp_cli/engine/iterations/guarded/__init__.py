@@ -1,0 +1,1 @@
+"""The SQP iteration of the default run. `loop` is the way in."""

@@ -1,0 +1,113 @@
+"""Bending a step so that it follows curved constraints, and curved ties between objectives.
+
+At the end of a step the functions differ from their linearisations by some error. Solving the
+step's QP again, with that error added to its constants, makes up for it.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fsqp_cli.core.options import MACHINE_EPSILON
+from fsqp_cli.core.problem import Vector
+from fsqp_cli.engine.algebra import qp
+from fsqp_cli.engine.algebra.slopes import norm
+from fsqp_cli.engine.evaluation.model import Point, all_finite
+from fsqp_cli.engine.iterations.state import State
+
+
+def corrected_trial(
+    state: State,
+    program: qp.QP,
+    solution: qp.Solution,
+    t: float,
+    ceiling: float,
+    tolerance: float,
+    corrections: int = 4,
+) -> Point | None:
+    """A feasible point near x + t d, where d is the program's solution, or None.
+
+    Objectives are evaluated only once the constraints' errors cost the merit no more than
+    `tolerance`. Several objectives get one correction of their own, if above the `ceiling`.
+    """
+    model, here, ni = state.model, state.here, state.model.ni
+    bent, length = solution, t * norm(solution.d)
+    planned = state.c + t * (state.J @ solution.d)
+    found, error, last_distance = None, np.zeros(model.nc), np.inf
+    for done in range(corrections + 1):
+        y = model.polytope.settle(_end(state, bent, t))
+        c = None if y is None else _constraints(state, y, t)
+        if y is None or c is None:
+            break
+        distance = cost = 0.0
+        if model.nc:
+            miss = state.signs * c - planned
+            distance = float(c[:ni].max(initial=0) + np.abs(miss[ni:]).sum())
+            cost = state.penalty(c) + float(state.p @ planned[ni:] - solution.rows[:ni] @ miss[:ni])
+        is_closing_in = done < corrections and distance < max(0.8 * last_distance, 1e-13)
+        if model.satisfies_inequalities(c) and (cost <= tolerance or not is_closing_in):
+            # Far from the equalities the merit may fall without end.
+            has_strayed = distance > 1 and distance > -2 * state.c[ni:].sum()
+            point = None if has_strayed else _objectives(state, y, c)
+            if point is None or found or model.nf <= 1 or state.merit(point) <= ceiling:
+                return point or found
+            found, rise = point, model.terms(point.f) - here.terms - here.slopes @ (y - here.x)
+            program = program._replace(offsets=here.terms + rise / t)
+        elif not is_closing_in:
+            break
+        last_distance = distance or np.inf
+        previous, error = error, state.signs * c - state.c - state.J @ (y - here.x)
+        margin = _margin(state, error - previous, 0.5 if done else min(0.1, length))
+        better = _bent(state, program, solution, error / t, margin / t)
+        if better is None or t * norm(better.d - solution.d) > length + 1e-12:
+            break
+        bent = better
+    return found
+
+
+def _end(state: State, solution: qp.Solution, t: float) -> Vector:
+    """x + t d, which a full step leaves exactly on its bounds."""
+    y = state.here.x + t * solution.d
+    is_stopped = t == 1 and np.count_nonzero(solution.bounds)
+    return state.model.polytope.landed(y, solution) if is_stopped else y
+
+
+def _bent(
+    state: State, program: qp.QP, guess: qp.Solution, error: Vector, margin: Vector
+) -> qp.Solution | None:
+    """The step that makes up for the error. A thin feasible set has room for only a thin margin."""
+    for share in (1, 1e-3, 1e-6) if state.model.ni > 1 else (1,):
+        room = state.room.copy()
+        room[: len(error)] -= error + share * margin
+        if bent := qp.solve(program._replace(limits=room, solvable=False), guess):
+            return bent
+    return None
+
+
+def _constraints(state: State, y: Vector, t: float) -> Vector | None:
+    model = state.model
+    model.effort.check_clock()
+    c = model.values(model.constraints, y)
+    if state.show:
+        state.detail("trial step", t)
+        state.detail("trial point", y)
+        if model.nc:
+            state.detail("trial constraints", state.signs * c, np.arange(model.nc))
+    return c if all_finite(c) else None
+
+
+def _objectives(state: State, y: Vector, c: Vector) -> Point | None:
+    f = state.model.values(state.model.objectives, y)
+    if state.show and len(f):
+        state.detail("trial objectives", f + state.penalty(c), np.arange(len(f)))
+    elif state.show:
+        state.detail("trial penalized objective", state.penalty(c))
+    return Point(y, f, c) if all_finite(f) else None
+
+
+def _margin(state: State, surprise: Vector, share: float) -> Vector:
+    """How far inside each inequality to aim: a share of the latest surprise, plus rounding."""
+    rounding = 2 * MACHINE_EPSILON * (np.abs(state.J) @ np.abs(state.here.x))
+    margin: Vector = share * np.abs(surprise) + rounding
+    margin[state.model.ni :] = 0
+    return margin

@@ -1,0 +1,1 @@
+"""FSQP as published. `loop` is the way in."""

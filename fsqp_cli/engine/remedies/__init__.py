@@ -1,0 +1,1 @@
+"""What the default run does about a diagnosis. `driver.REMEDIES` gives the order."""

@@ -1,0 +1,129 @@
+"""Looking around a stationary point for a lower one, wherever derivatives do not rule that out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from fsqp_cli.core.problem import Matrix, Vector
+from fsqp_cli.engine.algebra import qp
+from fsqp_cli.engine.algebra.slopes import norm, row_norms
+from fsqp_cli.engine.checks.stationarity import Survey
+from fsqp_cli.engine.curvature.analysis import Curvature
+from fsqp_cli.engine.descent import Course
+from fsqp_cli.engine.evaluation.model import BREAKDOWNS, Linearisation, Stop
+from fsqp_cli.engine.iterations.guarded.correction import corrected_trial
+from fsqp_cli.engine.iterations.published.directions import merit_qp
+from fsqp_cli.engine.iterations.state import Direction, State
+from fsqp_cli.engine.starting import feasible_point_near, nudges
+
+_MOST_DIRECTIONS = 3
+_LENGTHS = (0.5, 0.03)
+_MOST_SHAKES, _SHAKE_STEPS = 5, 20
+
+
+def leave_saddle(course: Course, here: Survey) -> bool:
+    lower = _lower_point_nearby(course.state, here.newton, here.curvature)
+    if lower is not None:
+        course.announce("saddle", "left a point that is stationary but not a minimum")
+        course.restart(lower)
+    return lower is not None
+
+
+def shake(course: Course) -> bool:
+    """Descend briefly from points around the iterate, and go on from any that ends lower."""
+    course.shakes += 1
+    if course.shakes > _MOST_SHAKES:
+        return False
+    run, before = course.run, (course.state, course.method)
+    ceiling = course.F - 1e-7 * max(abs(course.F), 1e-3 * course.span)
+    # One very near, and three about a third of the variables' sizes away.
+    for x in islice(nudges(run.problem, course.x, course.sizes.at(course.x)), 2, 6):
+        if course.restart_at(feasible_point_near(run, x)) and _falls_below(course, ceiling):
+            course.announce("shake", "found a lower point by descending from one nearby")
+            course.restart(course.state.here)
+            return True
+    course.state, course.method = before
+    return False
+
+
+def _falls_below(course: Course, ceiling: float) -> bool:
+    """Whether a few steps, which are not iterates, reach a feasible point below a value."""
+    try:
+        for d0 in islice(course.method, _SHAKE_STEPS):
+            if course.state.is_feasible and (ceiling > course.F or d0.norm <= 1e-6):
+                return ceiling > course.F
+    except Stop as stop:
+        if stop.inform not in BREAKDOWNS:
+            raise
+    return False
+
+
+def _lower_point_nearby(
+    state: State, newton: Direction, curvature: Curvature
+) -> Linearisation | None:
+    """A better feasible point along a direction that is flat or curves down, if there is one."""
+    model, here, sizes = state.model, state.here, curvature.sizes
+    scale = max(curvature.scale, curvature.force) or np.abs(curvature.along).max(initial=0) or 1.0
+    steps = [*_doubtful_steps(state, curvature, scale), *_stretched(state, newton, curvature)]
+    if not steps:
+        return None
+    # These penalties keep a fall in the objective from being bought by leaving the equalities.
+    lengths = np.maximum(row_norms(here.J[model.ni :] * sizes), 1e-300)
+    saved, state.p = state.p, np.maximum(state.p, scale / lengths)
+    ceiling = np.nextafter(here.F - 1e-10 * max(curvature.value, 1e-6 * curvature.span), -np.inf)
+    stiffness = max(0.1 * curvature.force, 1e3 * norm(state.H @ newton.d * sizes), 1e-8 * scale)
+    program = merit_qp(state, np.diag(stiffness / sizes**2), here.terms, state.room)
+    try:
+        for step in steps:
+            length = float(np.abs(step / sizes).max())
+            pushed = program._replace(q=program.q - program.H @ step)
+            solution = qp.solve(pushed, newton.solution)
+            if solution is None or norm(solution.d / sizes) < 0.01 * length:
+                continue
+            tolerance = 1e-3 * min(length, 0.5) ** 3 * scale
+            point = corrected_trial(state, pushed, solution, 1.0, ceiling, tolerance, 8)
+            if point and state.merit(point) <= ceiling and (there := model.linearise(point)):
+                return there
+    finally:
+        state.p = saved
+    return None
+
+
+def _doubtful_steps(state: State, curvature: Curvature, scale: float) -> Iterator[Vector]:
+    # A run that has not moved has learnt nothing of the objective's scale.
+    flat = curvature.flat * max(scale, curvature.stiffest) if curvature.span else np.inf
+    along = curvature.along[curvature.along <= flat]
+    doubtful = curvature.directions[curvature.along <= flat]
+    # A trace of curvature is a sign of higher terms, so directions with none at all come last.
+    for index in np.lexsort((-np.abs(along), along >= 0))[:_MOST_DIRECTIONS]:
+        direction, fall = doubtful[index], -along[index] / scale
+        lengths = (0.5, 0.05, 0.005, 0.0005) if fall > curvature.flat else _LENGTHS
+        # A variable that has stayed at 0 may be far larger than its size says, and look flat.
+        for length in (0.1 / fall**0.5, *lengths) if 1e-12 < fall < 1e-3 else lengths:
+            yield from (length * direction, -length * direction)
+    if len(doubtful) > 1:
+        for mixture in _mixtures(state, doubtful / curvature.sizes):
+            yield from (length * mixture * curvature.sizes for length in _LENGTHS)
+
+
+def _mixtures(state: State, directions: Matrix) -> Iterator[Vector]:
+    """Steps along all the directions at once, since a product such as x y z needs each to move."""
+    basis = np.linalg.qr(directions.T)[0]
+    inward = state.off_bounds
+    mixed = basis @ (inward * np.random.default_rng(0).uniform(0.5, 1, len(inward)) @ basis)
+    mixed /= np.abs(mixed).max() or 1
+    yield from (mixed, -mixed)
+    mixed = mixed.copy()
+    mixed[np.abs(mixed).argmax()] *= -1
+    yield mixed
+
+
+def _stretched(state: State, newton: Direction, curvature: Curvature) -> Iterator[Vector]:
+    """Newton's step, if it is long but gains nothing, made long enough to gain something."""
+    gain, wanted = -state.objective_slope(newton.d), 1e-6 * curvature.value
+    is_long = np.abs(newton.d / curvature.sizes).max() > 0.01
+    if is_long and 1e4 * curvature.rounding(newton.d) < gain < wanted < 1e30 * gain:
+        yield wanted / gain * newton.d

@@ -1,0 +1,1 @@
+"""Problems that wrap another, so that no iteration knows of the change."""

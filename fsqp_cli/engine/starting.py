@@ -1,0 +1,156 @@
+"""Finding a first feasible point with finite values, from the start or from points around it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, islice, product
+
+import numpy as np
+
+from fsqp_cli.core.problem import Matrix, Problem, Vector
+from fsqp_cli.core.result import Inform
+from fsqp_cli.engine.algebra.slopes import row_norms
+from fsqp_cli.engine.classic import enter_polytope, feasibility_problem, first_iterate, reaches_zero
+from fsqp_cli.engine.evaluation.model import Linearisation, Model, Point, Stop, Units, all_finite
+from fsqp_cli.engine.evaluation.polytope import Polytope
+from fsqp_cli.engine.iterations.guarded.loop import guarded_iterates
+from fsqp_cli.engine.iterations.state import Direction, State
+from fsqp_cli.engine.rewrites.pairs import Pairs
+from fsqp_cli.engine.rewrites.units import Sizes, converted, in_units, power_of_two
+from fsqp_cli.engine.run import Run
+
+
+def find_start(run: Run) -> Linearisation:
+    start, g = enter_polytope(run)
+    closest, undefined = None, None
+    for x in chain([start], nudges(run.problem, start)):
+        if x is not start:
+            run.note("nudge", "tried again from a point near the start")
+            g = run.model.inequalities(x)
+        reached = reduce_violation(run, x, g)
+        if reached is None:
+            continue
+        origin, (x, g, gradients) = x, reached
+        first = _first_defined(run, x, g, origin) if run.model.satisfies_inequalities(g) else None
+        gradients = gradients if first is None else first.J[: len(g)]
+        if gradients is not None and merge_pairs(run, x, g, gradients):
+            return find_start(run)
+        if first is not None:
+            return first
+        if g.max(initial=0) <= 0:
+            undefined = undefined or run.start
+        elif closest is None or g.max() < closest[1].max():
+            closest = x, g, run.latest
+    if undefined or closest is None:
+        run.latest, run.start = None, undefined or run.start
+        raise Stop(Inform.UNDEFINED)
+    run.start, run.latest = closest[:2], closest[2]
+    raise Stop(Inform.NO_FEASIBLE_POINT)
+
+
+def _first_defined(run: Run, x: Vector, g: Vector, origin: Vector) -> Linearisation | None:
+    """The first iterate. Phase 1 may overshoot to a bound where it is undefined, so back off."""
+    first = first_iterate(run, x, g)
+    if first is None and x is not origin:
+        for share in 0.1 ** np.arange(1, 17):
+            y = run.model.polytope.settle(x + share * (origin - x))
+            if y is not None and run.model.satisfies_inequalities(g := run.model.inequalities(y)):
+                return first_iterate(run, y, g)
+    return first
+
+
+def nudges(problem: Problem, x: Vector, sizes: Vector | None = None) -> Iterator[Vector]:
+    """Seeded points of the polytope, ever further from x, and off the bounds if they can be."""
+    random, width = np.random.default_rng(0), problem.upper - problem.lower
+    sizes = np.minimum(np.where(np.abs(x) > 1e-9, np.abs(x), 1) if sizes is None else sizes, width)
+    for radius in (0.01, 0.3, 1.0, 3.0, 30.0):
+        inner = _inner_polytope(problem, x, min(radius, 0.1) / 10 * sizes)
+        # Domains are often orthants, which random signs would seldom hit.
+        for signs in (1, -1, random.choice((-1, 1), len(x))):
+            target = x + radius * signs * sizes * random.uniform(0.5, 1, len(x))
+            if (y := inner.nearest(target)) is not None:
+                yield y
+        sizes = np.minimum(np.maximum(sizes, radius), width)
+
+
+def _inner_polytope(problem: Problem, x: Vector, inset: Vector) -> Polytope:
+    """The polytope less a rim, where functions are most often undefined, as wide as will fit."""
+    for rows, share in product((np.abs(problem.A), 0 * problem.A), (1, 1e-2, 1e-5, 1e-8)):
+        rim = share * inset
+        lower, upper, b = problem.lower + rim, problem.upper - rim, problem.b - rows @ rim
+        inner = Polytope(replace(problem, lower=lower, upper=upper, b=b))
+        if inner.nearest(x) is not None:
+            return inner
+    return Polytope(problem)
+
+
+def reduce_violation(run: Run, x: Vector, g: Vector) -> tuple[Vector, Vector, Matrix | None] | None:
+    """Phase 1 in natural units: x, g and any gradients where it ends. None if it cannot begin."""
+    if not all_finite(g):
+        return None
+    if run.model.satisfies_inequalities(g):
+        return x, g, None
+    problem = feasibility_problem(run.problem)
+    plain = Model(problem, run.options, run.effort, phase=1)
+    here = plain.linearise(Point(x, g, np.zeros(0)))
+    if here is None:
+        return None
+    sizes = Sizes(problem, here)
+    while True:
+        # Other units give the largest violation other local minima, so a second try can gain.
+        x_unit, before = power_of_two(sizes.at(here.x)), np.maximum(here.f, 0).sum()
+        rows = power_of_two(np.maximum(row_norms(here.G * x_unit), 1e-3 * np.abs(here.f)))
+        units = Units(x_unit, 1.0, np.zeros(0), rows)
+        model = Model(in_units(problem, units), run.options, run.effort, units, phase=1)
+        start = converted(here, plain.units, model)
+        # A step of twice the distance to the boundary lands inside, but not far from the start.
+        # If the boundary is very far, the step is still as long as x is large.
+        steepness = float(row_norms(start.G[[start.f.argmax()]])[0]) or 1.0
+        H = np.eye(model.n) * min(1 / max(2 * start.F, 1e-12), steepness if start.F > 1 else np.inf)
+        state = State(model, start, H, guarded=True)
+        method = islice(guarded_iterates(state), 20 + 2 * model.n)
+        reached = reaches_zero(run, state, method, _has_levelled_off)
+        here = converted(state.here, units, plain)
+        if reached or not np.maximum(here.f, 0).sum() < 0.9 * before:
+            return here.x, here.f, here.G
+
+
+def _has_levelled_off(state: State, d0: Direction) -> bool:
+    """Whether the next gain is small, and is not gathering pace either."""
+    last_gain = state.previous.F - state.here.F if state.step else 0.0
+    return -d0.slope <= min(1e-9 * state.here.F, last_gain)
+
+
+def feasible_point_near(run: Run, x: Vector) -> Vector | None:
+    y = run.model.polytope.nearest(x)
+    reached = None if y is None else reduce_violation(run, y, run.model.inequalities(y))
+    return reached[0] if reached and run.model.satisfies_inequalities(reached[1]) else None
+
+
+def merge_pairs(run: Run, x: Vector, g: Vector, gradients: Matrix) -> bool:
+    """Restate as equalities any inequalities that are 0 at x and opposite all around it."""
+    if run.pairs is not None or len(g) < 2:
+        return False
+    lengths = row_norms(gradients)
+    active = (np.abs(g) < 1e-7 * lengths * max(1, np.abs(x).max())).nonzero()[0]
+    if len(active) < 2:
+        return False
+    normals = gradients[active] / lengths[active, None]
+    first, second = active[np.argwhere(np.triu(normals @ normals.T < -1 + 1e-9)).T]
+    if not len(first):
+        return False
+    around = [run.model.inequalities(y) for y in islice(nudges(run.problem, x), 6)]
+    values = np.array([g, *filter(all_finite, around)])
+    a, b = values[:, first], values[:, second]
+    ratios = -(a * b).sum(axis=0) / (a * a).sum(axis=0)
+    opposite = np.abs(b + ratios * a).max(axis=0) < 1e-11 * np.abs(b).max(axis=0)
+    chosen: list[int] = []
+    for k in np.flatnonzero(opposite & (len(values) > 2)).tolist():
+        if not {first[k], second[k]} & {*first[chosen], *second[chosen]}:
+            chosen.append(k)
+    if chosen:
+        run.merge(Pairs(run.problem, first[chosen], second[chosen], ratios[chosen]))
+        rows = np.column_stack((first[chosen], second[chosen])).ravel()
+        run.note("pair", "opposite inequalities are solved as equalities", tuple(rows.tolist()))
+    return bool(chosen)
