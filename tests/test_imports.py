@@ -55,26 +55,30 @@ def test_each_part_imports_only_what_it_may():
     assert not strays
 
 
-def test_no_modules_import_each_other():
+def import_graph():
     def module(path):
         return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
 
     files = {module(path).removesuffix(".__init__"): path for path in PACKAGE.rglob("*.py")}
-    graph = {
+    return {
         name: {n if n in files else n.rpartition(".")[0] for n in imports(path)} - {name}
         for name, path in files.items()
     }
-    assert set(TopologicalSorter(graph).static_order()) >= set(files)
+
+
+def test_no_modules_import_each_other():
+    graph = import_graph()
+    assert set(TopologicalSorter(graph).static_order()) >= set(graph)
     assert set(TopologicalSorter(ALLOWED).static_order()) == set(ALLOWED)
 
 
-def test_the_published_method_stands_without_the_safeguards():
-    users = {
-        path.name
-        for path in (PACKAGE / "engine").glob("*.py")
-        if any("safeguards" in name for name in imports(path))
-    }
-    assert users == {"__init__.py"}
+def test_the_published_method_stands_alone():
+    graph, needed = import_graph(), ["fsqp_cli.engine.classic"]
+    for name in needed:
+        needed += graph.get(name, set()) - set(needed)
+    assert "fsqp_cli.engine.iterations.published.loop" in needed
+    words = {word for name in needed for word in name.split(".")}
+    assert not words & {"driver", "descent", "guarded", "remedies", "curvature"}
 
 
 @pytest.mark.parametrize(

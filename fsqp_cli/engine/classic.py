@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from fsqp_cli.core.problem import NoFunctions, Problem, Vector
 from fsqp_cli.core.result import Inform
+from fsqp_cli.engine.checks.stopping import has_converged, passes_optional_test
 from fsqp_cli.engine.evaluation.conflict import linear_conflict
 from fsqp_cli.engine.evaluation.model import (
-    BREAKDOWNS,
+    Breakdown,
     Linearisation,
     Model,
     Point,
     Stop,
     all_finite,
 )
-from fsqp_cli.engine.iterations.published.loop import has_converged, iterates, passes_optional_test
+from fsqp_cli.engine.iterations.published.loop import published_iterates
 from fsqp_cli.engine.iterations.state import Direction, State
 from fsqp_cli.engine.run import Run
 from fsqp_cli.engine.snapshot import Snapshot
@@ -34,7 +36,7 @@ def solve_classic(run: Run) -> Inform:
     if start is None:
         raise Stop(Inform.UNDEFINED)
     state = State(run.model, start)
-    for d0 in recorded(run, state, iterates(state)):
+    for d0 in run.recorded(state, published_iterates(state)):
         if has_converged(state, d0) or passes_optional_test(state, d0):
             break
     return Inform.SOLVED
@@ -60,7 +62,7 @@ def phase_one(run: Run, x: Vector, g: Vector) -> tuple[Vector, Vector]:
     if start is None:
         raise Stop(Inform.UNDEFINED)
     state = State(model, start)
-    if not reaches_zero(run, state, iterates(state), has_converged):
+    if not reaches_zero(run, state, published_iterates(state), has_converged):
         raise Stop(Inform.NO_FEASIBLE_POINT)
     return state.here.x, state.here.f
 
@@ -73,15 +75,14 @@ def feasibility_problem(problem: Problem) -> Problem:
 
 
 def reaches_zero(
-    run: Run, state: State, method: Iterator[Direction], give_up: Callable[[State, Direction], bool]
+    run: Run,
+    state: State,
+    iterates: Iterator[Direction],
+    give_up: Callable[[State, Direction], bool],
 ) -> bool:
-    try:
-        for d0 in recorded(run, state, method):
-            if give_up(state, d0):
-                return False
-    except Stop as stop:
-        if stop.inform not in BREAKDOWNS:
-            raise
+    with suppress(Breakdown):
+        if any(give_up(state, d0) for d0 in run.recorded(state, iterates)):
+            return False
     return state.has_ended_phase_one
 
 
@@ -96,16 +97,3 @@ def first_iterate(run: Run, x: Vector, g: Vector) -> Linearisation | None:
     if start is not None:
         run.keep(Snapshot(model, start))
     return start
-
-
-def recorded(run: Run, state: State, method: Iterator[Direction]) -> Iterator[Direction]:
-    """The method's iterations, each one reported, for as long as the budget lasts."""
-    try:
-        for d0 in method:
-            run.record(state, d0)
-            yield d0
-            run.check_budget()
-    except Stop as stop:
-        if stop.inform == Inform.D0_FAILED:
-            run.record(state, None)
-        raise

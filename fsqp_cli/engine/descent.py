@@ -7,29 +7,38 @@ from collections.abc import Iterator
 import numpy as np
 
 from fsqp_cli.core.problem import Matrix, Vector
+from fsqp_cli.core.result import Inform
+from fsqp_cli.engine.curvature.sizes import Sizes
 from fsqp_cli.engine.evaluation.model import Linearisation, Model
 from fsqp_cli.engine.iterations.guarded.loop import USUAL_REACH, guarded_iterates
-from fsqp_cli.engine.iterations.published.loop import iterates
+from fsqp_cli.engine.iterations.published.loop import published_iterates
 from fsqp_cli.engine.iterations.state import Direction, State
-from fsqp_cli.engine.rewrites.units import Sizes, converted, in_units, natural_units
+from fsqp_cli.engine.rewrites.units import converted, in_units, natural_units
 from fsqp_cli.engine.run import Run
-from fsqp_cli.engine.starting import nudges
+from fsqp_cli.engine.snapshot import Snapshot
+from fsqp_cli.engine.starting import perturbations
 
 #: The published method is not even tried if some quantity is this far from size 1.
 _BADLY_SCALED = 1e3
+#: A fall by less than this share of the objective is no progress.
+LEAST_GAIN = 1e-9
 
 
-class Course:
+class Descent:
     """It begins as the published method, and is the guarded iteration after any restart."""
 
     def __init__(self, run: Run, start: Linearisation) -> None:
         self.run, self.start = run, start
         self.sizes = Sizes(run.problem, start)
         self.state = State(run.model, start)
-        self.method: Iterator[Direction] = iterates(self.state)
-        self.reach, self.shakes = USUAL_REACH, 0
+        self.iterates: Iterator[Direction] = published_iterates(self.state)
+        self.is_guarded, self.reach, self.shakes = False, USUAL_REACH, 0
+        #: How many cycles in a row have gained nothing.
+        self.idle = 0
+        #: A minimum that has been verified, and then left in the hope of a lower one.
+        self.minimum: Snapshot | None = None
         #: Starts yet to be tried for meeting the equalities.
-        self.elsewhere = nudges(run.problem, start.x)
+        self.elsewhere = perturbations(run.problem, start.x)
         units = natural_units(run.model, start, self.sizes.at(start.x))
         factors = np.concatenate((units.x, [units.f], units.c))
         if not 1 / _BADLY_SCALED <= factors.min() <= factors.max() <= _BADLY_SCALED:
@@ -64,8 +73,9 @@ class Course:
         if H is not None:
             ratio = units.x / old.x
             H = H * ratio * ratio[:, None] * (old.f / units.f)
-        self.state = State(model, converted(here, old, model), H, guarded=True)
-        self.method = guarded_iterates(self.state, self.reach, is_guess=H is None)
+        self.state = State(model, converted(here, old, model), H)
+        self.iterates = guarded_iterates(self.state, self.reach, is_guess=H is None)
+        self.is_guarded = True
 
     def restart_at(self, x: Vector | None) -> bool:
         """Restart at a feasible x in the user's units, if everything is defined there."""
@@ -75,3 +85,13 @@ class Course:
         if there is not None:
             self.restart(there)
         return there is not None
+
+    def concluded(self, inform: Inform) -> Inform:
+        """The verdict. A minimum that was left stands, unless a lower point has been found."""
+        other, minimum = self.run.answer(inform), self.minimum
+        if minimum is None or inform.status not in ("solved", "stalled"):
+            return inform
+        if other and minimum.F - LEAST_GAIN * abs(minimum.F) > other.F:
+            return inform
+        self.run.latest = minimum
+        return Inform.SOLVED

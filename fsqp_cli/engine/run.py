@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -41,6 +41,18 @@ class Run:
         self.pairs, self.problem = pairs, pairs.merged
         self.model = Model(self.problem, self.options, self.effort)
         self.start, self.latest, self.best = (self.start[0], np.zeros(0)), None, None
+
+    def recorded(self, state: State, iterates: Iterator[Direction]) -> Iterator[Direction]:
+        """The iterations, each one reported, for as long as the budget lasts."""
+        try:
+            for d0 in iterates:
+                self.record(state, d0)
+                yield d0
+                self.check_budget()
+        except Stop as stop:
+            if stop.inform == Inform.D0_FAILED:
+                self.record(state, None)
+            raise
 
     def record(self, state: State, d0: Direction | None) -> None:
         """Count an iterate, keep it if it is the best, and tell the listeners."""

@@ -11,8 +11,8 @@ from fsqp_cli.core.events import Iterate
 from fsqp_cli.core.problem import Problem, Rows, Vector
 from fsqp_cli.core.result import RowValues
 from fsqp_cli.engine.algebra.slopes import norm
+from fsqp_cli.engine.checks.stopping import ktnorm
 from fsqp_cli.engine.evaluation.model import Effort, Linearisation, Model
-from fsqp_cli.engine.iterations.published.loop import ktnorm
 from fsqp_cli.engine.iterations.state import Direction
 
 

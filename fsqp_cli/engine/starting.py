@@ -12,19 +12,20 @@ from fsqp_cli.core.problem import Matrix, Problem, Vector
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.algebra.slopes import row_norms
 from fsqp_cli.engine.classic import enter_polytope, feasibility_problem, first_iterate, reaches_zero
+from fsqp_cli.engine.curvature.sizes import Sizes
 from fsqp_cli.engine.evaluation.model import Linearisation, Model, Point, Stop, Units, all_finite
 from fsqp_cli.engine.evaluation.polytope import Polytope
 from fsqp_cli.engine.iterations.guarded.loop import guarded_iterates
 from fsqp_cli.engine.iterations.state import Direction, State
 from fsqp_cli.engine.rewrites.pairs import Pairs
-from fsqp_cli.engine.rewrites.units import Sizes, converted, in_units, power_of_two
+from fsqp_cli.engine.rewrites.units import converted, in_units, power_of_two
 from fsqp_cli.engine.run import Run
 
 
 def find_start(run: Run) -> Linearisation:
     start, g = enter_polytope(run)
     closest, undefined = None, None
-    for x in chain([start], nudges(run.problem, start)):
+    for x in chain([start], perturbations(run.problem, start)):
         if x is not start:
             run.note("nudge", "tried again from a point near the start")
             g = run.model.inequalities(x)
@@ -60,7 +61,7 @@ def _first_defined(run: Run, x: Vector, g: Vector, origin: Vector) -> Linearisat
     return first
 
 
-def nudges(problem: Problem, x: Vector, sizes: Vector | None = None) -> Iterator[Vector]:
+def perturbations(problem: Problem, x: Vector, sizes: Vector | None = None) -> Iterator[Vector]:
     """Seeded points of the polytope, ever further from x, and off the bounds if they can be."""
     random, width = np.random.default_rng(0), problem.upper - problem.lower
     sizes = np.minimum(np.where(np.abs(x) > 1e-9, np.abs(x), 1) if sizes is None else sizes, width)
@@ -108,9 +109,9 @@ def reduce_violation(run: Run, x: Vector, g: Vector) -> tuple[Vector, Vector, Ma
         # If the boundary is very far, the step is still as long as x is large.
         steepness = float(row_norms(start.G[[start.f.argmax()]])[0]) or 1.0
         H = np.eye(model.n) * min(1 / max(2 * start.F, 1e-12), steepness if start.F > 1 else np.inf)
-        state = State(model, start, H, guarded=True)
-        method = islice(guarded_iterates(state), 20 + 2 * model.n)
-        reached = reaches_zero(run, state, method, _has_levelled_off)
+        state = State(model, start, H)
+        iterates = islice(guarded_iterates(state), 20 + 2 * model.n)
+        reached = reaches_zero(run, state, iterates, _has_levelled_off)
         here = converted(state.here, units, plain)
         if reached or not np.maximum(here.f, 0).sum() < 0.9 * before:
             return here.x, here.f, here.G
@@ -140,7 +141,7 @@ def merge_pairs(run: Run, x: Vector, g: Vector, gradients: Matrix) -> bool:
     first, second = active[np.argwhere(np.triu(normals @ normals.T < -1 + 1e-9)).T]
     if not len(first):
         return False
-    around = [run.model.inequalities(y) for y in islice(nudges(run.problem, x), 6)]
+    around = [run.model.inequalities(y) for y in islice(perturbations(run.problem, x), 6)]
     values = np.array([g, *filter(all_finite, around)])
     a, b = values[:, first], values[:, second]
     ratios = -(a * b).sum(axis=0) / (a * a).sum(axis=0)

@@ -9,12 +9,12 @@ import numpy as np
 
 from fsqp_cli.core.events import Detail, Iterate, Listener, Note
 from fsqp_cli.core.options import Options
+from fsqp_cli.core.places import printable
 from fsqp_cli.core.problem import Problem
 from fsqp_cli.core.result import Inform, Result
 from fsqp_cli.report import marks
 from fsqp_cli.report.log_layout import Entry, show_block, show_gap, show_text
 from fsqp_cli.report.streams import open_screen
-from fsqp_cli.report.text import printable
 from fsqp_cli.version import __version__
 
 _FEASIBLE = """\

@@ -8,10 +8,11 @@ import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from fsqp_cli.core.places import printable
 from fsqp_cli.report import rows as fields
 from fsqp_cli.report.files import write_atomically
 from fsqp_cli.report.rows import Row
-from fsqp_cli.report.text import digits, json_text, printable
+from fsqp_cli.report.text import digits, json_text
 
 Value = str | float | None
 

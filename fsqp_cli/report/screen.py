@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fsqp_cli.report.text import printable
+from fsqp_cli.core.places import printable
 
 #: A terminal shows a list in full up to this length.
 LONG_LIST = 20

@@ -6,8 +6,8 @@ import os
 import sys
 from typing import TextIO
 
+from fsqp_cli.core.places import printable
 from fsqp_cli.report.screen import Screen
-from fsqp_cli.report.text import printable
 
 
 def is_terminal(stream: TextIO | None) -> bool:

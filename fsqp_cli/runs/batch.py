@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from fsqp_cli.core.errors import InputError
+from fsqp_cli.core.places import printable
 from fsqp_cli.readers.bundled import SUITES, bundled_problems, suite
 from fsqp_cli.readers.sources import locate
 from fsqp_cli.report.rows import Row
-from fsqp_cli.report.text import printable
 from fsqp_cli.runs.tasks import Task, error_row
 
 SUFFIXES = (".yaml", ".yml", ".nl")

@@ -11,7 +11,7 @@ from fsqp_cli.core.problem import Matrix, NoFunctions, Rows, Vector
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.algebra import qp
 from fsqp_cli.engine.algebra.slopes import row_norms
-from fsqp_cli.engine.evaluation.model import BREAKDOWNS, Model, Point, all_finite
+from fsqp_cli.engine.evaluation.model import Model, Point, all_finite
 from fsqp_cli.engine.evaluation.polytope import independent_rows
 from fsqp_cli.engine.run import Run
 from fsqp_cli.engine.snapshot import Snapshot, in_solver_order, solver_rows
@@ -32,7 +32,7 @@ def investigate(run: Run, inform: Inform) -> Findings:
         pressed = latest.model.polytope.kept[latest.d0.solution.rows != 0]
         findings.blocking = _linear_rows(run, pressed)
         findings.bounds = latest.d0.solution.bounds.nonzero()[0].tolist()
-    has_failed = inform in (*BREAKDOWNS, Inform.NO_FEASIBLE_POINT, Inform.EQUALITIES_UNMET)
+    has_failed = inform.status in ("stalled", "infeasible")
     if has_failed or inform in (Inform.UNBOUNDED, Inform.ITERATION_LIMIT):
         growth = np.abs(latest.x) / np.maximum(np.abs(run.start[0]), 1)
         least = min(1e6, growth.max()) if inform == Inform.UNBOUNDED else 1e6

@@ -1,4 +1,4 @@
-"""One leg of a run: iterations until there is a reason to look at the iterate more closely."""
+"""A cycle: the iterations from one restart until there is a reason to examine the iterate."""
 
 from __future__ import annotations
 
@@ -9,15 +9,14 @@ import numpy as np
 from fsqp_cli.core.options import MACHINE_EPSILON
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.algebra.slopes import norm
-from fsqp_cli.engine.classic import recorded
-from fsqp_cli.engine.descent import Course
-from fsqp_cli.engine.evaluation.model import BREAKDOWNS, Point, Stop
-from fsqp_cli.engine.iterations.published.loop import passes_optional_test
+from fsqp_cli.engine.checks.stopping import passes_optional_test
+from fsqp_cli.engine.descent import Descent
+from fsqp_cli.engine.evaluation.model import Breakdown, Point, Stop
 from fsqp_cli.engine.iterations.state import Direction, State
 
 
 class Patience(NamedTuple):
-    """A leg is slow after so many iterations, or so many steps in a row shorter than `short`."""
+    """A cycle is slow after so many iterations, or so many steps in a row shorter than `short`."""
 
     iterations: int
     per_variable: int
@@ -29,7 +28,7 @@ _WITH_PUBLISHED = Patience(iterations=20, per_variable=0, short=0.5, short_steps
 _WITH_GUARDED = Patience(iterations=20, per_variable=2, short=0.1, short_steps=5)
 
 
-class Leg(NamedTuple):
+class Cycle(NamedTuple):
     #: The latest d0, which is from the iterate before the last if the last QP failed.
     d0: Direction | None
     iterations: int
@@ -43,36 +42,35 @@ class Leg(NamedTuple):
     misses_equalities: bool
 
 
-def descend(course: Course) -> Leg:
-    run, state, model = course.run, course.state, course.state.model
-    patience = _WITH_GUARDED if state.guarded else _WITH_PUBLISHED
+def run_cycle(descent: Descent) -> Cycle:
+    run, state, model = descent.run, descent.state, descent.state.model
+    patience = _WITH_GUARDED if descent.is_guarded else _WITH_PUBLISHED
     most = patience.iterations + patience.per_variable * model.n
     before, d0, is_slow, failure = state.here.point, None, False, Inform.NO_STEP
     count = short_steps = lost_steps = 0
     try:
-        for count, d0 in enumerate(recorded(run, state, course.method)):
+        for count, d0 in enumerate(run.recorded(state, descent.iterates)):
             if passes_optional_test(state, d0) or (state.is_feasible and not model.nf):
                 raise Stop(Inform.SOLVED)
-            if _is_unbounded(course):
+            if _is_unbounded(descent):
                 raise Stop(Inform.UNBOUNDED)
             is_lost_in_rounding = -d0.slope <= MACHINE_EPSILON * abs(state.here.F)
             lost_steps = lost_steps + 1 if is_lost_in_rounding else 0
             # A restart is made in order to move, so its first d0 is taken however short it is.
-            may_end = (count > 0 or not state.guarded) and state.is_feasible
+            may_end = (count > 0 or not descent.is_guarded) and state.is_feasible
             if (may_end and (lost_steps or _is_short(state, d0))) or lost_steps > 2:
                 break
             if count and state.step is None:
                 break
-            short_steps = short_steps + 1 if _is_crawling(state, patience.short) else 0
+            short_steps = short_steps + 1 if _is_crawling(descent, patience.short) else 0
             if count >= most or short_steps >= patience.short_steps:
                 is_slow = d0.norm > 10 * run.options.eps
                 break
-    except Stop as stop:
-        if stop.inform not in BREAKDOWNS:
-            raise
+    except Breakdown as stop:
         failure = stop.inform
-    has_advanced, misses = _has_advanced(course, before), _misses_equalities(state, before)
-    return Leg(d0, count, is_slow, failure, has_advanced, state.is_feasible, misses)
+    has_advanced, misses = _has_advanced(descent, before), _misses_equalities(descent, before)
+    descent.idle = 0 if has_advanced or not descent.is_guarded else descent.idle + 1
+    return Cycle(d0, count, is_slow, failure, has_advanced, state.is_feasible, misses)
 
 
 def _is_short(state: State, d0: Direction) -> bool:
@@ -84,22 +82,24 @@ def _is_short(state: State, d0: Direction) -> bool:
     return is_rough and bool(np.all(np.abs(d0.d) <= np.abs(model.differences.steps(state.here.x))))
 
 
-def _is_crawling(state: State, short: float) -> bool:
+def _is_crawling(descent: Descent, short: float) -> bool:
+    state = descent.state
     if state.step is None or state.step.t >= short:
         return False
     # A step that multiplies x was cut short only by the limit on its reach.
     size, previous = (max(1, np.abs(at.x).max()) for at in (state.here, state.previous))
-    return not (state.guarded and size > 3 * previous)
+    return not (descent.is_guarded and size > 3 * previous)
 
 
-def _has_advanced(course: Course, before: Point) -> bool:
-    state, merit = course.state, course.state.merit(course.state.here.point)
-    floor = 1e-17 * min(abs(course.run.highest), 1) / state.model.units.f
+def _has_advanced(descent: Descent, before: Point) -> bool:
+    state, merit = descent.state, descent.state.merit(descent.state.here.point)
+    floor = 1e-17 * min(abs(descent.run.highest), 1) / state.model.units.f
     return state.merit(before) - merit > 1e-9 * abs(merit) + floor
 
 
-def _misses_equalities(state: State, before: Point) -> bool:
-    if state.is_feasible or not state.guarded or holds_to_rounding(state):
+def _misses_equalities(descent: Descent, before: Point) -> bool:
+    state = descent.state
+    if state.is_feasible or not descent.is_guarded or holds_to_rounding(state):
         return False
     return not state.model.snecv(state.here.c) < state.model.snecv(before.c) / 2
 
@@ -110,15 +110,15 @@ def holds_to_rounding(state: State) -> bool:
     return bool(np.all(np.abs(here.c[ni:]) <= 1e-12 * (np.abs(here.J[ni:]) @ np.abs(here.x))))
 
 
-def _is_unbounded(course: Course) -> bool:
+def _is_unbounded(descent: Descent) -> bool:
     """Whether the objective is absurdly low, with a variable running away or no end in sight."""
-    state, start = course.state, course.start
-    depth = -course.F / max(1, abs(start.F))
+    state, start = descent.state, descent.start
+    depth = -descent.F / max(1, abs(start.F))
     # A logarithm falls too slowly ever to be absurdly low, but its variable gets absurdly large.
-    is_endless = depth > 1e100 or (depth > 0 and norm(course.x) > 1e50 * max(1, norm(start.x)))
+    is_endless = depth > 1e100 or (depth > 0 and norm(descent.x) > 1e50 * max(1, norm(start.x)))
     # Away from the equalities the merit can fall without end, although the problem is bounded.
     if not (depth > 1e20 or is_endless) or not holds_to_rounding(state):
         return False
-    is_open = np.where(course.x > 0, state.upper, -state.lower) == np.inf
-    is_far = np.abs(course.x) > 1e6 * np.maximum(1, np.abs(start.x))
+    is_open = np.where(descent.x > 0, state.upper, -state.lower) == np.inf
+    is_far = np.abs(descent.x) > 1e6 * np.maximum(1, np.abs(start.x))
     return is_endless or bool(np.any(is_open & is_far))

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fsqp_cli.engine.algebra.slopes import row_norms
-from fsqp_cli.engine.checks.progress import Leg
+from fsqp_cli.engine.checks.progress import Cycle
+from fsqp_cli.engine.checks.stopping import has_converged
 from fsqp_cli.engine.curvature.analysis import Curvature, measure_curvature
-from fsqp_cli.engine.descent import Course
+from fsqp_cli.engine.descent import Descent
 from fsqp_cli.engine.evaluation.model import Stop
-from fsqp_cli.engine.iterations.published.directions import sqp_direction
-from fsqp_cli.engine.iterations.published.loop import has_converged
+from fsqp_cli.engine.iterations.direction import sqp_direction
 from fsqp_cli.engine.iterations.state import Direction, State
 from fsqp_cli.engine.iterations.updates import lagrangian_gradient
 
@@ -20,28 +20,28 @@ from fsqp_cli.engine.iterations.updates import lagrangian_gradient
 _DEGENERATE = 1e4
 
 
-class Survey(NamedTuple):
-    """The end of a leg: its last d0, the measured curvature, and Newton's step under that."""
+class SecondOrder(NamedTuple):
+    """The end of a cycle: its last d0, the measured curvature, and Newton's step under that."""
 
     d0: Direction
     curvature: Curvature
     newton: Direction
 
 
-def survey(course: Course, leg: Leg) -> Survey | None:
+def second_order(descent: Descent, cycle: Cycle) -> SecondOrder | None:
     """None if a QP failed."""
-    state, units = course.state, course.state.model.units
-    if leg.d0 is None:
+    state, units = descent.state, descent.state.model.units
+    if cycle.d0 is None:
         return None
     # Beside an objective that is all but 0, every variable would seem to matter.
-    if not leg.is_slow and abs(course.F) > 1e-12 * min(course.span, 1):
-        course.sizes.shrink(state, leg.d0)
-    sizes = course.sizes.at(course.x) / units.x
-    curvature = measure_curvature(state, leg.d0, sizes, course.span / units.f, leg.iterations)
-    if not (leg.is_slow and leg.has_advanced):
+    if not cycle.is_slow and abs(descent.F) > 1e-12 * min(descent.span, 1):
+        descent.sizes.shrink(state, cycle.d0)
+    sizes = descent.sizes.at(descent.x) / units.x
+    curvature = measure_curvature(state, cycle.d0, sizes, descent.span / units.f, cycle.iterations)
+    if not (cycle.is_slow and cycle.has_advanced):
         _sharpen_differences(state)
     try:
-        return Survey(leg.d0, curvature, sqp_direction(state, curvature.H))
+        return SecondOrder(cycle.d0, curvature, sqp_direction(state, curvature.H))
     except Stop:
         return None
 
@@ -55,10 +55,10 @@ def _sharpen_differences(state: State) -> None:
         state.move_to(state.model.linearise(state.here.point) or state.here)
 
 
-def is_stationary(course: Course, here: Survey, is_last_resort: bool) -> bool:
-    run, state = course.run, course.state
+def is_stationary(descent: Descent, here: SecondOrder, is_last_resort: bool) -> bool:
+    run, state = descent.run, descent.state
     assert run.latest
-    if state.model.differences.was_blind or _is_on_a_cliff(course, here.curvature):
+    if state.model.differences.was_blind or _is_on_a_cliff(descent, here.curvature):
         return False
     is_short = run.latest.d0 is not None and has_converged(state, here.d0)
     if gain_is_negligible(state, here, is_last_resort):
@@ -68,14 +68,14 @@ def is_stationary(course: Course, here: Survey, is_last_resort: bool) -> bool:
     return is_short and forces_cancel(state, here.d0)
 
 
-def _is_on_a_cliff(course: Course, curvature: Curvature) -> bool:
+def _is_on_a_cliff(descent: Descent, curvature: Curvature) -> bool:
     """Whether a slope has become all but infinite, as that of a root does, and hides the others."""
-    units = course.state.model.units
-    at_start = float(course.sizes.steepest @ (curvature.sizes * units.x))
-    return curvature.force * units.f > 1e6 * max(course.span, abs(course.F), at_start) > 0
+    units = descent.state.model.units
+    at_start = float(descent.sizes.steepest @ (curvature.sizes * units.x))
+    return curvature.force * units.f > 1e6 * max(descent.span, abs(descent.F), at_start) > 0
 
 
-def gain_is_negligible(state: State, here: Survey, is_last_resort: bool) -> bool:
+def gain_is_negligible(state: State, here: SecondOrder, is_last_resort: bool) -> bool:
     """Whether Newton's step has nothing worth having to offer."""
     _, curvature, newton = here
     # A search that finds nothing along so short a step has met the noise in the functions.
@@ -111,17 +111,17 @@ def forces_cancel(state: State, d0: Direction) -> bool:
     )
 
 
-def is_degenerate(course: Course, here: Survey) -> bool:
+def is_degenerate(descent: Descent, here: SecondOrder) -> bool:
     """Whether derivatives cannot settle if this stationary point is a minimum.
 
     That is so if the objective curves down where weak constraints may or may not block it, if the
     start is on a plateau, or if the constraints' gradients have vanished or become dependent.
     """
-    state, curvature = course.state, here.curvature
+    state, curvature = descent.state, here.curvature
     noise = curvature.flat * max(1e-3 * curvature.scale, curvature.force, curvature.stiffest)
     if np.any(curvature.along < -noise) or not (curvature.span or curvature.influence.all()):
         return True
     units, sizes = state.model.units, curvature.sizes
-    at_start = row_norms(course.start.J * (units.x * sizes)) / units.c
+    at_start = row_norms(descent.start.J * (units.x * sizes)) / units.c
     forces = np.abs(here.d0.constraints) * np.maximum(at_start, row_norms(state.here.J * sizes))
     return bool(np.any(forces > _DEGENERATE * max(curvature.force, curvature.span)))

@@ -13,8 +13,8 @@ import numpy as np
 from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.engine.algebra.slopes import norm, row_norms
 from fsqp_cli.engine.curvature.products import HessianProducts
+from fsqp_cli.engine.curvature.sizes import forces, significant_value
 from fsqp_cli.engine.iterations.state import Direction, State
-from fsqp_cli.engine.rewrites.units import forces, significant_value
 
 #: With more free variables than this, only so many directions of a Krylov space are measured,
 #: unless the iterations since the last measurement have already cost more gradients than that.

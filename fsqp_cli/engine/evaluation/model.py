@@ -16,21 +16,16 @@ from fsqp_cli.engine.evaluation.differences import Differences
 from fsqp_cli.engine.evaluation.polytope import Polytope
 from fsqp_cli.engine.rewrites.blocks import joined
 
-#: The ways in which the method itself fails, as opposed to being told to stop.
-BREAKDOWNS = (
-    Inform.NO_STEP,
-    Inform.D0_FAILED,
-    Inform.D1_FAILED,
-    Inform.NO_CHANGE,
-    Inform.PENALTY_LIMIT,
-)
-
 
 class Stop(Exception):
     """The method cannot or may not go on."""
 
     def __init__(self, inform: Inform) -> None:
         self.inform = inform
+
+
+class Breakdown(Stop):
+    """The iteration itself has failed, which a remedy may cure."""
 
 
 @dataclass

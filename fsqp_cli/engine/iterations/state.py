@@ -41,12 +41,8 @@ class Step(NamedTuple):
 class State:
     """An iterate, with the Hessian estimate H, the penalties p and the search's memory."""
 
-    def __init__(
-        self, model: Model, start: Linearisation, H: Matrix | None = None, guarded: bool = False
-    ) -> None:
+    def __init__(self, model: Model, start: Linearisation, H: Matrix | None = None) -> None:
         self.model = model
-        #: Whether the safeguards' iteration has taken over, so that h may change its sign.
-        self.guarded = guarded
         self.nonmonotone = model.options.nonmonotone and model.phase == 2
         self.H = np.eye(model.n) if H is None else H
         self.updates_since_reset = 0
@@ -87,7 +83,7 @@ class State:
         #: Each h is given the sign that makes it negative, and is then one more inequality.
         self.c, self.J = here.c, here.J
         if model.ne:
-            if orient or self.guarded:
+            if orient:
                 self.signs = np.where(here.c > 0, -1.0, 1.0)
             self.c, self.J = self.signs * here.c, self.signs[:, None] * here.J
         self.rows, self.room = self.J, -self.c
@@ -125,3 +121,9 @@ class State:
     def detail(self, label: str, value: float | Vector | Matrix, rows: Rows | None = None) -> None:
         if self.show:
             self.show(Detail(label, value, rows))
+
+
+def shorter(t: float, slope: float, rise: float) -> float:
+    """The lowest point of the parabola with this slope at 0 and rise at t, within t/10 to t/2."""
+    excess = rise - slope * t
+    return t * min(max(-slope * t / (2 * excess), 0.1), 0.5) if excess > 0 else t / 2

@@ -6,7 +6,7 @@ import numpy as np
 
 from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.core.result import Inform
-from fsqp_cli.engine.evaluation.model import Linearisation, Model, Stop, all_finite
+from fsqp_cli.engine.evaluation.model import Breakdown, Linearisation, Model, all_finite
 from fsqp_cli.engine.iterations.state import Direction, State, Step
 
 _POWELL_THRESHOLD = 0.2
@@ -58,4 +58,4 @@ def update_penalties(state: State, d0: Direction, stuck: bool) -> None:
     state.p = np.where(enough, state.p, np.maximum(least - psmu, 2 * state.p))
     state.detail("psmu", psmu)
     if not state.p.max() <= model.options.bigbnd:
-        raise Stop(Inform.PENALTY_LIMIT)
+        raise Breakdown(Inform.PENALTY_LIMIT)

@@ -9,12 +9,13 @@ import numpy as np
 from fsqp_cli.core.problem import Functions, Matrix, NoFunctions, Rows, Vector
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.algebra.slopes import norm, row_norms
-from fsqp_cli.engine.checks.progress import Leg, holds_to_rounding
+from fsqp_cli.engine.checks.diagnosis import Diagnosis
+from fsqp_cli.engine.checks.progress import holds_to_rounding
 from fsqp_cli.engine.curvature.analysis import measure_curvature
-from fsqp_cli.engine.descent import Course
-from fsqp_cli.engine.evaluation.model import BREAKDOWNS, Model, Stop
+from fsqp_cli.engine.descent import Descent
+from fsqp_cli.engine.evaluation.model import Breakdown, Model, Stop
+from fsqp_cli.engine.iterations.direction import sqp_direction
 from fsqp_cli.engine.iterations.guarded.loop import corrected_step
-from fsqp_cli.engine.iterations.published.directions import sqp_direction
 from fsqp_cli.engine.iterations.state import State
 from fsqp_cli.engine.run import Run
 from fsqp_cli.engine.starting import feasible_point_near
@@ -23,13 +24,13 @@ from fsqp_cli.engine.starting import feasible_point_near
 _NEARLY_MET = 100
 
 
-def restore(course: Course, leg: Leg) -> None:
+def restore(descent: Descent, diagnosis: Diagnosis) -> bool:
     """Go to a point that meets the equalities, near this one or else elsewhere."""
-    run, epseqn = course.run, course.run.options.epseqn
-    course.announce("restore", "reduced the violation of the equalities by least squares")
-    course.restart(course.state.here)
-    model, here = course.state.model, course.state.here
-    others = (feasible_point_near(run, x) for x in course.elsewhere)
+    run, epseqn = descent.run, descent.run.options.epseqn
+    descent.announce("restore", "reduced the violation of the equalities by least squares")
+    descent.restart(descent.state.here)
+    model, here = descent.state.model, descent.state.here
+    others = (feasible_point_near(run, x) for x in descent.elsewhere)
     before = model.snecv(here.c)
     best, least = _least_squares(run, model, here.x)
     is_local_minimum = run.spend_detour()
@@ -39,13 +40,14 @@ def restore(course: Course, leg: Leg) -> None:
         x, snecv = _least_squares(run, model, x / model.units.x)
         best, least = (x, snecv) if snecv < least else (best, least)
     has_gained = least <= max(epseqn, 0.1 * before)
-    has_moved = course.restart_at(best * model.units.x)
-    if not (has_moved and (has_gained or holds_to_rounding(course.state))):
-        run.record(course.state, None)
+    has_moved = descent.restart_at(best * model.units.x)
+    if not (has_moved and (has_gained or holds_to_rounding(descent.state))):
+        run.record(descent.state, None)
         if not is_local_minimum:
             raise Stop(Inform.ITERATION_LIMIT)
         is_unmet = run.best is None and least > _NEARLY_MET * epseqn
-        raise Stop(Inform.EQUALITIES_UNMET if is_unmet else leg.failure)
+        raise Stop(Inform.EQUALITIES_UNMET if is_unmet else diagnosis.verdict)
+    return True
 
 
 class _Squares(Functions):
@@ -82,7 +84,7 @@ def _least_squares(run: Run, model: Model, x: Vector) -> tuple[Vector, float]:
     start = None if point is None else fit.linearise(point)
     if start is None:
         return x, np.inf
-    state, damping = State(fit, start, guarded=True), 1e-2
+    state, damping = State(fit, start), 1e-2
     history: list[float] = []
     can_measure = not squares.equalities.differences.needed
     steepest = np.full(fit.n, 1e-100)
@@ -104,9 +106,7 @@ def _least_squares(run: Run, model: Model, x: Vector) -> tuple[Vector, float]:
                 H = measure_curvature(state, d0, sizes, history[0], fit.n).H
                 d0 = sqp_direction(state, H)
             step = corrected_step(state, d0)
-        except Stop as stop:
-            if stop.inform not in BREAKDOWNS:
-                raise
+        except Breakdown:
             return state.here.x, snecv
         damping = max(damping / 4 if step.t == 1 else damping / step.t * 2, 1e-10)
         state.move_to(step.there)

@@ -3,62 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
 from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.engine.algebra import qp
 from fsqp_cli.engine.algebra.slopes import norm, row_norms
-from fsqp_cli.engine.checks.stationarity import Survey
+from fsqp_cli.engine.checks.diagnosis import Diagnosis
 from fsqp_cli.engine.curvature.analysis import Curvature
-from fsqp_cli.engine.descent import Course
-from fsqp_cli.engine.evaluation.model import BREAKDOWNS, Linearisation, Stop
+from fsqp_cli.engine.descent import Descent
+from fsqp_cli.engine.evaluation.model import Linearisation
+from fsqp_cli.engine.iterations.direction import merit_qp
 from fsqp_cli.engine.iterations.guarded.correction import corrected_trial
-from fsqp_cli.engine.iterations.published.directions import merit_qp
 from fsqp_cli.engine.iterations.state import Direction, State
-from fsqp_cli.engine.starting import feasible_point_near, nudges
 
 _MOST_DIRECTIONS = 3
 _LENGTHS = (0.5, 0.03)
-_MOST_SHAKES, _SHAKE_STEPS = 5, 20
 
 
-def leave_saddle(course: Course, here: Survey) -> bool:
-    lower = _lower_point_nearby(course.state, here.newton, here.curvature)
-    if lower is not None:
-        course.announce("saddle", "left a point that is stationary but not a minimum")
-        course.restart(lower)
-    return lower is not None
-
-
-def shake(course: Course) -> bool:
-    """Descend briefly from points around the iterate, and go on from any that ends lower."""
-    course.shakes += 1
-    if course.shakes > _MOST_SHAKES:
-        return False
-    run, before = course.run, (course.state, course.method)
-    ceiling = course.F - 1e-7 * max(abs(course.F), 1e-3 * course.span)
-    # One very near, and three about a third of the variables' sizes away.
-    for x in islice(nudges(run.problem, course.x, course.sizes.at(course.x)), 2, 6):
-        if course.restart_at(feasible_point_near(run, x)) and _falls_below(course, ceiling):
-            course.announce("shake", "found a lower point by descending from one nearby")
-            course.restart(course.state.here)
-            return True
-    course.state, course.method = before
-    return False
-
-
-def _falls_below(course: Course, ceiling: float) -> bool:
-    """Whether a few steps, which are not iterates, reach a feasible point below a value."""
-    try:
-        for d0 in islice(course.method, _SHAKE_STEPS):
-            if course.state.is_feasible and (ceiling > course.F or d0.norm <= 1e-6):
-                return ceiling > course.F
-    except Stop as stop:
-        if stop.inform not in BREAKDOWNS:
-            raise
-    return False
+def leave_saddle(descent: Descent, diagnosis: Diagnosis) -> bool:
+    here = diagnosis.second_order
+    lower = here and _lower_point_nearby(descent.state, here.newton, here.curvature)
+    if lower:
+        descent.announce("saddle", "left a point that is stationary but not a minimum")
+        descent.restart(lower)
+        descent.idle = 0
+    return bool(lower)
 
 
 def _lower_point_nearby(

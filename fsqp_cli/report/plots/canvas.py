@@ -16,9 +16,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from fsqp_cli.core.places import shortened
+from fsqp_cli.core.places import printable, shortened
 from fsqp_cli.report.files import write_atomically
-from fsqp_cli.report.text import printable
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"

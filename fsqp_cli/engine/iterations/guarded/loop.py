@@ -1,4 +1,4 @@
-"""The iteration that takes over when the published one is in trouble.
+"""The iteration that does most of the default run's work.
 
 It takes the same d0, but reaches a feasible point by correcting for the curvature that it
 measures, instead of tilting by fixed constants. Equalities may be approached from either side.
@@ -13,12 +13,11 @@ import numpy as np
 from fsqp_cli.core.options import MACHINE_EPSILON
 from fsqp_cli.core.problem import Matrix
 from fsqp_cli.core.result import Inform
-from fsqp_cli.engine.evaluation.model import Stop
+from fsqp_cli.engine.evaluation.model import Breakdown
+from fsqp_cli.engine.iterations.details import show_estimates, show_gradients
+from fsqp_cli.engine.iterations.direction import merit_qp, sqp_direction
 from fsqp_cli.engine.iterations.guarded.correction import corrected_trial
-from fsqp_cli.engine.iterations.published.directions import merit_qp, sqp_direction
-from fsqp_cli.engine.iterations.published.loop import show_estimates, show_gradients
-from fsqp_cli.engine.iterations.published.search import shorter
-from fsqp_cli.engine.iterations.state import Direction, State, Step
+from fsqp_cli.engine.iterations.state import Direction, State, Step, shorter
 from fsqp_cli.engine.iterations.updates import damped_bfgs, nonlinear_gradient
 
 #: No step goes further than this many times the size of x, or half of it while H is a guess.
@@ -32,14 +31,14 @@ _LEAST_PENALTY, _MOST_PENALTY = 1e-6, 1e8
 def guarded_iterates(
     state: State, reach: float = USUAL_REACH, is_guess: bool = False
 ) -> Iterator[Direction]:
-    """As `method.iterates`. `is_guess` says that not even the size of the first H is known."""
+    """As `published_iterates`. `is_guess` says that not even the size of the first H is known."""
     while not state.has_ended_phase_one:
         d0 = steered_direction(state)
         yield d0
         state.detail("d0", d0.d)
         state.step = corrected_step(state, d0, min(reach, _FIRST_REACH) if is_guess else reach)
         state.H = sized_bfgs(state, d0, state.step, is_guess)
-        state.move_to(state.step.there)
+        state.move_to(state.step.there, orient=True)
         is_guess = False
         show_gradients(state)
         show_estimates(state, d0)
@@ -84,7 +83,7 @@ def corrected_step(state: State, d0: Direction, reach: float = USUAL_REACH) -> S
     """The first acceptable point on the way back from x + d0, each one corrected as need be."""
     here, longest = state.here, float(np.abs(d0.d).max())
     if not (d0.slope < 0 and longest > 0):
-        raise Stop(Inform.NO_STEP)
+        raise Breakdown(Inform.NO_STEP)
     merit, reference = state.merit(here.point), state.reference()
     size, noise = max(1.0, float(np.abs(here.x).max())), 4 * MACHINE_EPSILON * abs(merit)
     program = merit_qp(state, state.H, here.terms, state.room)
@@ -103,4 +102,4 @@ def corrected_step(state: State, d0: Direction, reach: float = USUAL_REACH) -> S
             return Step(there, t, 0.0)
         if t * longest < MACHINE_EPSILON**2:
             break
-    raise Stop(Inform.NO_STEP)
+    raise Breakdown(Inform.NO_STEP)

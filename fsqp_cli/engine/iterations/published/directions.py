@@ -1,48 +1,19 @@
-"""The directions of an iteration: d0, the inward d1 that tilts it, and the correction."""
+"""The inward direction d1 that tilts d0, and the second-order correction."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from fsqp_cli.core.problem import Mask, Matrix, Vector
+from fsqp_cli.core.problem import Mask, Vector
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.algebra import qp
 from fsqp_cli.engine.algebra.slopes import Slopes, distances, norm, row_norms, stack
-from fsqp_cli.engine.evaluation.model import Stop, all_finite
+from fsqp_cli.engine.evaluation.model import all_finite
+from fsqp_cli.engine.iterations.direction import merit_qp, solve_or_fail
 from fsqp_cli.engine.iterations.state import Direction, State
 
 #: A function is nearly active if a step this much shorter than d could make it active.
 _NEARLY = 0.2
-
-
-def merit_qp(
-    state: State, H: Matrix, terms: Vector, room: Vector, d: Vector | None = None
-) -> qp.QP:
-    """Minimise ½ (d+s)·H (d+s) plus the linearised merit over s, from the end of a step d."""
-    here, model = state.here, state.model
-    q, lower, upper = state.penalty_gradient(), state.lower, state.upper
-    if d is not None:
-        q, lower, upper = q + H @ d, lower - d, upper - d
-    equalities, solvable = model.polytope.equalities, d is None
-    if model.nf > 1:
-        return qp.QP(H, q, lower, upper, state.rows, room, equalities, terms, here.slopes, solvable)
-    q = q + here.G[0] if model.nf else q
-    return qp.QP(H, q, lower, upper, state.rows, room, equalities, solvable=solvable)
-
-
-def sqp_direction(state: State, H: Matrix | None = None) -> Direction:
-    """d0 = argmin ½ d·H d + m'(d), subject to the linearised constraints."""
-    model = state.model
-    program = merit_qp(state, state.H if H is None else H, state.here.terms, state.room)
-    solution = _solve(state, "d0", program, Inform.D0_FAILED)
-    objectives = model.per_objective(solution.terms) if model.nf > 1 else np.ones(model.nf)
-    constraints = solution.rows[: model.nc]
-    if model.ne:
-        constraints = constraints.copy()
-        constraints[model.ni :] -= state.p
-        constraints *= state.signs
-    d = solution.d
-    return Direction(d, norm(d), state.slope(d), solution, objectives, constraints)
 
 
 def descending_inward(state: State, d0: Vector) -> Vector:
@@ -64,18 +35,10 @@ def _inward(state: State, curvature: float, q: Vector, offsets: Vector, slopes: 
     H, equalities = curvature * np.eye(len(q)), state.model.polytope.equalities
     rows, room = state.rows[state.model.nc :], state.room[state.model.nc :]
     program = qp.QP(H, q, state.lower, state.upper, rows, room, equalities, offsets, slopes)
-    d1 = _solve(state, "d1", program, Inform.D1_FAILED).d
+    d1 = solve_or_fail(state, "d1", program, Inform.D1_FAILED).d
     state.detail("d1", d1)
     state.detail("d1norm", norm(d1))
     return d1
-
-
-def _solve(state: State, kind: str, program: qp.QP, failure: Inform) -> qp.Solution:
-    solution = qp.solve(program, state.guesses.get(kind))
-    if solution is None:
-        raise Stop(failure)
-    state.guesses[kind] = solution
-    return solution
 
 
 def correction(state: State, d0: Direction, d: Vector) -> Vector | None:

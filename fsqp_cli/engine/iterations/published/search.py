@@ -7,17 +7,11 @@ import numpy as np
 from fsqp_cli.core.options import MACHINE_EPSILON
 from fsqp_cli.core.problem import Functions, Mask, Rows, Vector
 from fsqp_cli.core.result import Inform
-from fsqp_cli.engine.evaluation.model import Linearisation, Point, Stop
-from fsqp_cli.engine.iterations.state import Direction, State
+from fsqp_cli.engine.evaluation.model import Breakdown, Linearisation, Point
+from fsqp_cli.engine.iterations.state import Direction, State, shorter
 
 #: The share of the predicted decrease that a step must deliver.
 SUFFICIENT = 0.1
-
-
-def shorter(t: float, slope: float, rise: float) -> float:
-    """The lowest point of the parabola with this slope at 0 and rise at t, within t/10 to t/2."""
-    excess = rise - slope * t
-    return t * min(max(-slope * t / (2 * excess), 0.1), 0.5) if excess > 0 else t / 2
 
 
 class Search:
@@ -43,7 +37,7 @@ class Search:
                 t = shorter(t, slope, self._failed_value - self.state.merit(self.state.here.point))
             else:
                 t /= 2
-        raise Stop(Inform.NO_STEP)
+        raise Breakdown(Inform.NO_STEP)
 
     def trial(self, target: Vector, t: float, slope: float) -> Linearisation | None:
         """The point, if it is feasible, lowers the merit enough and has gradients."""
@@ -58,7 +52,7 @@ class Search:
         if point is None:
             return None
         if not np.count_nonzero(y != state.here.x):
-            raise Stop(Inform.NO_CHANGE)
+            raise Breakdown(Inform.NO_CHANGE)
         return model.linearise(point)
 
     def _tested(self, y: Vector, ceiling: float) -> Point | None:

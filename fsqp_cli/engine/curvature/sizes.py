@@ -1,0 +1,68 @@
+"""How large the variables, the objective and the forces on a point are."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fsqp_cli.core.problem import Problem, Rows, Vector
+from fsqp_cli.engine.evaluation.model import Linearisation
+from fsqp_cli.engine.iterations.state import Direction, State
+
+#: An objective near 0 is taken to be as large as this share of the way that it has come.
+SHARE_OF_SPAN = 1e-3
+
+
+class Sizes:
+    """Each variable's order of magnitude, in the user's units."""
+
+    def __init__(self, problem: Problem, start: Linearisation) -> None:
+        magnitude, width = np.abs(start.x), problem.upper - problem.lower
+        self.width = np.where(width > 0, width, 1.0)
+        # A start near 0 says nothing of size, but the distance over which functions change does.
+        leading = leading_rows(start)
+        slopes = np.abs(np.concatenate((start.slopes[leading], start.J, problem.A, problem.E)))
+        values = np.concatenate((start.terms[leading], start.c, problem.b, problem.e))
+        terms = (np.abs(values) + slopes @ magnitude)[:, None]
+        reach = terms / slopes
+        #: The objectives' steepest slope along each variable, at the start.
+        self.steepest: Vector = slopes[: len(leading)].max(axis=0, initial=0)
+        # A tiny distance is real only if the function's value is more than rounding error.
+        telling = ((reach > 1e-12) | (terms > 1e-6)) & (reach > 0) & (reach < np.inf)
+        logarithms = np.log(np.minimum(reach, 1), where=telling, out=np.zeros(slopes.shape))
+        typical = np.exp(logarithms.sum(axis=0) / np.maximum(telling.sum(axis=0), 1))
+        self.least = np.maximum(np.maximum(typical, np.minimum(magnitude, 1)), magnitude / 100)
+        if problem.scale is not None:
+            self.least = np.where(problem.scale > 0, problem.scale, self.least)
+
+    def at(self, x: Vector) -> Vector:
+        return np.asarray(np.minimum(np.maximum(np.abs(x), self.least), self.width))
+
+    def shrink(self, state: State, d0: Direction) -> None:
+        """Learn of any variable that matters to the objective although far below its size."""
+        x, value = np.abs(state.here.x), significant_value(state, d0)
+        slopes = forces(state, d0)[0]
+        sizes = np.where(slopes * x > 1e-6 * value, np.maximum(x, value / slopes), np.inf)
+        self.least = np.minimum(self.least, sizes * state.model.units.x)
+
+
+def forces(state: State, d0: Direction) -> tuple[Vector, Vector]:
+    """The slopes of the objectives and of the constraints, weighted and summed with no signs."""
+    leading, binding = d0.objectives.nonzero()[0], d0.solution.rows.nonzero()[0]
+    return (
+        np.abs(d0.objectives[leading]) @ np.abs(state.here.G[leading]),
+        np.abs(d0.solution.rows[binding]) @ np.abs(state.rows[binding]),
+    )
+
+
+def significant_value(state: State, d0: Direction) -> float:
+    """|F|, or a millionth of the terms that make it up if they all but cancel."""
+    pull, held = forces(state, d0)
+    terms = (pull + np.minimum(held, 100 * pull.max())) @ np.abs(state.here.x)
+    return max(abs(state.here.F), 1e-6 * float(terms))
+
+
+def leading_rows(here: Linearisation, most: int = 20) -> Rows:
+    """The largest terms, which stand for all when there are many."""
+    if len(here.terms) <= most:
+        return np.arange(len(here.terms))
+    return np.argpartition(here.terms, -most)[-most:]

@@ -1,0 +1,17 @@
+"""Starting the guarded iteration afresh, where the last cycle ended."""
+
+from fsqp_cli.engine.checks.diagnosis import Diagnosis
+from fsqp_cli.engine.descent import Descent
+
+#: So many cycles in a row that gain nothing show that restarting does not help.
+_MOST_IDLE = 3
+
+
+def restart(descent: Descent, diagnosis: Diagnosis) -> bool:
+    if descent.idle >= _MOST_IDLE:
+        return False
+    descent.announce("restart", "restarted in natural units, with the curvature measured")
+    # The last try does without the measurement, which a kink or noise may have spoilt.
+    here = diagnosis.second_order if descent.idle < _MOST_IDLE - 1 else None
+    descent.restart(descent.state.here, here.curvature.H if here else None)
+    return True

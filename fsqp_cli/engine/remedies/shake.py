@@ -1,0 +1,42 @@
+"""Descending briefly from points around the iterate, to go on from any that ends lower."""
+
+from contextlib import suppress
+from itertools import islice
+
+from fsqp_cli.engine.checks.diagnosis import Diagnosis
+from fsqp_cli.engine.curvature.sizes import SHARE_OF_SPAN
+from fsqp_cli.engine.descent import Descent
+from fsqp_cli.engine.evaluation.model import Breakdown
+from fsqp_cli.engine.starting import feasible_point_near, perturbations
+
+_MOST_SHAKES, _STEPS = 5, 20
+#: The share of the objective that must be gained, so that the same minimum does not count.
+_CLEARLY_LOWER = 1e-7
+#: A d0 this short shows that a trial has reached its own minimum.
+_SETTLED = 1e-6
+
+
+def shake(descent: Descent, diagnosis: Diagnosis) -> bool:
+    if not descent.state.is_feasible or descent.shakes >= _MOST_SHAKES:
+        return False
+    descent.shakes += 1
+    run, before = descent.run, (descent.state, descent.iterates, descent.is_guarded)
+    ceiling = descent.F - _CLEARLY_LOWER * max(abs(descent.F), SHARE_OF_SPAN * descent.span)
+    # One very near, and three about a third of the variables' sizes away.
+    for x in islice(perturbations(run.problem, descent.x, descent.sizes.at(descent.x)), 2, 6):
+        if descent.restart_at(feasible_point_near(run, x)) and _falls_below(descent, ceiling):
+            descent.announce("shake", "found a lower point by descending from one nearby")
+            descent.restart(descent.state.here)
+            descent.idle = 0
+            return True
+    descent.state, descent.iterates, descent.is_guarded = before
+    return False
+
+
+def _falls_below(descent: Descent, ceiling: float) -> bool:
+    """Whether a few steps, which are not iterates, reach a feasible point below a value."""
+    with suppress(Breakdown):
+        for d0 in islice(descent.iterates, _STEPS):
+            if descent.state.is_feasible and (ceiling > descent.F or d0.norm <= _SETTLED):
+                return ceiling > descent.F
+    return False
