@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from fsqp_cli.core.options import Options
@@ -26,19 +27,19 @@ class Iterate:
     snecv: float
     #: Whether x keeps the promise of feasibility, and has snecv <= epseqn.
     feasible: bool
-    d0norm: float
-    ktnorm: float
     multipliers: RowValues
     bound_multipliers: Vector
     #: The objectives' gradients, weighted by their multipliers, in the sign that is minimised.
     objective_gradient: Vector
-    #: The length t and the tilt ρ of the step that led here. None if no search did.
-    step: float | None
-    tilt: float | None
-    #: The worst `objective` of the last few iterates, in phase 2 of the nonmonotone search.
-    recent_worst: float | None
     ncallf: int
     ncallg: int
+    d0norm: float = math.nan
+    ktnorm: float = math.nan
+    #: The length t and the tilt ρ of the step that led here. None if no search did.
+    step: float | None = None
+    tilt: float | None = None
+    #: The worst `objective` of the last few iterates, in phase 2 of the nonmonotone search.
+    recent_worst: float | None = None
 
 
 @dataclass(frozen=True)

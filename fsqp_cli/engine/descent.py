@@ -17,11 +17,10 @@ from fsqp_cli.engine.rewrites.units import converted, in_units, natural_units
 from fsqp_cli.engine.run import Run
 from fsqp_cli.engine.snapshot import Snapshot
 from fsqp_cli.engine.starting import perturbations
+from fsqp_cli.engine.thresholds import LEAST_GAIN
 
 #: The published method is not even tried if some quantity is this far from size 1.
 _BADLY_SCALED = 1e3
-#: A fall by less than this share of the objective is no progress.
-LEAST_GAIN = 1e-9
 
 
 class Descent:

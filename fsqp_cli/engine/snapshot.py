@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -85,14 +84,9 @@ def infeasible_iterate(problem: Problem, x: Vector, c: Vector, effort: Effort) -
         violation=float(np.fmax.reduce(problem.violations(constraints), initial=0)),
         snecv=float(np.abs(nonlinear[problem.inequalities.count :]).sum()),
         feasible=False,
-        d0norm=math.nan,
-        ktnorm=math.nan,
         multipliers=RowValues(objectives, constraints * np.nan),
         bound_multipliers=unknown,
         objective_gradient=unknown,
-        step=None,
-        tilt=None,
-        recent_worst=None,
         ncallf=effort.ncallf,
         ncallg=effort.ncallg,
     )

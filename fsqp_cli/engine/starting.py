@@ -20,6 +20,18 @@ from fsqp_cli.engine.iterations.state import Direction, State
 from fsqp_cli.engine.rewrites.pairs import Pairs
 from fsqp_cli.engine.rewrites.units import converted, in_units, power_of_two
 from fsqp_cli.engine.run import Run
+from fsqp_cli.engine.thresholds import CANCELLED, LEAST_GAIN, STAND_IN
+
+#: How far perturbations go, in the variables' sizes, and how wide a rim by the bounds they shun.
+_RADII, _WIDEST_RIM = (0.01, 0.3, 1.0, 3.0, 30.0), 0.1
+_RIM_SHARES = (1, 1e-2, 1e-5, 1e-8)
+#: A variable this small at the start is taken for 0, which tells nothing of its size.
+_AS_ZERO = 1e-9
+#: Phase 1 tries again in new units only while that leaves less than this share of the violation.
+_WORTH_REPEATING = 0.9
+#: A pair is within this distance of its boundary, with normals this close to opposite, and with
+#: values that are proportional to this accuracy.
+_ON_BOUNDARY, _OPPOSITE, _PROPORTIONAL = 1e-7, 1e-9, 1e-11
 
 
 def find_start(run: Run) -> Linearisation:
@@ -64,9 +76,11 @@ def _first_defined(run: Run, x: Vector, g: Vector, origin: Vector) -> Linearisat
 def perturbations(problem: Problem, x: Vector, sizes: Vector | None = None) -> Iterator[Vector]:
     """Seeded points of the polytope, ever further from x, and off the bounds if they can be."""
     random, width = np.random.default_rng(0), problem.upper - problem.lower
-    sizes = np.minimum(np.where(np.abs(x) > 1e-9, np.abs(x), 1) if sizes is None else sizes, width)
-    for radius in (0.01, 0.3, 1.0, 3.0, 30.0):
-        inner = _inner_polytope(problem, x, min(radius, 0.1) / 10 * sizes)
+    sizes = np.minimum(
+        np.where(np.abs(x) > _AS_ZERO, np.abs(x), 1) if sizes is None else sizes, width
+    )
+    for radius in _RADII:
+        inner = _inner_polytope(problem, x, min(radius, _WIDEST_RIM) / 10 * sizes)
         # Domains are often orthants, which random signs would seldom hit.
         for signs in (1, -1, random.choice((-1, 1), len(x))):
             target = x + radius * signs * sizes * random.uniform(0.5, 1, len(x))
@@ -77,7 +91,7 @@ def perturbations(problem: Problem, x: Vector, sizes: Vector | None = None) -> I
 
 def _inner_polytope(problem: Problem, x: Vector, inset: Vector) -> Polytope:
     """The polytope less a rim, where functions are most often undefined, as wide as will fit."""
-    for rows, share in product((np.abs(problem.A), 0 * problem.A), (1, 1e-2, 1e-5, 1e-8)):
+    for rows, share in product((np.abs(problem.A), 0 * problem.A), _RIM_SHARES):
         rim = share * inset
         lower, upper, b = problem.lower + rim, problem.upper - rim, problem.b - rows @ rim
         inner = Polytope(replace(problem, lower=lower, upper=upper, b=b))
@@ -101,26 +115,28 @@ def reduce_violation(run: Run, x: Vector, g: Vector) -> tuple[Vector, Vector, Ma
     while True:
         # Other units give the largest violation other local minima, so a second try can gain.
         x_unit, before = power_of_two(sizes.at(here.x)), np.maximum(here.f, 0).sum()
-        rows = power_of_two(np.maximum(row_norms(here.G * x_unit), 1e-3 * np.abs(here.f)))
+        rows = power_of_two(np.maximum(row_norms(here.G * x_unit), STAND_IN * np.abs(here.f)))
         units = Units(x_unit, 1.0, np.zeros(0), rows)
         model = Model(in_units(problem, units), run.options, run.effort, units, phase=1)
         start = converted(here, plain.units, model)
         # A step of twice the distance to the boundary lands inside, but not far from the start.
         # If the boundary is very far, the step is still as long as x is large.
         steepness = float(row_norms(start.G[[start.f.argmax()]])[0]) or 1.0
-        H = np.eye(model.n) * min(1 / max(2 * start.F, 1e-12), steepness if start.F > 1 else np.inf)
+        H = np.eye(model.n) * min(
+            1 / max(2 * start.F, CANCELLED), steepness if start.F > 1 else np.inf
+        )
         state = State(model, start, H)
         iterates = islice(guarded_iterates(state), 20 + 2 * model.n)
         reached = reaches_zero(run, state, iterates, _has_levelled_off)
         here = converted(state.here, units, plain)
-        if reached or not np.maximum(here.f, 0).sum() < 0.9 * before:
+        if reached or not np.maximum(here.f, 0).sum() < _WORTH_REPEATING * before:
             return here.x, here.f, here.G
 
 
 def _has_levelled_off(state: State, d0: Direction) -> bool:
     """Whether the next gain is small, and is not gathering pace either."""
     last_gain = state.previous.F - state.here.F if state.step else 0.0
-    return -d0.slope <= min(1e-9 * state.here.F, last_gain)
+    return -d0.slope <= min(LEAST_GAIN * state.here.F, last_gain)
 
 
 def feasible_point_near(run: Run, x: Vector) -> Vector | None:
@@ -134,18 +150,18 @@ def merge_pairs(run: Run, x: Vector, g: Vector, gradients: Matrix) -> bool:
     if run.pairs is not None or len(g) < 2:
         return False
     lengths = row_norms(gradients)
-    active = (np.abs(g) < 1e-7 * lengths * max(1, np.abs(x).max())).nonzero()[0]
+    active = (np.abs(g) < _ON_BOUNDARY * lengths * max(1, np.abs(x).max())).nonzero()[0]
     if len(active) < 2:
         return False
     normals = gradients[active] / lengths[active, None]
-    first, second = active[np.argwhere(np.triu(normals @ normals.T < -1 + 1e-9)).T]
+    first, second = active[np.argwhere(np.triu(normals @ normals.T < -1 + _OPPOSITE)).T]
     if not len(first):
         return False
     around = [run.model.inequalities(y) for y in islice(perturbations(run.problem, x), 6)]
     values = np.array([g, *filter(all_finite, around)])
     a, b = values[:, first], values[:, second]
     ratios = -(a * b).sum(axis=0) / (a * a).sum(axis=0)
-    opposite = np.abs(b + ratios * a).max(axis=0) < 1e-11 * np.abs(b).max(axis=0)
+    opposite = np.abs(b + ratios * a).max(axis=0) < _PROPORTIONAL * np.abs(b).max(axis=0)
     chosen: list[int] = []
     for k in np.flatnonzero(opposite & (len(values) > 2)).tolist():
         if not {first[k], second[k]} & {*first[chosen], *second[chosen]}:

@@ -6,10 +6,6 @@ import json
 import math
 import re
 
-from fsqp_cli.core.places import printable
-
-__all__ = ["counted", "digits", "fitted", "fortran", "json_text", "magnitude", "printable"]
-
 
 def fortran(value: float) -> str:
     """Fortran's E form, with 14 digits after `0.`."""

@@ -15,6 +15,18 @@ from fsqp_cli.engine.evaluation.model import Model, Point, all_finite
 from fsqp_cli.engine.evaluation.polytope import independent_rows
 from fsqp_cli.engine.run import Run
 from fsqp_cli.engine.snapshot import Snapshot, in_solver_order, solver_rows
+from fsqp_cli.engine.thresholds import CANCELLED, RUNAWAY
+
+#: Steps for looking just beyond the iterate and just inside it, relative to the size of x.
+_BEYOND, _INSIDE = 1e-6, 1e-5
+#: An interior must be this deep, as a share of that step.
+_LEAST_DEPTH = 1e-3
+#: A variable that the next step would raise by this share has not settled.
+_STILL_GROWING = 0.1
+#: Central differences are good to these shares of a gradient's length and of a function's value.
+_SLOPE_ERROR, _VALUE_ERROR = 1e-3, 1e-7
+#: Gradients with more entries would take longer to check than the run took.
+_MOST_SLOPES = 10**6
 
 
 def investigate(run: Run, inform: Inform) -> Findings:
@@ -35,8 +47,8 @@ def investigate(run: Run, inform: Inform) -> Findings:
     has_failed = inform.status in ("stalled", "infeasible")
     if has_failed or inform in (Inform.UNBOUNDED, Inform.ITERATION_LIMIT):
         growth = np.abs(latest.x) / np.maximum(np.abs(run.start[0]), 1)
-        least = min(1e6, growth.max()) if inform == Inform.UNBOUNDED else 1e6
-        findings.runaway = np.flatnonzero(growth >= max(least, 1e-6 * growth.max())).tolist()
+        least = min(RUNAWAY, growth.max()) if inform == Inform.UNBOUNDED else RUNAWAY
+        findings.runaway = np.flatnonzero(growth >= max(least, growth.max() / RUNAWAY)).tolist()
     if inform == Inform.SOLVED and latest.model.phase == 2:
         findings.runaway = _endless(run, latest)
     if has_failed:
@@ -46,7 +58,9 @@ def investigate(run: Run, inform: Inform) -> Findings:
         if findings.pinched and findings.wrong_slope and not findings.wrong_slope.by_hand:
             findings.wrong_slope = None  # Differences cannot confirm a slope that all but vanishes.
         if latest.d0 is not None and latest.d0.norm > 0:
-            step = latest.d0.d * min(1, 1e-6 * max(1, np.abs(latest.here.x).max()) / latest.d0.norm)
+            step = latest.d0.d * min(
+                1, _BEYOND * max(1, np.abs(latest.here.x).max()) / latest.d0.norm
+            )
             beyond = run.model.polytope.clip(latest.x + step * latest.model.units.x)
             findings.undefined = _undefined(run, beyond)
     return findings
@@ -56,8 +70,8 @@ def _endless(run: Run, latest: Snapshot) -> list[int]:
     """Variables that have grown enormously, and that the next step would multiply again."""
     if latest.d0 is None:
         return []
-    is_far = np.abs(latest.x) > 1e6 * np.maximum(np.abs(run.start[0]), 1)
-    return np.flatnonzero(is_far & (latest.d0.d / latest.here.x > 0.1)).tolist()
+    is_far = np.abs(latest.x) > RUNAWAY * np.maximum(np.abs(run.start[0]), 1)
+    return np.flatnonzero(is_far & (latest.d0.d / latest.here.x > _STILL_GROWING)).tolist()
 
 
 def _linear_rows(run: Run, rows: Rows) -> list[int]:
@@ -100,18 +114,18 @@ def _without_objectives(model: Model) -> Model:
     return Model(problem, model.options, model.effort)
 
 
-def wrong_slope(run: Run, latest: Snapshot, tolerance: float = 1e-3) -> WrongSlope | None:
+def wrong_slope(run: Run, latest: Snapshot, tolerance: float = _SLOPE_ERROR) -> WrongSlope | None:
     """The entry of a given gradient that disagrees most with differences, if one clearly does."""
     model, x = latest.model, latest.here.x
-    if model.options.gradients != "symbolic" or latest.here.G.size > 10**6:
+    if model.options.gradients != "symbolic" or latest.here.G.size > _MOST_SLOPES:
         return None
     given = np.concatenate((latest.here.G, latest.here.J))
     measured, error = _measured(model, latest.here.point)
     values = np.abs(np.concatenate((latest.here.f, latest.here.c)))
     sizes = np.maximum(np.abs(x), 1)
-    per_row = tolerance * row_norms(measured * sizes) + 1e-7 * values
+    per_row = tolerance * row_norms(measured * sizes) + _VALUE_ERROR * values
     allowed = per_row[:, None] / sizes + 10 * error
-    excess = np.nan_to_num(np.abs(given - measured) / (allowed + 1e-12), posinf=0)
+    excess = np.nan_to_num(np.abs(given - measured) / (allowed + CANCELLED), posinf=0)
     excess[:, model.polytope.lower == model.polytope.upper] = 0
     if not excess.size or excess.max() <= 1:
         return None
@@ -146,12 +160,12 @@ def _redundant(run: Run, latest: Snapshot) -> list[int]:
 def _pinched(run: Run, latest: Snapshot) -> list[int]:
     """The nearly active nonlinear inequalities, if no short step leads inside them all."""
     model, here, polytope = latest.model, latest.here, latest.model.polytope
-    step = 1e-5 * np.maximum(np.abs(here.x), 1)
+    step = _INSIDE * np.maximum(np.abs(here.x), 1)
     rows = np.concatenate((here.J[: model.ni], polytope.rows)) * step
     room = np.concatenate((-here.c[: model.ni], polytope.room(here.x)))
     lengths = row_norms(rows[: model.ni])
     active = room[: model.ni] <= lengths
-    room[: model.ni] -= 1e-3 * lengths
+    room[: model.ni] -= _LEAST_DEPTH * lengths
     lower = np.maximum((polytope.lower - here.x) / step, -1)
     upper = np.minimum((polytope.upper - here.x) / step, 1)
     inward = qp.QP(np.eye(model.n), 0 * step, lower, upper, rows, room, polytope.equalities)

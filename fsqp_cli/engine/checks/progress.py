@@ -13,6 +13,7 @@ from fsqp_cli.engine.checks.stopping import passes_optional_test
 from fsqp_cli.engine.descent import Descent
 from fsqp_cli.engine.evaluation.model import Breakdown, Point, Stop
 from fsqp_cli.engine.iterations.state import Direction, State
+from fsqp_cli.engine.thresholds import CANCELLED, LEAST_GAIN, RUNAWAY
 
 
 class Patience(NamedTuple):
@@ -26,6 +27,11 @@ class Patience(NamedTuple):
 
 _WITH_PUBLISHED = Patience(iterations=20, per_variable=0, short=0.5, short_steps=1)
 _WITH_GUARDED = Patience(iterations=20, per_variable=2, short=0.1, short_steps=5)
+#: An objective this many times below its first size is unbounded if a variable runs away, and one
+#: below the second is so in any case. So is one that falls while x grows by the third factor.
+_ABSURD_DEPTH, _ENDLESS_DEPTH, _ENDLESS_GROWTH = 1e20, 1e100, 1e50
+#: An objective that tends to 0 stops gaining at this share of its first value.
+_VANISHED = 1e-17
 
 
 class Cycle(NamedTuple):
@@ -93,8 +99,8 @@ def _is_crawling(descent: Descent, short: float) -> bool:
 
 def _has_advanced(descent: Descent, before: Point) -> bool:
     state, merit = descent.state, descent.state.merit(descent.state.here.point)
-    floor = 1e-17 * min(abs(descent.run.highest), 1) / state.model.units.f
-    return state.merit(before) - merit > 1e-9 * abs(merit) + floor
+    floor = _VANISHED * min(abs(descent.run.highest), 1) / state.model.units.f
+    return state.merit(before) - merit > LEAST_GAIN * abs(merit) + floor
 
 
 def _misses_equalities(descent: Descent, before: Point) -> bool:
@@ -107,7 +113,7 @@ def _misses_equalities(descent: Descent, before: Point) -> bool:
 def holds_to_rounding(state: State) -> bool:
     """Whether each equality is within the noise of the terms that make it up."""
     here, ni = state.here, state.model.ni
-    return bool(np.all(np.abs(here.c[ni:]) <= 1e-12 * (np.abs(here.J[ni:]) @ np.abs(here.x))))
+    return bool(np.all(np.abs(here.c[ni:]) <= CANCELLED * (np.abs(here.J[ni:]) @ np.abs(here.x))))
 
 
 def _is_unbounded(descent: Descent) -> bool:
@@ -115,10 +121,11 @@ def _is_unbounded(descent: Descent) -> bool:
     state, start = descent.state, descent.start
     depth = -descent.F / max(1, abs(start.F))
     # A logarithm falls too slowly ever to be absurdly low, but its variable gets absurdly large.
-    is_endless = depth > 1e100 or (depth > 0 and norm(descent.x) > 1e50 * max(1, norm(start.x)))
+    growth = norm(descent.x) / max(1, norm(start.x))
+    is_endless = depth > _ENDLESS_DEPTH or (depth > 0 and growth > _ENDLESS_GROWTH)
     # Away from the equalities the merit can fall without end, although the problem is bounded.
-    if not (depth > 1e20 or is_endless) or not holds_to_rounding(state):
+    if not (depth > _ABSURD_DEPTH or is_endless) or not holds_to_rounding(state):
         return False
     is_open = np.where(descent.x > 0, state.upper, -state.lower) == np.inf
-    is_far = np.abs(descent.x) > 1e6 * np.maximum(1, np.abs(start.x))
+    is_far = np.abs(descent.x) > RUNAWAY * np.maximum(1, np.abs(start.x))
     return is_endless or bool(np.any(is_open & is_far))

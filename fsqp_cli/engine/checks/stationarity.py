@@ -15,9 +15,20 @@ from fsqp_cli.engine.evaluation.model import Stop
 from fsqp_cli.engine.iterations.direction import sqp_direction
 from fsqp_cli.engine.iterations.state import Direction, State
 from fsqp_cli.engine.iterations.updates import lagrangian_gradient
+from fsqp_cli.engine.thresholds import CANCELLED, LEAST_GAIN, STAND_IN
 
 #: A constraint whose multiplier is this many times too large has no true one.
 _DEGENERATE = 1e4
+#: A slope this many times all that the run has seen belongs to a root or a pole.
+_CLIFF = 1e6
+#: Noise in the functions can keep a search from getting closer than this, whatever eps is.
+_NOISE = 3e-7
+#: An objective this many times its own variation is mostly a constant.
+_MOSTLY_CONSTANT = 1e4
+#: Even a stalled run may not leave this share of the objective to gain.
+_LITTLE = 1e-4
+#: How many times eps of the objective a long step and a short one may still promise.
+_LONG_GAIN, _SHORT_GAIN = 0.01, 10
 
 
 class SecondOrder(NamedTuple):
@@ -34,7 +45,7 @@ def second_order(descent: Descent, cycle: Cycle) -> SecondOrder | None:
     if cycle.d0 is None:
         return None
     # Beside an objective that is all but 0, every variable would seem to matter.
-    if not cycle.is_slow and abs(descent.F) > 1e-12 * min(descent.span, 1):
+    if not cycle.is_slow and abs(descent.F) > CANCELLED * min(descent.span, 1):
         descent.sizes.shrink(state, cycle.d0)
     sizes = descent.sizes.at(descent.x) / units.x
     curvature = measure_curvature(state, cycle.d0, sizes, descent.span / units.f, cycle.iterations)
@@ -72,26 +83,28 @@ def _is_on_a_cliff(descent: Descent, curvature: Curvature) -> bool:
     """Whether a slope has become all but infinite, as that of a root does, and hides the others."""
     units = descent.state.model.units
     at_start = float(descent.sizes.steepest @ (curvature.sizes * units.x))
-    return curvature.force * units.f > 1e6 * max(descent.span, abs(descent.F), at_start) > 0
+    return curvature.force * units.f > _CLIFF * max(descent.span, abs(descent.F), at_start) > 0
 
 
 def gain_is_negligible(state: State, here: SecondOrder, is_last_resort: bool) -> bool:
     """Whether Newton's step has nothing worth having to offer."""
     _, curvature, newton = here
     # A search that finds nothing along so short a step has met the noise in the functions.
-    eps = max(state.model.options.eps, 3e-7 if is_last_resort else 0)
+    eps = max(state.model.options.eps, _NOISE if is_last_resort else 0)
     # A constant added to the objective must not make every gain look small.
-    value = min(curvature.value, 1e4 * max(curvature.span, curvature.force, curvature.stiffest))
+    value = min(
+        curvature.value, _MOSTLY_CONSTANT * max(curvature.span, curvature.force, curvature.stiffest)
+    )
     # An objective whose minimum is 0 gives nothing to be relative to.
     floor = (100 if is_last_resort else 1) * eps * min(curvature.span, 1 / state.model.units.f)
-    little = 1e-4 * value + floor
+    little = _LITTLE * value + floor
     if curvature.force and _is_doubtful(newton, curvature, little):
         return False
     # What the equalities still lack is for epseqn to judge.
     gain = min(-newton.slope - state.penalty(state.here.c), -state.objective_slope(newton.d))
     gain -= curvature.rounding(newton.d)
     is_short = bool(np.all(np.abs(newton.d) <= 10 * eps * curvature.sizes))
-    if gain <= eps * ((10 if is_short else 0.01) * value + floor):
+    if gain <= eps * ((_SHORT_GAIN if is_short else _LONG_GAIN) * value + floor):
         return True
     return is_last_resort and gain <= little and (is_short or gain <= eps**2 * curvature.stiffest)
 
@@ -99,7 +112,9 @@ def gain_is_negligible(state: State, here: SecondOrder, is_last_resort: bool) ->
 def _is_doubtful(newton: Direction, curvature: Curvature, little: float) -> bool:
     """Whether Newton's step goes uphill, or there is a slope where the objective curves down."""
     slopes = curvature.directions[curvature.along < 0] @ (curvature.H @ newton.d)
-    return newton.slope > little + 1e-9 * curvature.force or bool(np.any(np.abs(slopes) > little))
+    return newton.slope > little + LEAST_GAIN * curvature.force or bool(
+        np.any(np.abs(slopes) > little)
+    )
 
 
 def forces_cancel(state: State, d0: Direction) -> bool:
@@ -118,7 +133,7 @@ def is_degenerate(descent: Descent, here: SecondOrder) -> bool:
     start is on a plateau, or if the constraints' gradients have vanished or become dependent.
     """
     state, curvature = descent.state, here.curvature
-    noise = curvature.flat * max(1e-3 * curvature.scale, curvature.force, curvature.stiffest)
+    noise = curvature.flat * max(STAND_IN * curvature.scale, curvature.force, curvature.stiffest)
     if np.any(curvature.along < -noise) or not (curvature.span or curvature.influence.all()):
         return True
     units, sizes = state.model.units, curvature.sizes

@@ -13,14 +13,22 @@ import numpy as np
 from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.engine.algebra.slopes import norm, row_norms
 from fsqp_cli.engine.curvature.products import HessianProducts
-from fsqp_cli.engine.curvature.sizes import forces, significant_value
+from fsqp_cli.engine.curvature.sizes import MOST_HELD, forces, significant_value
 from fsqp_cli.engine.iterations.state import Direction, State
+from fsqp_cli.engine.thresholds import STAND_IN, TINY, WEAK
 
 #: With more free variables than this, only so many directions of a Krylov space are measured,
 #: unless the iterations since the last measurement have already cost more gradients than that.
 _MOST_VARIABLES, _KRYLOV_DIRECTIONS = 60, 20
-#: A constraint whose force is below this share of the objective's may be left at no cost.
-_WEAK = 1e-6
+#: The error of a curvature, as a share of the largest, from exact gradients and estimated ones.
+_EXACT_NOISE, _ESTIMATED_NOISE = 1e-9, 1e-5
+#: Curvature below this share of the largest may hide a descent of higher order.
+_FLAT = 1e-5
+#: The error of a predicted gain, as a share of the forces that cancel in it.
+_GAIN_ROUNDING = 1e-13
+#: Unit normals are dependent, and a Krylov vector adds nothing, within these distances.
+_DEPENDENT, _SPANNED = 1e-9, 1e-6
+_UNDERFLOW = 1e-200
 
 
 class Curvature(NamedTuple):
@@ -54,7 +62,7 @@ class Curvature(NamedTuple):
 
     def rounding(self, step: Vector) -> float:
         """How much of the gain that is predicted for a step could be rounding error."""
-        return 1e-13 * float(self.pull @ np.abs(step / self.sizes))
+        return _GAIN_ROUNDING * float(self.pull @ np.abs(step / self.sizes))
 
 
 def measure_curvature(
@@ -64,19 +72,22 @@ def measure_curvature(
     pull, held = (part * sizes for part in forces(state, d0))
     force = norm(pull)
     # A run that has not moved knows only the forces here, and all of them may be mere noise.
-    weak = _WEAK * max(force, span or _rough_curvature(state, d0, sizes), _WEAK * value)
+    weak = WEAK * max(force, span or _rough_curvature(state, d0, sizes), WEAK * value)
     free = (np.abs(d0.solution.bounds) * sizes <= weak) & (state.lower < state.upper)
     normals = (_binding_normals(state, d0, sizes, weak) * sizes)[:, free]
     # Across the binding constraints any curvature will do that is in scale with the forces.
     # Huge multipliers that cancel must not forbid a step that d0 shows to be open.
-    pull += np.minimum(held, 100 * force / min(1, np.abs(d0.d / sizes).max() + 1e-300) or np.inf)
-    stiffness = np.where(pull > 0, pull, 1e-3 * force or 1.0)
+    pull += np.minimum(
+        held, MOST_HELD * force / min(1, np.abs(d0.d / sizes).max() + TINY) or np.inf
+    )
+    stiffness = np.where(pull > 0, pull, STAND_IN * force or 1.0)
     H, influence = np.diag(stiffness / sizes**2), np.full(n, np.inf)
     tangents, count = _null_space(normals), int(np.count_nonzero(free))
     directions, along, flat = np.zeros((0, n)), np.zeros(0), 0.0
     if tangents.size:
         probe = HessianProducts(state, d0, sizes, free)
-        noise, flat = 1e-5 if model.differences.needed else 1e-9, max(1e-5, 10 * probe.delta)
+        noise = _ESTIMATED_NOISE if model.differences.needed else _EXACT_NOISE
+        flat = max(_FLAT, 10 * probe.delta)
         if count <= max(_MOST_VARIABLES, iterations):
             B = probe.products(np.eye(count))
             B = (B + B.T) / 2
@@ -118,8 +129,8 @@ def _rough_curvature(state: State, d0: Direction, sizes: Vector) -> float:
 def _balance(B: Matrix, stiffness: Vector) -> Vector:
     """Units that give B a unit diagonal. Curvature tells them better than the sizes do."""
     weights: Vector = np.maximum(np.abs(B.diagonal()), stiffness)
-    weights = np.maximum(weights, 1e-6 * np.abs(B).max(axis=1))
-    weights[weights < 1e-200] = max(weights.max(), 1e-200) if weights.any() else 1.0
+    weights = np.maximum(weights, WEAK * np.abs(B).max(axis=1))
+    weights[weights < _UNDERFLOW] = max(weights.max(), _UNDERFLOW) if weights.any() else 1.0
     return np.asarray(weights**-0.5)
 
 
@@ -131,15 +142,15 @@ def _binding_normals(state: State, d0: Direction, sizes: Vector, weak: float) ->
     binding[len(binding) - model.polytope.equalities :] = True
     if model.nf <= 1:
         return state.rows[binding]
-    tied = state.here.slopes[(weights > _WEAK).nonzero()[0]]
+    tied = state.here.slopes[(weights > WEAK).nonzero()[0]]
     return np.concatenate((state.rows[binding], tied[1:] - tied[0]))
 
 
 def _null_space(rows: Matrix) -> Matrix:
     if not rows.size:
         return np.eye(rows.shape[1])
-    _, singular, Vt = np.linalg.svd(rows / np.maximum(row_norms(rows), 1e-300)[:, None])
-    return Vt[np.count_nonzero(singular > 1e-9) :].T
+    _, singular, Vt = np.linalg.svd(rows / np.maximum(row_norms(rows), TINY)[:, None])
+    return Vt[np.count_nonzero(singular > _DEPENDENT) :].T
 
 
 def _krylov(probe: HessianProducts, tangents: Matrix, slope: Vector) -> tuple[Matrix, Matrix]:
@@ -150,7 +161,7 @@ def _krylov(probe: HessianProducts, tangents: Matrix, slope: Vector) -> tuple[Ma
     while waiting and len(basis) < _KRYLOV_DIRECTIONS:
         candidate = waiting.pop(0)
         new = candidate - basis.T @ (basis @ candidate)
-        if norm(new) > 1e-6 * norm(candidate):
+        if norm(new) > _SPANNED * norm(candidate):
             new -= basis.T @ (basis @ new)
             basis = np.vstack((basis, new / norm(new)))
             products.append(probe.products((tangents @ basis[-1])[None])[0] @ tangents)

@@ -11,6 +11,9 @@ from fsqp_cli.engine.evaluation.model import all_finite
 from fsqp_cli.engine.iterations.state import Direction, State
 from fsqp_cli.engine.iterations.updates import nonlinear_gradient
 
+#: The steps that balance truncation against the error of exact, central and forward gradients.
+_EXACT, _CENTRAL, _FORWARD = 1e-7, 1e-6, 1e-4
+
 
 class HessianProducts:
     """Products with the Hessian of the Lagrangian, on the free variables in units of their size."""
@@ -18,7 +21,8 @@ class HessianProducts:
     def __init__(self, state: State, d0: Direction, sizes: Vector, free: Mask) -> None:
         self.state, self.model, self.d0 = state, state.model, d0
         differences = self.model.differences
-        self.delta = (1e-6 if differences.is_central else 1e-4) if differences.needed else 1e-7
+        estimated = _CENTRAL if differences.is_central else _FORWARD
+        self.delta = estimated if differences.needed else _EXACT
         self.basis = np.diag(sizes)[free]
         self.base = state.here.x, nonlinear_gradient(state.here, d0)
         blocks = (self.model.objectives, d0.objectives), (self.model.constraints, d0.constraints)

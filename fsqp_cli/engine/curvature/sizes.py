@@ -7,9 +7,12 @@ import numpy as np
 from fsqp_cli.core.problem import Problem, Rows, Vector
 from fsqp_cli.engine.evaluation.model import Linearisation
 from fsqp_cli.engine.iterations.state import Direction, State
+from fsqp_cli.engine.thresholds import CANCELLED, WEAK
 
-#: An objective near 0 is taken to be as large as this share of the way that it has come.
-SHARE_OF_SPAN = 1e-3
+#: Constraints' forces beyond this many times the objective's only cancel each other.
+MOST_HELD = 100
+#: A variable's size does not fall further than this many times below its start.
+_MOST_SHRINKING = 100
 
 
 class Sizes:
@@ -27,10 +30,12 @@ class Sizes:
         #: The objectives' steepest slope along each variable, at the start.
         self.steepest: Vector = slopes[: len(leading)].max(axis=0, initial=0)
         # A tiny distance is real only if the function's value is more than rounding error.
-        telling = ((reach > 1e-12) | (terms > 1e-6)) & (reach > 0) & (reach < np.inf)
+        telling = ((reach > CANCELLED) | (terms > WEAK)) & (reach > 0) & (reach < np.inf)
         logarithms = np.log(np.minimum(reach, 1), where=telling, out=np.zeros(slopes.shape))
         typical = np.exp(logarithms.sum(axis=0) / np.maximum(telling.sum(axis=0), 1))
-        self.least = np.maximum(np.maximum(typical, np.minimum(magnitude, 1)), magnitude / 100)
+        self.least = np.maximum(
+            np.maximum(typical, np.minimum(magnitude, 1)), magnitude / _MOST_SHRINKING
+        )
         if problem.scale is not None:
             self.least = np.where(problem.scale > 0, problem.scale, self.least)
 
@@ -41,7 +46,7 @@ class Sizes:
         """Learn of any variable that matters to the objective although far below its size."""
         x, value = np.abs(state.here.x), significant_value(state, d0)
         slopes = forces(state, d0)[0]
-        sizes = np.where(slopes * x > 1e-6 * value, np.maximum(x, value / slopes), np.inf)
+        sizes = np.where(slopes * x > WEAK * value, np.maximum(x, value / slopes), np.inf)
         self.least = np.minimum(self.least, sizes * state.model.units.x)
 
 
@@ -57,8 +62,8 @@ def forces(state: State, d0: Direction) -> tuple[Vector, Vector]:
 def significant_value(state: State, d0: Direction) -> float:
     """|F|, or a millionth of the terms that make it up if they all but cancel."""
     pull, held = forces(state, d0)
-    terms = (pull + np.minimum(held, 100 * pull.max())) @ np.abs(state.here.x)
-    return max(abs(state.here.F), 1e-6 * float(terms))
+    terms = (pull + np.minimum(held, MOST_HELD * pull.max())) @ np.abs(state.here.x)
+    return max(abs(state.here.F), WEAK * float(terms))
 
 
 def leading_rows(here: Linearisation, most: int = 20) -> Rows:

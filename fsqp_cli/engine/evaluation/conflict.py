@@ -7,6 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fsqp_cli.core.problem import Problem, Rows, Vector
+from fsqp_cli.engine.thresholds import CANCELLED
+
+#: The tightest tolerance that HiGHS takes, and the least multiplier that stands clear of it.
+_TOLERANCE, _LEAST_WEIGHT = 1e-10, 1e-9
 
 
 class Conflict(NamedTuple):
@@ -32,15 +36,17 @@ def linear_conflict(problem: Problem) -> Conflict | None:
         sparse.hstack((sparse.coo_array(rows / sizes[:, None]), -sparse.eye_array(m))),
         limits / sizes,
         bounds=[*zip(problem.lower, problem.upper, strict=True), *[(0, None)] * m],
-        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
+        options={f"{side}_feasibility_tolerance": _TOLERANCE for side in ("primal", "dual")},
     )
     if not answer.success:
         return None
     x, weights = np.clip(answer.x[:n], problem.lower, problem.upper), -answer.ineqlin.marginals
-    if answer.fun <= 1e-12 * (weights @ (np.abs(rows) @ np.abs(x) / sizes)):
+    if answer.fun <= CANCELLED * (weights @ (np.abs(rows) @ np.abs(x) / sizes)):
         return Conflict(x, np.zeros(0, dtype=np.intp), np.zeros(0, dtype=np.intp))
     # An equality's two sides may carry equal weights, which cancel.
     count = len(problem.b) + len(problem.e)
     weights[len(problem.b) : count] -= weights[count:]
-    pressed = np.abs(answer.lower.marginals + answer.upper.marginals)[:n] > 1e-12
-    return Conflict(x, np.flatnonzero(np.abs(weights[:count]) > 1e-9), np.flatnonzero(pressed))
+    pressed = np.abs(answer.lower.marginals + answer.upper.marginals)[:n] > CANCELLED
+    return Conflict(
+        x, np.flatnonzero(np.abs(weights[:count]) > _LEAST_WEIGHT), np.flatnonzero(pressed)
+    )

@@ -19,6 +19,8 @@ _FORWARD_STEP = MACHINE_EPSILON ** (1 / 2)
 _CENTRAL_STEP = MACHINE_EPSILON ** (1 / 3)
 #: How far inside a curved constraint an oblique step aims, as a fraction of its length.
 _INWARD = 1e-2
+#: How hard such a step is pulled along its direction, and the least share that must go that way.
+_PULL, _LEAST_ALONG = 100, 1e-4
 
 
 @dataclass
@@ -166,9 +168,9 @@ class Differences:
         for inward, way in product((_INWARD, 0), (direction, -direction)):
             limits = room - inward * depth
             found = qp.solve(
-                qp.QP(np.eye(len(x)), -100 * way, lower, upper, rows, limits, solvable=False)
+                qp.QP(np.eye(len(x)), -_PULL * way, lower, upper, rows, limits, solvable=False)
             )
-            if found is not None and found.d @ way > 1e-4 * max(norm(found.d), 1):
+            if found is not None and found.d @ way > _LEAST_ALONG * max(norm(found.d), 1):
                 # Along a boundary, rounding decides which points are feasible.
                 for share in (1.0,) if inward else np.linspace(1, 0.5, 8):
                     yield polytope.clip(x + share * lengths * found.d)

@@ -7,10 +7,13 @@ import numpy as np
 from fsqp_cli.core.problem import Matrix, Problem, Rows, Vector
 from fsqp_cli.engine.algebra import qp
 from fsqp_cli.engine.algebra.slopes import row_norms
+from fsqp_cli.engine.thresholds import CANCELLED, TINY
 
 #: What "to rounding" means for a linear row, relative to the sizes of its terms. The promise
 #: is 1e-12, and must hold in whatever order the terms are summed.
 ROUNDING = 0.9e-12
+#: A singular value below this share of the largest is 0.
+_RANK = 1e-11
 
 
 class Polytope:
@@ -86,11 +89,11 @@ class Polytope:
             rows, equalities = np.concatenate((self._all_rows, -self._all_rows[both])), 0
             room = np.concatenate((slack - excess, slack[both] + excess[both]))
         # The QP's tolerance is absolute, so it is solved in units of the largest violation.
-        distances = room / np.maximum(row_norms(rows), 1e-300)
+        distances = room / np.maximum(row_norms(rows), TINY)
         distances[len(room) - equalities :] = -np.abs(distances[len(room) - equalities :])
         lower, upper = self.lower - x, self.upper - x
         unit = max(-distances.min(initial=0), lower.max(), -upper.min())
-        if not 0 < unit < 1e290:
+        if not 0 < unit < CANCELLED / TINY:
             return None
         identity, origin = np.eye(len(x)), np.zeros(len(x))
         nearest = qp.QP(identity, origin, lower / unit, upper / unit, rows, room / unit, equalities)
@@ -106,9 +109,9 @@ def independent_rows(rows: Matrix) -> Rows:
         return candidates
     # Neither the rows' units nor the variables' should decide the rank.
     unit = rows[candidates] / lengths[candidates, None]
-    unit /= np.maximum(np.abs(unit).max(axis=0), 1e-300)
+    unit /= np.maximum(np.abs(unit).max(axis=0), TINY)
     singular = np.linalg.svd(unit, compute_uv=False)
-    rank = np.count_nonzero(singular > 1e-11 * singular[0])
+    rank = np.count_nonzero(singular > _RANK * singular[0])
     if rank == len(candidates):
         return candidates
     from scipy.linalg import qr

@@ -13,6 +13,7 @@ from fsqp_cli.core.problem import Matrix, Rows, Vector
 from fsqp_cli.engine.algebra import qp
 from fsqp_cli.engine.evaluation.model import Linearisation, Model, Point
 
+#: The guide's first values for the penalties and for NL's margin.
 FIRST_PENALTY = 2.0
 LEAST_CK = 0.01
 

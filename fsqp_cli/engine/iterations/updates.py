@@ -10,6 +10,8 @@ from fsqp_cli.engine.evaluation.model import Breakdown, Linearisation, Model, al
 from fsqp_cli.engine.iterations.state import Direction, State, Step
 
 _POWELL_THRESHOLD = 0.2
+#: As in the guide, a step this short resets an H that has had so many updates for each variable.
+_RESETTING_STEP, _STALE = 0.1, 5
 
 
 def nonlinear_gradient(at: Linearisation, d0: Direction) -> Vector:
@@ -23,7 +25,7 @@ def lagrangian_gradient(model: Model, at: Linearisation, d0: Direction) -> Vecto
 
 
 def update_hessian(state: State, d0: Direction, step: Step) -> None:
-    if state.updates_since_reset > 5 * state.model.n and step.t < 0.1:
+    if state.updates_since_reset > _STALE * state.model.n and step.t < _RESETTING_STEP:
         state.H, state.updates_since_reset = np.eye(state.model.n), 0
         return
     change = nonlinear_gradient(step.there, d0) - nonlinear_gradient(state.here, d0)

@@ -19,9 +19,16 @@ from fsqp_cli.engine.iterations.guarded.loop import corrected_step
 from fsqp_cli.engine.iterations.state import State
 from fsqp_cli.engine.run import Run
 from fsqp_cli.engine.starting import feasible_point_near
+from fsqp_cli.engine.thresholds import TINY, WEAK
 
 #: Equalities that miss by less than this many times epseqn are not called infeasible.
 _NEARLY_MET = 100
+#: Other starts are tried until the first share of the violation is left. The second will do.
+_CLEARED, _REDUCED = 1e-3, 0.1
+#: Marquardt's damping, relative to |h|, and the least that keeps the QP convex.
+_FIRST_DAMPING, _LEAST_DAMPING, _CONVEX = 1e-2, 1e-10, 1e-14
+#: A step that leaves the first share of |h|² is slow, and ten that leave the second have stalled.
+_SLOW, _STALLED = 0.7, 0.98
 
 
 def restore(descent: Descent, diagnosis: Diagnosis) -> bool:
@@ -34,12 +41,12 @@ def restore(descent: Descent, diagnosis: Diagnosis) -> bool:
     before = model.snecv(here.c)
     best, least = _least_squares(run, model, here.x)
     is_local_minimum = run.spend_detour()
-    while least > max(epseqn, 1e-3 * before) and run.spend_detour():
+    while least > max(epseqn, _CLEARED * before) and run.spend_detour():
         if (x := next((x for x in others if x is not None), None)) is None:
             break
         x, snecv = _least_squares(run, model, x / model.units.x)
         best, least = (x, snecv) if snecv < least else (best, least)
-    has_gained = least <= max(epseqn, 0.1 * before)
+    has_gained = least <= max(epseqn, _REDUCED * before)
     has_moved = descent.restart_at(best * model.units.x)
     if not (has_moved and (has_gained or holds_to_rounding(descent.state))):
         run.record(descent.state, None)
@@ -84,10 +91,10 @@ def _least_squares(run: Run, model: Model, x: Vector) -> tuple[Vector, float]:
     start = None if point is None else fit.linearise(point)
     if start is None:
         return x, np.inf
-    state, damping = State(fit, start), 1e-2
+    state, damping = State(fit, start), _FIRST_DAMPING
     history: list[float] = []
     can_measure = not squares.equalities.differences.needed
-    steepest = np.full(fit.n, 1e-100)
+    steepest = np.full(fit.n, TINY)
     while True:
         snecv = float(np.abs(squares.h) @ model.units.c[model.ni :])
         history.append(state.here.F)
@@ -96,24 +103,24 @@ def _least_squares(run: Run, model: Model, x: Vector) -> tuple[Vector, float]:
             return state.here.x, snecv
         # Moré's weights, which damp each variable in the unit that its slopes suggest.
         steepest = np.maximum(steepest, row_norms(squares.J.T))
-        weights = np.maximum(steepest / steepest.max(), 1e-6) ** 2
-        state.H = squares.J.T @ squares.J + np.diag((damping * norm(squares.h) + 1e-14) * weights)
+        weights = np.maximum(steepest / steepest.max(), WEAK) ** 2
+        state.H = squares.J.T @ squares.J + np.diag((damping * norm(squares.h) + _CONVEX) * weights)
         try:
             d0 = sqp_direction(state)
             # Damping in every direction is slow when only a few are curved, as in a long chain.
-            if can_measure and len(history) > 10 and history[-1] > 0.7 * history[-2]:
+            if can_measure and len(history) > 10 and history[-1] > _SLOW * history[-2]:
                 sizes = np.maximum(np.abs(state.here.x), 1)
                 H = measure_curvature(state, d0, sizes, history[0], fit.n).H
                 d0 = sqp_direction(state, H)
             step = corrected_step(state, d0)
         except Breakdown:
             return state.here.x, snecv
-        damping = max(damping / 4 if step.t == 1 else damping / step.t * 2, 1e-10)
+        damping = max(damping / 4 if step.t == 1 else damping / step.t * 2, _LEAST_DAMPING)
         state.move_to(step.there)
 
 
 def _has_stalled(history: list[float]) -> bool:
     """Whether ten steps have gained little, and the gains are not gathering pace either."""
-    if len(history) <= 10 or history[-1] <= 0.98 * history[-10]:
+    if len(history) <= 10 or history[-1] <= _STALLED * history[-10]:
         return False
     return history[-6] - history[-1] <= 10 * (history[-11] - history[-6])

@@ -16,9 +16,19 @@ from fsqp_cli.engine.evaluation.model import Linearisation
 from fsqp_cli.engine.iterations.direction import merit_qp
 from fsqp_cli.engine.iterations.guarded.correction import corrected_trial
 from fsqp_cli.engine.iterations.state import Direction, State
+from fsqp_cli.engine.thresholds import CANCELLED, STAND_IN, TINY, WEAK
 
 _MOST_DIRECTIONS = 3
-_LENGTHS = (0.5, 0.03)
+#: The lengths of probes, in the variables' sizes, along flat directions and downward ones.
+_LENGTHS, _DOWNWARD_LENGTHS = (0.5, 0.03), (0.5, 0.05, 0.005, 0.0005)
+#: A point is lower if by this share of the objective, which rounding cannot explain.
+_LOWER = 1e-10
+#: A probe's QP is this stiff against the forces, against Newton's step, and at the least.
+_OVER_FORCE, _OVER_NEWTON, _LEAST_STIFFNESS = 0.1, 1e3, 1e-8
+#: A step that the constraints cut to this share of its length is blocked.
+_BLOCKED = 0.01
+#: A gain is stretched if it is this many times its rounding, and by at most the second factor.
+_REAL_GAIN, _MOST_STRETCH = 1e4, 1e30
 
 
 def leave_saddle(descent: Descent, diagnosis: Diagnosis) -> bool:
@@ -41,19 +51,20 @@ def _lower_point_nearby(
     if not steps:
         return None
     # These penalties keep a fall in the objective from being bought by leaving the equalities.
-    lengths = np.maximum(row_norms(here.J[model.ni :] * sizes), 1e-300)
+    lengths = np.maximum(row_norms(here.J[model.ni :] * sizes), TINY)
     saved, state.p = state.p, np.maximum(state.p, scale / lengths)
-    ceiling = np.nextafter(here.F - 1e-10 * max(curvature.value, 1e-6 * curvature.span), -np.inf)
-    stiffness = max(0.1 * curvature.force, 1e3 * norm(state.H @ newton.d * sizes), 1e-8 * scale)
+    ceiling = np.nextafter(here.F - _LOWER * max(curvature.value, WEAK * curvature.span), -np.inf)
+    stiffness = max(_OVER_FORCE * curvature.force, _LEAST_STIFFNESS * scale)
+    stiffness = max(stiffness, _OVER_NEWTON * norm(state.H @ newton.d * sizes))
     program = merit_qp(state, np.diag(stiffness / sizes**2), here.terms, state.room)
     try:
         for step in steps:
             length = float(np.abs(step / sizes).max())
             pushed = program._replace(q=program.q - program.H @ step)
             solution = qp.solve(pushed, newton.solution)
-            if solution is None or norm(solution.d / sizes) < 0.01 * length:
+            if solution is None or norm(solution.d / sizes) < _BLOCKED * length:
                 continue
-            tolerance = 1e-3 * min(length, 0.5) ** 3 * scale
+            tolerance = STAND_IN * min(length, 0.5) ** 3 * scale
             point = corrected_trial(state, pushed, solution, 1.0, ceiling, tolerance, 8)
             if point and state.merit(point) <= ceiling and (there := model.linearise(point)):
                 return there
@@ -70,9 +81,9 @@ def _doubtful_steps(state: State, curvature: Curvature, scale: float) -> Iterato
     # A trace of curvature is a sign of higher terms, so directions with none at all come last.
     for index in np.lexsort((-np.abs(along), along >= 0))[:_MOST_DIRECTIONS]:
         direction, fall = doubtful[index], -along[index] / scale
-        lengths = (0.5, 0.05, 0.005, 0.0005) if fall > curvature.flat else _LENGTHS
+        lengths = _DOWNWARD_LENGTHS if fall > curvature.flat else _LENGTHS
         # A variable that has stayed at 0 may be far larger than its size says, and look flat.
-        for length in (0.1 / fall**0.5, *lengths) if 1e-12 < fall < 1e-3 else lengths:
+        for length in (0.1 / fall**0.5, *lengths) if CANCELLED < fall < STAND_IN else lengths:
             yield from (length * direction, -length * direction)
     if len(doubtful) > 1:
         for mixture in _mixtures(state, doubtful / curvature.sizes):
@@ -93,7 +104,7 @@ def _mixtures(state: State, directions: Matrix) -> Iterator[Vector]:
 
 def _stretched(state: State, newton: Direction, curvature: Curvature) -> Iterator[Vector]:
     """Newton's step, if it is long but gains nothing, made long enough to gain something."""
-    gain, wanted = -state.objective_slope(newton.d), 1e-6 * curvature.value
-    is_long = np.abs(newton.d / curvature.sizes).max() > 0.01
-    if is_long and 1e4 * curvature.rounding(newton.d) < gain < wanted < 1e30 * gain:
+    gain, wanted = -state.objective_slope(newton.d), WEAK * curvature.value
+    is_long = np.abs(newton.d / curvature.sizes).max() > _BLOCKED
+    if is_long and _REAL_GAIN * curvature.rounding(newton.d) < gain < wanted < _MOST_STRETCH * gain:
         yield wanted / gain * newton.d

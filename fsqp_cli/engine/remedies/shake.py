@@ -4,10 +4,10 @@ from contextlib import suppress
 from itertools import islice
 
 from fsqp_cli.engine.checks.diagnosis import Diagnosis
-from fsqp_cli.engine.curvature.sizes import SHARE_OF_SPAN
 from fsqp_cli.engine.descent import Descent
 from fsqp_cli.engine.evaluation.model import Breakdown
 from fsqp_cli.engine.starting import feasible_point_near, perturbations
+from fsqp_cli.engine.thresholds import STAND_IN
 
 _MOST_SHAKES, _STEPS = 5, 20
 #: The share of the objective that must be gained, so that the same minimum does not count.
@@ -21,7 +21,7 @@ def shake(descent: Descent, diagnosis: Diagnosis) -> bool:
         return False
     descent.shakes += 1
     run, before = descent.run, (descent.state, descent.iterates, descent.is_guarded)
-    ceiling = descent.F - _CLEARLY_LOWER * max(abs(descent.F), SHARE_OF_SPAN * descent.span)
+    ceiling = descent.F - _CLEARLY_LOWER * max(abs(descent.F), STAND_IN * descent.span)
     # One very near, and three about a third of the variables' sizes away.
     for x in islice(perturbations(run.problem, descent.x, descent.sizes.at(descent.x)), 2, 6):
         if descent.restart_at(feasible_point_near(run, x)) and _falls_below(descent, ceiling):

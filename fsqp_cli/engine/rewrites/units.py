@@ -14,6 +14,7 @@ from fsqp_cli.core.problem import Functions, Matrix, Problem, Rows, Vector
 from fsqp_cli.engine.algebra.slopes import row_norms
 from fsqp_cli.engine.curvature.sizes import leading_rows
 from fsqp_cli.engine.evaluation.model import Linearisation, Model, Point, Units
+from fsqp_cli.engine.thresholds import STAND_IN, TINY
 
 
 class Scaled(Functions):
@@ -44,7 +45,7 @@ class Scaled(Functions):
 
 def power_of_two(sizes: Vector) -> Vector:
     """The nearest powers of two, with 1 for a size that is 0 or absurd."""
-    sane = (sizes > 1e-150) & (sizes < 1e150)
+    sane = (sizes > TINY**0.5) & (sizes < TINY**-0.5)
     return np.exp2(np.rint(np.log2(np.where(sane, sizes, 1.0))))
 
 
@@ -53,7 +54,7 @@ def natural_units(model: Model, here: Linearisation, sizes: Vector) -> Units:
     x_unit = power_of_two(sizes)
     ratio = x_unit / model.units.x
     objective = row_norms(here.slopes[leading_rows(here)] * ratio).max(initial=0, keepdims=True)
-    constraints = np.maximum(row_norms(here.J * ratio), 1e-3 * np.abs(here.c))
+    constraints = np.maximum(row_norms(here.J * ratio), STAND_IN * np.abs(here.c))
     units = power_of_two(np.concatenate((objective * model.units.f, constraints * model.units.c)))
     return Units(x_unit, float(units[0]), units[1:])
 

@@ -8,10 +8,13 @@ from fsqp_cli.core.problem import Mask, Matrix, Vector
 from fsqp_cli.engine.algebra.qp.program import QP, Solution
 from fsqp_cli.engine.algebra.slopes import norm
 
-_ACCURACY = 1e-9
+#: The relative error that a fast answer may have, and a careful one, after which there is no other.
+_ACCURACY, _LAST_ACCURACY = 1e-9, 1e-6
 #: An error in d this small is lost when d is added to an x of ordinary size.
 _LOST = 1e-14
-_RANK = 1e-12
+#: Unit normals within this distance are dependent, and a multiplier this far below 0 is negative.
+_RANK, _NEGATIVE = 1e-12, 1e-13
+#: With so few variables, any number of exchanges is affordable.
 _CHEAP = 30
 
 
@@ -84,7 +87,7 @@ class _UnitRows:
         base, free = _solve_and_null_space(self.normals[active], self.limits[active])
         if not free.size or active.all():
             return active
-        L = np.linalg.cholesky(free.T @ self.H @ free + 1e-14 * np.eye(free.shape[1]))
+        L = np.linalg.cholesky(free.T @ self.H @ free + _LOST * np.eye(free.shape[1]))
         basis = solve_triangular(L, free.T, lower=True).T
         centre = base - basis @ (basis.T @ (self.q + self.H @ base))
         others = np.flatnonzero(~active)
@@ -110,7 +113,9 @@ class _UnitRows:
                     break
                 active[entering] = True
             d, target = self._minimise_on(active)
-            wrong = np.flatnonzero((target < -1e-13 * np.abs(target).max(initial=0)) & ~self.equal)
+            wrong = np.flatnonzero(
+                (target < -_NEGATIVE * np.abs(target).max(initial=0)) & ~self.equal
+            )
             if len(wrong):
                 fractions = multipliers[wrong] / (multipliers[wrong] - target[wrong])
                 leaving = wrong[np.lexsort((target[wrong], fractions))[0]]
@@ -124,7 +129,7 @@ class _UnitRows:
                 break
             entering = int(np.argmax(excess))
         solution = self._in_original_form(d, multipliers)
-        return solution if is_optimal(self.qp, solution, accuracy=1e-6) else None
+        return solution if is_optimal(self.qp, solution, _LAST_ACCURACY) else None
 
     def _make_room(self, active: Mask, multipliers: Vector, entering: int) -> bool:
         """If the active normals span the entering one, drop the first to lose its multiplier."""

@@ -13,8 +13,11 @@ from fsqp_cli.core.problem import Matrix
 from fsqp_cli.engine.algebra.qp.dense import solve_dense
 from fsqp_cli.engine.algebra.qp.program import QP, Solution
 from fsqp_cli.engine.algebra.slopes import norm, row_norms
+from fsqp_cli.engine.thresholds import CANCELLED
 
-_LEADERS = 3
+#: So many leaders are tried, and one is right if its multiplier is not clearly negative.
+_LEADERS, _NEGATIVE = 3, -1e-10
+#: Terms this close to the leader differ from it only by rounding.
 _TWIN_SLOPES, _TWIN_OFFSETS = 1e-11, 1e-14
 
 
@@ -42,7 +45,7 @@ def _following_leaders(
         guess = _with_leader(qp, slopes, leader, guess)
         if guess is None:
             break
-        if guess.terms[leader] >= -1e-10:
+        if guess.terms[leader] >= _NEGATIVE:
             guess.terms[leader] = max(guess.terms[leader], 0)
             return guess
         leader = int(guess.terms.argmax())
@@ -89,6 +92,6 @@ def _as_variable(qp: QP, slopes: Matrix, passes: int) -> Solution | None:
             return None
         d, bounds, multipliers, _ = solution
         pull, level = abs(d[n] - level), d[n]
-        if pull <= 1e-12 * unit:
+        if pull <= CANCELLED * unit:
             break
     return Solution(d[:n], bounds[:n], multipliers[count:], multipliers[:count])

@@ -15,6 +15,7 @@ from fsqp_cli.engine.algebra.qp.program import QP, Solution
 
 #: Below this many matrix entries, NumPy's overhead outweighs anything that a guess could save.
 _SMALL = 2500
+#: A term above the largest by less than this share ties with it.
 _ROUNDING = 1e-14
 
 

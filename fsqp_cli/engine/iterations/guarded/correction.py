@@ -1,4 +1,4 @@
-"""Bending a step so that it follows curved constraints, and curved ties between objectives.
+"""Correcting a step so that it follows curved constraints, and curved ties between objectives.
 
 At the end of a step the functions differ from their linearisations by some error. Solving the
 step's QP again, with that error added to its constants, makes up for it.
@@ -14,6 +14,14 @@ from fsqp_cli.engine.algebra import qp
 from fsqp_cli.engine.algebra.slopes import norm
 from fsqp_cli.engine.evaluation.model import Point, all_finite
 from fsqp_cli.engine.iterations.state import State
+from fsqp_cli.engine.thresholds import CANCELLED
+
+#: Corrections go on while each leaves at most this share of the miss, or it is mere rounding.
+_CLOSING_IN, _ROUNDING = 0.8, 1e-13
+#: The share of its surprise by which the first correction aims inside at most, and a later one.
+_FIRST_MARGIN, _LATER_MARGIN = 0.1, 0.5
+#: A thin feasible set has room for only a share of that margin.
+_THINNER = (1, 1e-3, 1e-6)
 
 
 def corrected_trial(
@@ -31,11 +39,11 @@ def corrected_trial(
     `tolerance`. Several objectives get one correction of their own, if above the `ceiling`.
     """
     model, here, ni = state.model, state.here, state.model.ni
-    bent, length = solution, t * norm(solution.d)
+    latest, length = solution, t * norm(solution.d)
     planned = state.c + t * (state.J @ solution.d)
     found, error, last_distance = None, np.zeros(model.nc), np.inf
     for done in range(corrections + 1):
-        y = model.polytope.settle(_end(state, bent, t))
+        y = model.polytope.settle(_end(state, latest, t))
         c = None if y is None else _constraints(state, y, t)
         if y is None or c is None:
             break
@@ -44,7 +52,9 @@ def corrected_trial(
             miss = state.signs * c - planned
             distance = float(c[:ni].max(initial=0) + np.abs(miss[ni:]).sum())
             cost = state.penalty(c) + float(state.p @ planned[ni:] - solution.rows[:ni] @ miss[:ni])
-        is_closing_in = done < corrections and distance < max(0.8 * last_distance, 1e-13)
+        is_closing_in = done < corrections and distance < max(
+            _CLOSING_IN * last_distance, _ROUNDING
+        )
         if model.satisfies_inequalities(c) and (cost <= tolerance or not is_closing_in):
             # Far from the equalities the merit may fall without end.
             has_strayed = distance > 1 and distance > -2 * state.c[ni:].sum()
@@ -57,11 +67,13 @@ def corrected_trial(
             break
         last_distance = distance or np.inf
         previous, error = error, state.signs * c - state.c - state.J @ (y - here.x)
-        margin = _margin(state, error - previous, 0.5 if done else min(0.1, length))
-        better = _bent(state, program, solution, error / t, margin / t)
-        if better is None or t * norm(better.d - solution.d) > length + 1e-12:
+        margin = _margin(
+            state, error - previous, _LATER_MARGIN if done else min(_FIRST_MARGIN, length)
+        )
+        better = _corrected(state, program, solution, error / t, margin / t)
+        if better is None or t * norm(better.d - solution.d) > length + CANCELLED:
             break
-        bent = better
+        latest = better
     return found
 
 
@@ -72,15 +84,15 @@ def _end(state: State, solution: qp.Solution, t: float) -> Vector:
     return state.model.polytope.landed(y, solution) if is_stopped else y
 
 
-def _bent(
+def _corrected(
     state: State, program: qp.QP, guess: qp.Solution, error: Vector, margin: Vector
 ) -> qp.Solution | None:
-    """The step that makes up for the error. A thin feasible set has room for only a thin margin."""
-    for share in (1, 1e-3, 1e-6) if state.model.ni > 1 else (1,):
+    """The step that makes up for the error."""
+    for share in _THINNER if state.model.ni > 1 else (1,):
         room = state.room.copy()
         room[: len(error)] -= error + share * margin
-        if bent := qp.solve(program._replace(limits=room, solvable=False), guess):
-            return bent
+        if latest := qp.solve(program._replace(limits=room, solvable=False), guess):
+            return latest
     return None
 
 

@@ -19,13 +19,23 @@ from fsqp_cli.engine.iterations.direction import merit_qp, sqp_direction
 from fsqp_cli.engine.iterations.guarded.correction import corrected_trial
 from fsqp_cli.engine.iterations.state import Direction, State, Step, shorter
 from fsqp_cli.engine.iterations.updates import damped_bfgs, nonlinear_gradient
+from fsqp_cli.engine.thresholds import TINY
 
 #: No step goes further than this many times the size of x, or half of it while H is a guess.
 USUAL_REACH = 4.0
 _FIRST_REACH = 0.5
 #: The shares of the predicted decrease that a step must deliver, and that curvature may cost.
 _SUFFICIENT, _TOLERATED = 1e-3, 0.3
+#: In natural units a multiplier is near 1, so no useful penalty lies outside this range.
 _LEAST_PENALTY, _MOST_PENALTY = 1e-6, 1e8
+#: Penalties rise while d0 leaves more than this share of the violation, and the QP's error.
+_UNMET, _QP_ERROR = 0.1, 1e-14
+#: The range of the factor on a guessed H, and the least on any other.
+_RESIZING, _SHRINKING = (1e-3, 1e12), 0.5
+#: Without this much on its diagonal, rounding would make H indefinite in time.
+_DEFINITE = 1e-13
+#: What is left of a step that finds no feasible point, and of a full one that finds no slopes.
+_AFTER_INFEASIBLE, _OFF_BOUND = 0.3, 0.9
 
 
 def guarded_iterates(
@@ -53,7 +63,7 @@ def steered_direction(state: State) -> Direction:
     for _ in range(3):
         left = -(state.c[h] + state.J[h] @ d0.d)
         unmet = (d0.solution.rows[h] == 0) & (left > 0)
-        if not left[unmet].sum() > 1e-14 - 0.1 * state.c[h].sum():
+        if not left[unmet].sum() > _QP_ERROR - _UNMET * state.c[h].sum():
             break
         state.p = np.where(unmet, np.minimum(10 * state.p, most), state.p)
         d0 = sqp_direction(state)
@@ -69,13 +79,13 @@ def sized_bfgs(state: State, d0: Direction, step: Step, is_guess: bool) -> Matri
     """BFGS, after scaling H towards the curvature just seen. Alone it is slow to shrink H."""
     H, s = state.H, step.there.x - state.here.x
     y = nonlinear_gradient(step.there, d0) - nonlinear_gradient(state.here, d0)
-    ratio = float(s @ y) / max(float(s @ H @ s), 1e-300)
+    ratio = float(s @ y) / max(float(s @ H @ s), TINY)
     if is_guess and ratio > 0:
-        H = H * min(max(ratio, 1e-3), 1e12)
+        H = H * min(max(ratio, _RESIZING[0]), _RESIZING[1])
     elif 0 < ratio < 1 and step.t == 1:
-        H = H * max(ratio, 0.5)
+        H = H * max(ratio, _SHRINKING)
     H = damped_bfgs(H, s, y)
-    H.flat[:: len(s) + 1] *= 1 + 1e-13  # Rounding would otherwise make it indefinite in time.
+    H.flat[:: len(s) + 1] *= 1 + _DEFINITE
     return H
 
 
@@ -93,11 +103,11 @@ def corrected_step(state: State, d0: Direction, reach: float = USUAL_REACH) -> S
         tolerance = -_TOLERATED * t * d0.slope
         point = corrected_trial(state, program, d0.solution, t, ceiling, tolerance)
         if point is None:
-            t *= 0.3
+            t *= _AFTER_INFEASIBLE
         elif not state.merit(point) <= ceiling:
             t = shorter(t, d0.slope, state.merit(point) - merit)
         elif (there := state.model.linearise(point)) is None:
-            t *= 0.9 if t == 1 else 0.5  # Slopes are often infinite only on a bound itself.
+            t *= _OFF_BOUND if t == 1 else 0.5  # Slopes are often infinite only on a bound itself.
         else:
             return Step(there, t, 0.0)
         if t * longest < MACHINE_EPSILON**2:

@@ -1,1 +1,1 @@
-"""FSQP as published. `loop` is the way in."""
+"""FSQP as published. `loop` is the way in. Numbers in its formulas are the guide's own."""

@@ -1,0 +1,14 @@
+"""The thresholds that several parts of the engine share. Any other stands beside its use."""
+
+#: Keeps a divisor off 0, and changes no other.
+TINY = 1e-300
+#: A sum this much smaller than its terms is their rounding error, with room for long sums.
+CANCELLED = 1e-12
+#: A fall by less than this share of the objective is no progress.
+LEAST_GAIN = 1e-9
+#: A force or an effect below this share of the objective's is as good as none.
+WEAK = 1e-6
+#: A variable that has grown this many times since the start is running away.
+RUNAWAY = 1e6
+#: Where a slope or a value all but vanishes, this share of its neighbour's size stands in for it.
+STAND_IN = 1e-3
