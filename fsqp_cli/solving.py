@@ -1,7 +1,5 @@
 """One solve from end to end: check the input, run the engine, and name what it found."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Sequence
 from dataclasses import replace

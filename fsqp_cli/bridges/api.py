@@ -1,7 +1,5 @@
 """What `fsqp solve` does, from Python."""
 
-from __future__ import annotations
-
 import os
 import warnings
 from collections.abc import Callable, Mapping

@@ -1,7 +1,5 @@
 """The classic calling sequence, with one callback for each objective and each constraint."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """A method for `scipy.optimize.minimize` in place of SLSQP, and its minimax sibling."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any

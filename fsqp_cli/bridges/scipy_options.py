@@ -1,7 +1,5 @@
 """SLSQP's options as ours. Where a name is in both, it keeps SLSQP's meaning."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Mapping
 from typing import Any

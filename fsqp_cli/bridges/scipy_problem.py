@@ -1,7 +1,5 @@
 """SciPy's bounds and constraints, in all their forms, as a Problem that lacks only objectives."""
 
-from __future__ import annotations
-
 import reprlib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """A run in SciPy's terms: its callbacks, its result and its interruptions."""
 
-from __future__ import annotations
-
 import inspect
 import math
 from collections.abc import Callable

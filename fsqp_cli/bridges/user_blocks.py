@@ -1,7 +1,5 @@
 """The user's functions as a block of rows for the engine."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

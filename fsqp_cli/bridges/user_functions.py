@@ -1,7 +1,5 @@
 """The user's own functions: called once per point, with their answers checked."""
 
-from __future__ import annotations
-
 import reprlib
 from collections import OrderedDict
 from collections.abc import Callable, Hashable

@@ -1,7 +1,5 @@
 """Numbers that come from the user's code, checked and copied."""
 
-from __future__ import annotations
-
 import reprlib
 from typing import Any
 

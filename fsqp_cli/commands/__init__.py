@@ -3,8 +3,6 @@
 Those modules import the solver inside their functions, so that `--help` and completion are quick.
 """
 
-from __future__ import annotations
-
 import atexit
 import gc
 import io

@@ -1,7 +1,5 @@
 """`fsqp STUB -AMPL key=value ...`, which is how modelling languages call a solver."""
 
-from __future__ import annotations
-
 import os
 import shlex
 from collections.abc import Sequence

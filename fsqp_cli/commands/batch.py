@@ -1,7 +1,5 @@
 """`fsqp batch`."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

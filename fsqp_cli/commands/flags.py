@@ -1,7 +1,5 @@
 """The arguments and flags that several commands share."""
 
-from __future__ import annotations
-
 import glob
 import os
 from collections.abc import Callable, Mapping, Sequence

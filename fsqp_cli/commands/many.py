@@ -1,7 +1,5 @@
 """What `batch` and `sweep` share: many solves, from the flags to the files."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial

@@ -1,7 +1,5 @@
 """`fsqp solve --starts`."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import click

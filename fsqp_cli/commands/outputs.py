@@ -1,7 +1,5 @@
 """Keeping a run's files safe: its inputs from being overwritten, its outputs from one another."""
 
-from __future__ import annotations
-
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping

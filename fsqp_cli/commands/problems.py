@@ -1,7 +1,5 @@
 """`fsqp problems`."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from pathlib import Path

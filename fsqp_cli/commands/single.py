@@ -1,7 +1,5 @@
 """What `solve` and `trace` share: one problem, from the flags to the files."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial

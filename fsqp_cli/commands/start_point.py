@@ -1,7 +1,5 @@
 """The value of `--start`: numbers, or a saved result."""
 
-from __future__ import annotations
-
 import json
 import os
 import re

@@ -1,7 +1,5 @@
 """What a run tells its listeners. Logs, traces, plots and callbacks all start here."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The evidence for why a run failed, as rows and numbers for a message to name."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 

@@ -1,7 +1,5 @@
 """How a run ended, in words: what happened, the evidence, what the user has, and what to try."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Faults in a file, their places, and the messages that point at them."""
 
-from __future__ import annotations
-
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator

@@ -1,7 +1,5 @@
 """How a run ended, and what it found."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
 from enum import IntEnum

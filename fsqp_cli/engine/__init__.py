@@ -1,7 +1,5 @@
 """The solver: a Problem and Options in, events and iterates out. It sees only arrays."""
 
-from __future__ import annotations
-
 from fsqp_cli.core.events import StopRun
 from fsqp_cli.core.findings import Findings
 from fsqp_cli.core.result import Inform

@@ -1,7 +1,5 @@
 """The published method from start to end: into the polytope, phase 1, phase 2."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace

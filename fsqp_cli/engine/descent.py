@@ -1,7 +1,5 @@
 """Where a default run stands: its iterate, the iteration that moves it, and the units of both."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

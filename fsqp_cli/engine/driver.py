@@ -1,7 +1,5 @@
 """The default run: iterate, examine the point reached, and apply a remedy or stop."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 from fsqp_cli.core.result import Inform

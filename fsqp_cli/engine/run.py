@@ -1,7 +1,5 @@
 """The bookkeeping of one run: its budget, its latest and best iterates, and its listeners."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """An iterate as the engine keeps it, and its translation into the user's units and rows."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

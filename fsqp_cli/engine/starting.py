@@ -1,7 +1,5 @@
 """Finding a first feasible point with finite values, from the start or from points around it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice, product

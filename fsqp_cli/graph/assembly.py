@@ -1,7 +1,5 @@
 """From a Formulation to a Problem: unpack its rows, sort them into blocks, and compile those."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import NamedTuple

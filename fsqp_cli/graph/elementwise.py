@@ -3,8 +3,6 @@
 A number stands for the same number in every element, and an array holds one for each.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 

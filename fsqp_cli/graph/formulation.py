@@ -1,7 +1,5 @@
 """A problem as a reader hands it over: a graph, and which of its values are rows."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Arithmetic on arrays of indices, which stands in for loops over nodes and edges."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

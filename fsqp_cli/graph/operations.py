@@ -1,7 +1,5 @@
 """The operations of the graph, and how each computes its value."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from enum import IntEnum

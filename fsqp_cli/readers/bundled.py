@@ -1,7 +1,5 @@
 """The problems that ship with the package."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from fsqp_cli.core.errors import InputError

@@ -1,7 +1,5 @@
 """Reading bytes, and turning them into text however they were saved."""
 
-from __future__ import annotations
-
 import codecs
 import os
 import re

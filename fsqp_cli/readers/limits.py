@@ -1,7 +1,5 @@
 """How much a problem file may ask for. docs/problem-format.md lists these for users."""
 
-from __future__ import annotations
-
 import gc
 import sys
 import threading

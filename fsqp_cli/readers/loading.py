@@ -1,7 +1,5 @@
 """From a problem file to a Problem. SymPy is imported only when there is something to compile."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress

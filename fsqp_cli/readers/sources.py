@@ -1,7 +1,5 @@
 """Finding a problem file and its data, without reading what it says."""
 
-from __future__ import annotations
-
 import os
 import re
 import sys

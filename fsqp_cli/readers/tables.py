@@ -3,8 +3,6 @@
 A problem file can name any file, so no message quotes more of one than the cell at fault.
 """
 
-from __future__ import annotations
-
 import csv
 import io
 import math

@@ -1,7 +1,5 @@
 """The iteration log of the FFSQP guide, as a listener."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """The two looks of a block of the guide's log: Fortran's columns, and a terminal's table."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """A word for each variable, objective and constraint that matters at an iterate."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fsqp_cli.core.events import Iterate

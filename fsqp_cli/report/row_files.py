@@ -1,7 +1,5 @@
 """Rows saved as JSON, CSV or Markdown, in which a name is only ever text."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

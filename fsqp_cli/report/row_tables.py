@@ -1,7 +1,5 @@
 """Many solves on the screen: the tables of a batch, a sweep and a search from many starts."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Sequence
 from itertools import accumulate

@@ -1,7 +1,5 @@
 """The rows of a batch or a sweep: results as JSON data, each with its file and verdict."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from typing import Any
 

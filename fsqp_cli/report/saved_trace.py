@@ -1,7 +1,5 @@
 """Reading a trace back from a file, which may have been cut short or damaged."""
 
-from __future__ import annotations
-
 import json
 from pathlib import Path
 from typing import Any

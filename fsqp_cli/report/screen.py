@@ -1,7 +1,5 @@
 """Standard output as lines and tables: plain when piped, and styled on a terminal."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Sequence
 from typing import NamedTuple

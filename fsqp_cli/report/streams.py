@@ -1,7 +1,5 @@
 """The standard streams: which screen suits the output, and warnings that cannot end a run."""
 
-from __future__ import annotations
-
 import os
 import sys
 from typing import TextIO

@@ -1,7 +1,5 @@
 """What a terminal adds: colour, wrapping and a progress bar. The only importer of Rich."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 

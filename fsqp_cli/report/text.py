@@ -1,7 +1,5 @@
 """Numbers, names and data as text."""
 
-from __future__ import annotations
-
 import json
 import math
 import re

@@ -1,7 +1,5 @@
 """A run as records: a header, one for each iterate, and an ending. Saved, they are a trace."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any
 

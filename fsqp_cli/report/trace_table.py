@@ -1,7 +1,5 @@
 """A trace as a table of 80 columns, printed one record at a time."""
 
-from __future__ import annotations
-
 import textwrap
 
 from fsqp_cli.report.screen import Cell, Column, Screen, Styled

@@ -1,7 +1,5 @@
 """The tasks of a batch, from files, folders and suites."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path

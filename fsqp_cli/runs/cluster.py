@@ -1,7 +1,5 @@
 """Solving on an existing Dask cluster."""
 
-from __future__ import annotations
-
 import logging
 import operator
 import threading

@@ -1,7 +1,5 @@
 """The CSV files that a task reads, so that they can be hashed, sent and kept from harm."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """A file of finished rows, so that a run which was killed can go on where it stopped."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from contextlib import suppress

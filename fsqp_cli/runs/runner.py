@@ -1,7 +1,5 @@
 """From tasks to rows, in order: through the journal, an executor and a progress bar."""
 
-from __future__ import annotations
-
 import sys
 import time
 from collections.abc import Callable, Sequence

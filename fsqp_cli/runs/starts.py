@@ -1,7 +1,5 @@
 """Many starts of one problem: where they lie, and what they found."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

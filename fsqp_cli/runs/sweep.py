@@ -1,7 +1,5 @@
 """The grid of a sweep."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from itertools import product

@@ -1,7 +1,5 @@
 """One solve as a message that any machine can act on, and the interface that carries it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """How a result compares with what its file expects."""
 
-from __future__ import annotations
-
 from fsqp_cli.core.problem_file import Expected
 from fsqp_cli.core.result import Inform, Result
 

@@ -1,7 +1,5 @@
 """The program of a worker process: pickled tasks in, and pickled outcomes out."""
 
-from __future__ import annotations
-
 import os
 import pickle
 import threading

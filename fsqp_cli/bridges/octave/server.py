@@ -5,8 +5,6 @@ Everything on the pipes is a double, so that no number is rounded. A frame is th
 frame in answer to each call. `fsqp.m` holds the other half of this protocol.
 """
 
-from __future__ import annotations
-
 import io
 import os
 import signal

@@ -1,7 +1,5 @@
 """What the end of a cycle shows, as data for the driver to act on."""
 
-from __future__ import annotations
-
 from enum import Enum
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Gathering the evidence for why a run failed."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

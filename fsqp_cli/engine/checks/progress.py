@@ -1,7 +1,5 @@
 """A cycle: the iterations from one restart until there is a reason to examine the iterate."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

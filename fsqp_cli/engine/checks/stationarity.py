@@ -1,7 +1,5 @@
 """Whether an iterate is really stationary. A short d0 alone does not show that."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

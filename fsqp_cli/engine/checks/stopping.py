@@ -1,7 +1,5 @@
 """The published stopping tests."""
 
-from __future__ import annotations
-
 from fsqp_cli.engine.algebra.slopes import norm
 from fsqp_cli.engine.evaluation.model import Linearisation, Model
 from fsqp_cli.engine.iterations.state import Direction, State

@@ -4,8 +4,6 @@ The estimate H knows only the directions that steps have explored, and is positi
 construction. A measurement shows saddles and plateaus, and owes nothing to the units.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

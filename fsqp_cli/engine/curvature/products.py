@@ -1,7 +1,5 @@
 """Differences of the Lagrangian's gradient, taken only where it may be evaluated."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fsqp_cli.core.problem import Functions, Mask, Matrix, Vector

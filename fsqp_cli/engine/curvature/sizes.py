@@ -1,7 +1,5 @@
 """How large the variables, the objective and the forces on a point are."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fsqp_cli.core.problem import Problem, Rows, Vector

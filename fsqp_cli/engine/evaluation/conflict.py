@@ -1,7 +1,5 @@
 """Whether bounds and linear rows really exclude each other, settled by a linear program."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Gradients: the problem's own where it has them, and finite differences for the rest."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product

@@ -1,7 +1,5 @@
 """A problem at work: its values and gradients at a point, and the count of what was asked."""
 
-from __future__ import annotations
-
 import time
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The bounds and linear constraints, which cost nothing to test and hold at every point tried."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fsqp_cli.core.problem import Matrix, Problem, Rows, Vector

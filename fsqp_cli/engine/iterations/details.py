@@ -1,7 +1,5 @@
 """The quantities that `--iprint 3` shows after a step."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fsqp_cli.engine.iterations.state import Direction, State

@@ -1,7 +1,5 @@
 """The SQP direction d0, which both SQP iterations start from."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fsqp_cli.core.problem import Matrix, Vector

@@ -1,7 +1,5 @@
 """What the method carries from one iteration to the next."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """What a step teaches: the Hessian estimate, and the penalties on the equalities."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fsqp_cli.core.problem import Matrix, Vector

@@ -1,7 +1,5 @@
 """Reaching the nonlinear equalities by least squares, when the penalties do not get there."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

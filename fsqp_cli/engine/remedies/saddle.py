@@ -1,7 +1,5 @@
 """Looking around a stationary point for a lower one, wherever derivatives do not rule that out."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

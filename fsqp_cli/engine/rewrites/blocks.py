@@ -1,7 +1,5 @@
 """Blocks of functions made from other blocks."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fsqp_cli.core.problem import Functions, Matrix, Rows, Vector

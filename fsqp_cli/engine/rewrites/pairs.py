@@ -3,8 +3,6 @@
 `g <= 0` together with `-g <= 0` leaves no interior for the method to work in.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -4,8 +4,6 @@ Every factor is a power of two, so a point is feasible in these units exactly if
 user's.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

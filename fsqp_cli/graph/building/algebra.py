@@ -4,8 +4,6 @@ Sums keep the order and the brackets in which they were written, and nothing is 
 The only rewriting gathers the constant factors of a product.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any

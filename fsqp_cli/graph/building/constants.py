@@ -1,7 +1,5 @@
 """Arithmetic on constants, which is done once, while the file is read."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -5,8 +5,6 @@ first multiplied down all trees at once. That leaves direct links between variab
 nodes and rows, which `accumulation` adds up.
 """
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Callable
 

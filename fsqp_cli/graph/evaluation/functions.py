@@ -1,7 +1,5 @@
 """The blocks of functions that the engine calls."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Running a tape with one NumPy call or so for each stage."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from typing import Any
 

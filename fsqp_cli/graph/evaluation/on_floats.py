@@ -4,8 +4,6 @@ The code holds only numbers, the names of `math` and names made here, never a us
 Where a function is undefined it raises, and the caller turns to the arrays.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator, Sequence
 from heapq import heappop, heappush

@@ -5,8 +5,6 @@ sees only these slots, never a user's text or numbers, and it never computes a v
 rewriting cannot change where a function is defined.
 """
 
-from __future__ import annotations
-
 import re
 from functools import cache
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """The part of the graph that some rows need, in an order fit for evaluation."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The expressions of a `.nl` file, which are in prefix order, added to the compiler's graph."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import partial

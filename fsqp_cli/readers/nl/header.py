@@ -1,7 +1,5 @@
 """The lines of a text `.nl` file, and the ten that head it."""
 
-from __future__ import annotations
-
 import math
 import re
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """From a `.nl` file, with its `.row` and `.col`, to a Formulation."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """What the segments of a `.nl` file say, checked against its header."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

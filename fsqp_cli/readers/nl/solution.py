@@ -1,7 +1,5 @@
 """The `.sol` file that answers a `.nl` file."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 

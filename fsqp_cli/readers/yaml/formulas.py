@@ -4,8 +4,6 @@ Nothing is expanded: a call of a definition is treated as a variable, with its o
 down, and the terms of a sum keep their `for` clauses. The chain rule adds the pieces up.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from contextlib import suppress

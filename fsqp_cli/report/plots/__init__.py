@@ -1,7 +1,5 @@
 """Pictures of runs and sweeps. Importing this package imports Matplotlib."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """The look that all pictures share, and the saving of one."""
 
-from __future__ import annotations
-
 import io
 import logging
 import warnings

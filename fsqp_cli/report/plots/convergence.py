@@ -1,7 +1,5 @@
 """The objective and the measures of optimality, iteration by iteration."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The final values of a family of objectives, with those that set the optimum marked."""
 
-from __future__ import annotations
-
 from itertools import cycle, groupby
 
 import numpy as np

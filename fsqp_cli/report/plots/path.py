@@ -1,7 +1,5 @@
 """The iterates of a problem in two variables, over its contours and its feasible set."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from itertools import cycle

@@ -1,7 +1,5 @@
 """A sweep's optimum against its first parameter."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """Checking a QP's answer, and solving an ill-conditioned QP by orthogonal factorisations."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fsqp_cli.core.problem import Mask, Matrix, Vector

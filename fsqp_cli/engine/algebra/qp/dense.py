@@ -1,7 +1,5 @@
 """A QP with no maximum in it: the fast solver first, and a careful one if that falls short."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 
 import daqp

@@ -1,7 +1,5 @@
 """Which variables of a large QP are held in place, so that each solve has few free ones."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fsqp_cli.engine.algebra.qp.program import QP, Solution

@@ -5,8 +5,6 @@ rows. That QP is strictly convex and needs no extra variable. Its answer is the 
 leader's multiplier, which is 1 less those of the other terms, is not negative.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from fsqp_cli.core.problem import Matrix

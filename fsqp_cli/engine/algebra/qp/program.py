@@ -1,7 +1,5 @@
 """The statement of a QP, and its answer."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

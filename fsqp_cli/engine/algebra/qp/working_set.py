@@ -4,8 +4,6 @@ Few of many rows and terms are ever active, and many variables stay at their bou
 a guess of both, add what that answer violates, free what it pulls off a bound, and repeat.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from fsqp_cli.core.problem import Mask, Rows, Vector

@@ -4,8 +4,6 @@ At the end of a step the functions differ from their linearisations by some erro
 step's QP again, with that error added to its constants, makes up for it.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from fsqp_cli.core.options import MACHINE_EPSILON

@@ -4,8 +4,6 @@ It takes the same d0, but reaches a feasible point by correcting for the curvatu
 measures, instead of tilting by fixed constants. Equalities may be approached from either side.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

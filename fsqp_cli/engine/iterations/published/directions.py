@@ -1,7 +1,5 @@
 """The inward direction d1 that tilts d0, and the second-order correction."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fsqp_cli.core.problem import Mask, Vector

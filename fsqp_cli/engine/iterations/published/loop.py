@@ -1,7 +1,5 @@
 """The main loop of FSQP."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from fsqp_cli.core.options import MACHINE_EPSILON

@@ -1,7 +1,5 @@
 """The search for an acceptable point along an arc, which evaluates as little as it can."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fsqp_cli.core.options import MACHINE_EPSILON

@@ -1,7 +1,5 @@
 """The two published ways to get from d0 to the next iterate: AL and NL."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fsqp_cli.core.problem import Vector

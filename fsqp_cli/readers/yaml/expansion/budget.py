@@ -1,7 +1,5 @@
 """The work that expanding a file has taken, held against the limits."""
 
-from __future__ import annotations
-
 from fsqp_cli.core.places import Fault, Limit, quoted
 from fsqp_cli.readers import limits
 

@@ -1,7 +1,5 @@
 """Calls of definitions. Each distinct call is expanded once, and later ones share its node."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from itertools import pairwise

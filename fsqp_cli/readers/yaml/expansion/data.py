@@ -1,7 +1,5 @@
 """The values of parameters, starts and bounds, and the declaration of variables."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 

@@ -1,7 +1,5 @@
 """Families and the other collections: ranges, lists and vectors, and reductions over them."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Saying why a name cannot be used as it was, and what was probably meant."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from typing import NoReturn

@@ -1,7 +1,5 @@
 """Objectives and constraints as written, turned into groups of rows."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """From the outline of a YAML file to a Formulation."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 

@@ -1,7 +1,5 @@
 """Warnings about text that is valid, but probably does not say what its author meant."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """YAML mappings whose keys come from a fixed list."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple

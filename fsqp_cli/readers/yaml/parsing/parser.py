@@ -1,7 +1,5 @@
 """The grammar of expressions, one method for each level of precedence."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 

@@ -1,7 +1,5 @@
 """Guessing what the author meant where an expression breaks the grammar."""
 
-from __future__ import annotations
-
 import re
 
 from fsqp_cli.core.places import quoted, shortened

@@ -1,7 +1,5 @@
 """The syntax tree of an expression."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from fsqp_cli.core.places import Document, Place

@@ -1,7 +1,5 @@
 """The words and signs of an expression."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, field
 from itertools import islice

@@ -1,7 +1,5 @@
 """What went wrong when YAML reads mathematics differently from its author."""
 
-from __future__ import annotations
-
 import re
 
 import yaml
