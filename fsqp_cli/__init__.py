@@ -10,18 +10,8 @@ from typing import TYPE_CHECKING
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.version import __version__
 
-__all__ = [
-    "InputError",
-    "Problem",
-    "Progress",
-    "Result",
-    "__version__",
-    "fsqp",
-    "load",
-    "minimax",
-    "minimize",
-    "solve",
-]
+__all__ = ["InputError", "Problem", "Progress", "Result", "__version__"]
+__all__ += ["fsqp", "load", "minimax", "minimize", "solve"]
 
 if TYPE_CHECKING:
     from fsqp_cli.bridges.api import Progress, load, solve

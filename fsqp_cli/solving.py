@@ -15,6 +15,8 @@ from fsqp_cli.core.options import MACHINE_EPSILON, Options
 from fsqp_cli.core.problem import Problem
 from fsqp_cli.core.result import Inform, Result
 
+_OF_THE_POINT = ("feasible", "violation", "objective", "x", "d0norm", "ktnorm", "snecv")
+
 
 def solve_problem(problem: Problem, options: Options, listeners: Sequence[Listener] = ()) -> Result:
     """Solve a problem. Inconsistent input raises InputError, and a breakdown is a result.
@@ -75,18 +77,12 @@ def _result(
         inform=int(inform),
         status=inform.status,
         message=Ending(problem, run.options, inform, final, findings).message(),
-        feasible=final.feasible,
-        violation=final.violation,
-        objective=final.objective,
-        x=final.x,
+        **{key: getattr(final, key) for key in _OF_THE_POINT},
         definitions=problem.definitions(final.x) if problem.definitions else {},
         iterations=run.iterations[2],
         phase1_iterations=run.iterations[1],
         ncallf=run.effort.ncallf,
         ncallg=run.effort.ncallg,
-        d0norm=final.d0norm,
-        ktnorm=final.ktnorm,
-        snecv=final.snecv,
         seconds=seconds,
         load_seconds=problem.load_seconds,
         _labels=problem.labels,

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -93,14 +93,8 @@ class _Callback(Listener):
         self.callback = callback
 
     def iterate(self, iterate: Iterate) -> None:
-        progress = Progress(
-            iterate.phase,
-            iterate.iteration,
-            iterate.x.copy(),
-            iterate.objective,
-            iterate.violation,
-            iterate.feasible,
-        )
+        known = {field.name: getattr(iterate, field.name) for field in fields(Progress)}
+        progress = replace(Progress(**known), x=iterate.x.copy())
         try:
             answer = self.callback(progress)
         except StopIteration:

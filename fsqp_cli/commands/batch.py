@@ -12,13 +12,7 @@ from fsqp_cli.commands import flags
 @click.argument(
     "problems", nargs=-1, required=True, metavar="PROBLEM...", shell_complete=flags.complete_problem
 )
-@flags.parameters
-@flags.as_json
-@flags.output("Save the rows as .json, .csv or .md.")
-@flags.journal
-@flags.jobs
-@flags.scheduler
-@flags.plain
+@flags.of_many_runs
 def command(
     problems: Sequence[str], options: Mapping[str, Any], parameters: Mapping[str, str], **rest: Any
 ) -> int:

@@ -151,3 +151,15 @@ journal = click.option(
     metavar="FILE",
     help="Append each finished row here, and skip the rows that it already holds.",
 )
+
+
+def of_one_run(command: Function) -> Function:
+    """What `solve` and `trace` both take."""
+    saving = output("Save the result as JSON.")
+    return problem(parameters(start(as_json(saving(trace(plot("the run")(plain(command))))))))
+
+
+def of_many_runs(command: Function) -> Function:
+    """What `batch` and `sweep` both take."""
+    saving = output("Save the rows as .json, .csv or .md.")
+    return parameters(as_json(saving(journal(jobs(scheduler(plain(command)))))))

@@ -10,14 +10,7 @@ from fsqp_cli.report.streams import warn
 
 
 @click.command("solve", cls=flags.SolverCommand, short_help="Solve a problem and print its log.")
-@flags.problem
-@flags.parameters
-@flags.start
-@flags.as_json
-@flags.output("Save the result as JSON.")
-@flags.trace
-@flags.plot("the run")
-@flags.plain
+@flags.of_one_run
 @click.option(
     "--starts",
     type=click.IntRange(1, 100_000),

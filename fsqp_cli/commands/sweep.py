@@ -19,14 +19,8 @@ from fsqp_cli.core.errors import InputError
     callback=flags.assignments,
     help="A parameter and its values. Repeat it for a grid.",
 )
-@flags.parameters
-@flags.as_json
-@flags.output("Save the rows as .json, .csv or .md.")
+@flags.of_many_runs
 @flags.plot("the objective against the first parameter")
-@flags.journal
-@flags.jobs
-@flags.scheduler
-@flags.plain
 def command(
     problem: str,
     vary: Mapping[str, str],

@@ -11,14 +11,7 @@ from fsqp_cli.report.streams import open_screen
 
 
 @click.command("trace", cls=flags.SolverCommand, short_help="Print one row for each iteration.")
-@flags.problem
-@flags.parameters
-@flags.start
-@flags.as_json
-@flags.output("Save the result as JSON.")
-@flags.trace
-@flags.plot("the run")
-@flags.plain
+@flags.of_one_run
 def command(**request: Any) -> int:
     """Solve PROBLEM and print one row for each iteration, or print a saved trace.
 

@@ -1,7 +1,5 @@
 """The solver's options, each declared once. Flags, file keys and keywords derive from here."""
 
-from __future__ import annotations
-
 import math
 import sys
 from collections.abc import Callable, Mapping
@@ -102,7 +100,7 @@ class Options:
     def nonmonotone(self) -> bool:
         return self.search == "nonmonotone"
 
-    def updated(self, changes: Mapping[str, object]) -> Options:
+    def updated(self, changes: Mapping[str, object]) -> "Options":
         """Apply the options given in one place: a file, a command line or a call."""
         given = dict(checked_option(name, value) for name, value in changes.items())
         mode = given.get("mode", self.mode)

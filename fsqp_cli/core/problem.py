@@ -1,7 +1,5 @@
 """A problem as the engine sees it: bounds, linear rows and three blocks of functions."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -41,7 +39,7 @@ class Functions(ABC):
     def gradients(self, x: Vector) -> Matrix:
         """One gradient per row. What the rows `without_gradient` hold is ignored."""
 
-    def narrowed(self, rows: Rows) -> Functions | None:
+    def narrowed(self, rows: Rows) -> "Functions | None":
         """A block of these rows alone, if that would be much cheaper to call many times."""
         return None
 

@@ -67,9 +67,8 @@ def phase_one(run: Run, x: Vector, g: Vector) -> tuple[Vector, Vector]:
 
 def feasibility_problem(problem: Problem) -> Problem:
     none = NoFunctions()
-    return replace(
-        problem, objectives=problem.inequalities, inequalities=none, equalities=none, absolute=None
-    )
+    unconstrained = replace(problem, inequalities=none, equalities=none)
+    return replace(unconstrained, objectives=problem.inequalities, absolute=None)
 
 
 def reaches_zero(

@@ -58,17 +58,9 @@ class Run:
         if model.phase == 1 and self.iterations[2]:
             return  # Points tried while regaining feasibility are not iterates.
         self.iterations[model.phase] += 1
-        self.keep(
-            Snapshot(
-                model,
-                state.here,
-                d0,
-                self.iterations[model.phase],
-                step.t if step else None,
-                step.tilt if step else None,
-                max(F for F, _ in state.recent) if state.nonmonotone else None,
-            )
-        )
+        t, tilt = (step.t, step.tilt) if step else (None, None)
+        worst = max(F for F, _ in state.recent) if state.nonmonotone else None
+        self.keep(Snapshot(model, state.here, d0, self.iterations[model.phase], t, tilt, worst))
         if self.listeners:
             iterate = self.as_iterate(self.latest)
             for listener in self.listeners:

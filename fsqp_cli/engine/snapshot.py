@@ -34,16 +34,9 @@ class Snapshot(NamedTuple):
 def as_iterate(problem: Problem, snapshot: Snapshot, effort: Effort) -> Iterate:
     model, here, d0 = snapshot[:3]
     units, sign = model.units, -1 if problem.maximize else 1
-    if model.phase == 1:
-        iterate = infeasible_iterate(problem, snapshot.x, here.f * units.f * units.rows, effort)
-    else:
-        iterate = infeasible_iterate(problem, snapshot.x, here.c * units.c, effort)
-    known = {
-        **vars(iterate),
-        "iteration": snapshot.iteration,
-        "step": snapshot.step,
-        "tilt": snapshot.tilt,
-    }
+    c = here.f * units.f * units.rows if model.phase == 1 else here.c * units.c
+    iterate = infeasible_iterate(problem, snapshot.x, c, effort)
+    known = vars(iterate) | {key: getattr(snapshot, key) for key in ("iteration", "step", "tilt")}
     if d0 is not None:
         known.update(d0norm=norm(d0.d * units.x), ktnorm=ktnorm(model, here, d0))
     if model.phase == 2:

@@ -183,10 +183,8 @@ def _kinks(formulation: Formulation, *sections: Section) -> Iterator[str]:
     if examples:
         section, row = examples[0]
         names = _some([s.names[r] for s, r in examples], sum(len(rows) for _, rows in kinked))
-        place = formulation.graph.place_of_kink(int(section.rows.node[row])) or section.place_of(
-            row
-        )
-        yield place.message(
+        place = formulation.graph.place_of_kink(int(section.rows.node[row]))
+        yield (place or section.place_of(row)).message(
             f"this is not smooth, so the solver may stall at a kink or a jump of {names}",
             "Only these are unpacked exactly: max or abs in a minimised objective, min in a "
             "maximised one, max(...) <= c, min(...) >= c and abs(...) <= c.",

@@ -43,12 +43,9 @@ def show_gradients(screen: Screen, file: ProblemFile) -> None:
 
 def _groups(problem: Problem) -> list[tuple[str, int]]:
     """The kinds of constraint in the solver's order, with how many there are of each."""
-    return [
-        ("nonlinear inequality", problem.inequalities.count),
-        ("linear inequality", len(problem.b)),
-        ("nonlinear equality", problem.equalities.count),
-        ("linear equality", len(problem.e)),
-    ]
+    kinds = "nonlinear inequality", "linear inequality", "nonlinear equality", "linear equality"
+    counts = problem.inequalities.count, len(problem.b), problem.equalities.count, len(problem.e)
+    return list(zip(kinds, counts, strict=True))
 
 
 def _facts(file: ProblemFile) -> Iterator[str]:

@@ -56,7 +56,5 @@ def _entries(value: Any) -> Iterator[tuple[tuple[int, ...], float | None]]:
 
 def title(row: Row) -> str:
     """What to call a row in a message."""
-    settings = ", ".join(
-        f"{name}={value:.10g}" for name, value in row.get("parameters", {}).items()
-    )
-    return settings or str(row["file"])
+    settings = (f"{name}={value:.10g}" for name, value in row.get("parameters", {}).items())
+    return ", ".join(settings) or str(row["file"])

@@ -14,10 +14,7 @@ def self_contained(source: Source, parameters: Mapping[str, object]) -> Source:
     texts = {name: value for name, value in parameters.items() if isinstance(value, str)}
     if tables := [text for text in texts.values() if text.startswith("{")]:
         lines = "".join(f"  p{i}: {text}\n" for i, text in enumerate(tables))
-        carrier = Source(
-            "--set",
-            f"variables: {{x: 0}}\nparameters:\n{lines}".encode(errors="replace"),
-            source.folder,
-        )
+        text = f"variables: {{x: 0}}\nparameters:\n{lines}"
+        carrier = Source("--set", text.encode(errors="replace"), source.folder)
         source = replace(source, data={**source.data, **with_data(carrier).data})
     return source

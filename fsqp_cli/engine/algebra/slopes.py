@@ -1,7 +1,5 @@
 """Gradients stacked as the rows of one matrix, without copying them when they are many."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,7 +13,7 @@ _WORTH_COPYING = 20_000
 class Stack:
     """The rows `sign * block + shift` of several blocks, one below the other."""
 
-    def __init__(self, parts: Sequence[tuple[Slopes, float, Vector | None]]) -> None:
+    def __init__(self, parts: Sequence[tuple["Slopes", float, Vector | None]]) -> None:
         self.parts = parts
         self.shape: tuple[int, int] = sum(len(part[0]) for part in parts), parts[0][0].shape[1]
 

@@ -4,14 +4,9 @@ from enum import Enum
 from typing import NamedTuple
 
 from fsqp_cli.core.result import Inform
+from fsqp_cli.engine.checks import stationarity
 from fsqp_cli.engine.checks.findings import wrong_slope
 from fsqp_cli.engine.checks.progress import Cycle
-from fsqp_cli.engine.checks.stationarity import (
-    SecondOrder,
-    is_degenerate,
-    is_stationary,
-    second_order,
-)
 from fsqp_cli.engine.descent import Descent
 
 #: A step this short is a failing search, and a slope this far out is enough to explain one.
@@ -31,7 +26,7 @@ class Diagnosis(NamedTuple):
     condition: Condition
     #: How the run ends if no remedy applies.
     verdict: Inform
-    second_order: SecondOrder | None = None
+    second_order: stationarity.SecondOrder | None = None
 
 
 def examine(descent: Descent, cycle: Cycle) -> Diagnosis:
@@ -39,11 +34,12 @@ def examine(descent: Descent, cycle: Cycle) -> Diagnosis:
         return Diagnosis(Condition.WRONG_GRADIENT, Inform.NO_STEP)
     if cycle.misses_equalities:
         return Diagnosis(Condition.OFF_EQUALITIES, cycle.failure)
-    here, is_idle = second_order(descent, cycle), descent.idle > 0
+    here, is_idle = stationarity.second_order(descent, cycle), descent.idle > 0
     if not (here and cycle.is_feasible and (is_idle or not cycle.is_slow)):
         return Diagnosis(Condition.UNFINISHED, cycle.failure, here)
-    if is_stationary(descent, here, is_last_resort=is_idle):
-        condition = Condition.DEGENERATE if is_degenerate(descent, here) else Condition.STATIONARY
+    if stationarity.is_stationary(descent, here, is_last_resort=is_idle):
+        is_degenerate = stationarity.is_degenerate(descent, here)
+        condition = Condition.DEGENERATE if is_degenerate else Condition.STATIONARY
         return Diagnosis(condition, Inform.SOLVED, here)
     return Diagnosis(Condition.STALLED if is_idle else Condition.UNFINISHED, cycle.failure, here)
 

@@ -119,9 +119,8 @@ def forces_cancel(state: State, d0: Direction) -> bool:
     """Whether the multipliers of d0 prove the point stationary in each variable, whatever H is."""
     here, tolerance = state.here, 10 * state.model.options.eps
     forces = np.abs(d0.objectives) @ np.abs(here.G) + np.abs(d0.solution.bounds)
-    return -d0.slope <= tolerance * abs(here.F) and bool(
-        np.all(np.abs(lagrangian_gradient(state.model, here, d0)) <= tolerance * forces)
-    )
+    residual = np.abs(lagrangian_gradient(state.model, here, d0))
+    return -d0.slope <= tolerance * abs(here.F) and bool(np.all(residual <= tolerance * forces))
 
 
 def is_degenerate(descent: Descent, here: SecondOrder) -> bool:

@@ -19,11 +19,8 @@ def passes_optional_test(state: State, d0: Direction) -> bool:
             return True
         if options.objrep is not None and change <= options.objrep * abs(previous) * model.units.f:
             return True
-    return (
-        options.gLgeps is not None
-        and ktnorm(model, state.here, d0) <= options.gLgeps
-        and state.is_feasible
-    )
+    is_wanted = options.gLgeps is not None and state.is_feasible
+    return is_wanted and ktnorm(model, state.here, d0) <= (options.gLgeps or 0)
 
 
 def ktnorm(model: Model, at: Linearisation, d0: Direction) -> float:

@@ -54,10 +54,8 @@ class HessianProducts:
         # Where inequalities leave no interior, the bounds alone may.
         for depth in (row_norms(rows), 0):
             room = state.room[inequalities] - depth
-            solution = qp.solve(
-                qp.QP(np.eye(n), np.zeros(n), lower, upper, rows, room, solvable=False)
-            )
-            if solution is not None:
+            nearest = qp.QP(np.eye(n), np.zeros(n), lower, upper, rows, room, solvable=False)
+            if solution := qp.solve(nearest):
                 y = model.polytope.clip(x + step * solution.d)
                 gradient = self._gradient(y)
                 if gradient is not None:

@@ -96,14 +96,9 @@ class Model:
         self.nf = self.objectives.count + len(self.absolute)
         #: Whether objectives may be evaluated only where the inequalities hold.
         self.strict = options.strict and phase == 2
+        blocks, least_step = (self.objectives, self.constraints), options.udelta / self.units.x
         self.differences = Differences(
-            self.objectives,
-            self.constraints,
-            self.polytope,
-            self.ni,
-            self.strict,
-            options.gradients,
-            options.udelta / self.units.x,
+            *blocks, self.polytope, self.ni, self.strict, options.gradients, least_step
         )
 
     def count(self, block: Functions, calls: int) -> None:

@@ -46,9 +46,9 @@ class Chosen(Functions):
 
 
 def joined(first: Functions, second: Functions) -> Functions:
-    return (
-        Joined(first, second) if first.count and second.count else second if second.count else first
-    )
+    if first.count and second.count:
+        return Joined(first, second)
+    return second if second.count else first
 
 
 def known_gradients(block: Functions, x: Vector) -> Matrix:

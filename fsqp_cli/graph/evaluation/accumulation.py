@@ -3,8 +3,6 @@
 Forwards, the seeds are the variables and the sinks are the rows. Backwards, it is the reverse.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -30,7 +28,7 @@ class Links(NamedTuple):
     targets: Integers
     paths: Integers
 
-    def chosen(self, links: Any) -> Links:
+    def chosen(self, links: Any) -> "Links":
         return Links(self.sources[links], self.targets[links], self.paths[links])
 
 
@@ -64,7 +62,7 @@ class Sweep:
 
 def accumulation(
     links: Links, levels: Integers, m: int, n: int
-) -> SparseAccumulation | DenseAccumulation:
+) -> "SparseAccumulation | DenseAccumulation":
     """The cheapest way from the slopes of the paths to the gradients."""
     variables, rows = np.arange(1, n + 1), np.arange(len(levels) - m, len(levels))
     sweeps = [Sweep(Links(links.targets, links.sources, links.paths), -levels, rows, variables)]
@@ -73,11 +71,7 @@ def accumulation(
     sparse = min(sweeps, key=lambda sweep: sweep.sparse_products)
     dense = min(sweeps, key=lambda sweep: sweep.dense_products)
     products = sparse.sparse_products
-    if (
-        products <= _CHEAP_PLAN
-        or m == 1
-        or products <= min(_LARGEST_PLAN, dense.dense_products / 4)
-    ):
+    if m == 1 or products <= max(_CHEAP_PLAN, min(_LARGEST_PLAN, dense.dense_products / 4)):
         return SparseAccumulation(sparse)
     limits.CHAIN_PRODUCTS.check(dense.dense_products)
     return DenseAccumulation(dense)

@@ -23,7 +23,7 @@ _SHADE = "#d5d8dc"
 _LINE_COLOURS = (*COLOURS[1:4], "#7e57c2", "#8d6e63", "#827717")
 
 
-class _Survey(NamedTuple):
+class _Samples(NamedTuple):
     """The problem on a grid. Each array has a row for each y, and a column for each x."""
 
     xs: Vector
@@ -37,11 +37,11 @@ class _Survey(NamedTuple):
 
 def draw(axes: Axes, problem: Problem, iterates: Sequence[Record], result: Result) -> None:
     points = drawable([problem.start, *(iterate["x"] for iterate in iterates), result.x])
-    survey = _survey(problem, *_window(problem, points))
-    _contours(axes, survey, problem)
-    handles = [*_route(axes, points, iterates, result), *_constraints(axes, problem, survey)]
+    samples = _sampled(problem, *_window(problem, points))
+    _contours(axes, samples, problem)
+    handles = [*_route(axes, points, iterates, result), *_constraints(axes, problem, samples)]
     x_name, y_name = map(literal, problem.labels.components())
-    axes.set(xlabel=x_name, ylabel=y_name, xlim=survey.xs[[0, -1]], ylim=survey.ys[[0, -1]])
+    axes.set(xlabel=x_name, ylabel=y_name, xlim=samples.xs[[0, -1]], ylim=samples.ys[[0, -1]])
     axes.grid(False)
     axes.spines[:].set_visible(True)
     legend_below(axes, handles)
@@ -58,7 +58,7 @@ def _window(problem: Problem, points: Matrix) -> tuple[Vector, Vector]:
     return lower, upper
 
 
-def _survey(problem: Problem, lower: Vector, upper: Vector) -> _Survey:
+def _sampled(problem: Problem, lower: Vector, upper: Vector) -> _Samples:
     total, inequalities = len(problem.labels.constraints), inequality_count(problem)
     most = len(_LINE_COLOURS)
     rows = np.arange(0 if total <= most else inequalities, total)[:most]
@@ -76,16 +76,16 @@ def _survey(problem: Problem, lower: Vector, upper: Vector) -> _Survey:
 
     samples = drawable([[sample(np.array([x, y])) for x in xs] for y in ys])
     objective, worst, *lines = samples.transpose(2, 0, 1)
-    return _Survey(xs, ys, objective, worst, dict(zip(rows.tolist(), lines, strict=True)))
+    return _Samples(xs, ys, objective, worst, dict(zip(rows.tolist(), lines, strict=True)))
 
 
-def _contours(axes: Axes, survey: _Survey, problem: Problem) -> None:
+def _contours(axes: Axes, samples: _Samples, problem: Problem) -> None:
     maximize = problem.maximize
-    values = -survey.objective if maximize else survey.objective
+    values = -samples.objective if maximize else samples.objective
     # Levels and labels would be wasted under the shade. A rim is kept, for its edge to cover.
-    points = np.stack(np.meshgrid(survey.xs, survey.ys), axis=-1)
+    points = np.stack(np.meshgrid(samples.xs, samples.ys), axis=-1)
     is_within = ((problem.lower <= points) & (points <= problem.upper)).all(axis=-1)
-    is_seen = binary_dilation(is_within & (survey.worst <= 0), iterations=3)
+    is_seen = binary_dilation(is_within & (samples.worst <= 0), iterations=3)
     values = np.where(is_seen, values, np.nan)
     known = values[np.isfinite(values)]
     if not known.size or known.min() == known.max():
@@ -94,7 +94,7 @@ def _contours(axes: Axes, survey: _Survey, problem: Problem) -> None:
     levels = np.unique(np.quantile(known, [0, 0.01, *np.linspace(0.04, 1, 14)]))
     tints = colormaps["Blues" if maximize else "Blues_r"]
     shades = np.linspace(0, 0.42, len(levels) - 1) + (0 if maximize else 0.58)
-    grid = survey.xs, survey.ys, values
+    grid = samples.xs, samples.ys, values
     axes.contourf(*grid, levels=levels, colors=tints(shades))
     lines = axes.contour(*grid, levels[1:-1], colors="#4a7fb0", linewidths=0.5, linestyles="-")
     axes.clabel(lines, levels[2:-1:2], fmt=f"%.{_digits_to_tell(levels)}g", fontsize=7)
@@ -104,13 +104,13 @@ def _digits_to_tell(levels: Vector) -> int:
     return int(np.clip(2.5 + np.log10(np.abs(levels).max() / np.ptp(levels)), 3, 12))
 
 
-def _constraints(axes: Axes, problem: Problem, survey: _Survey) -> list[Any]:
-    xs, ys, worst = survey.xs, survey.ys, np.nan_to_num(survey.worst, nan=1)
+def _constraints(axes: Axes, problem: Problem, samples: _Samples) -> list[Any]:
+    xs, ys, worst = samples.xs, samples.ys, np.nan_to_num(samples.worst, nan=1)
     shade: dict[str, Any] = {"facecolor": _SHADE, "edgecolor": "none", "zorder": 5}
     is_shaded = bool((worst > 0).any())
     if is_shaded:
         axes.contourf(xs, ys, worst, [0, np.inf], colors=_SHADE, zorder=5)
-        if len(survey.lines) < len(problem.labels.constraints):
+        if len(samples.lines) < len(problem.labels.constraints):
             axes.contour(xs, ys, worst, [0], colors=GREY, linewidths=1.2, zorder=6)
     for i, grid in enumerate((xs, ys)):
         for low, high in ((grid[0], problem.lower[i]), (problem.upper[i], grid[-1])):
@@ -118,7 +118,7 @@ def _constraints(axes: Axes, problem: Problem, survey: _Survey) -> list[Any]:
                 (axes.axhspan if i else axes.axvspan)(low, high, **shade)
                 is_shaded = True
     handles: list[Any] = [Patch(facecolor=_SHADE, label="infeasible")] if is_shaded else []
-    for (row, values), colour in zip(survey.lines.items(), cycle(_LINE_COLOURS)):
+    for (row, values), colour in zip(samples.lines.items(), cycle(_LINE_COLOURS)):
         if (values < 0).any() and (values > 0).any():
             dashes: Any = "-" if row < inequality_count(problem) else "--"
             axes.contour(xs, ys, values, [0], colors=colour, linestyles=dashes, zorder=6)

@@ -22,13 +22,8 @@ def solve_dense(qp: QP, guess: Solution | None = None) -> Solution | None:
         return None
     # DAQP takes a Hessian with very unequal diagonal entries for a singular one.
     unit = qp.H.diagonal() ** -0.5
-    balanced = qp._replace(
-        H=qp.H * unit * unit[:, None],
-        q=qp.q * unit,
-        lower=qp.lower / unit,
-        upper=qp.upper / unit,
-        rows=qp.rows * unit,
-    )
+    H, lower, upper = qp.H * unit * unit[:, None], qp.lower / unit, qp.upper / unit
+    balanced = QP(H, qp.q * unit, lower, upper, qp.rows * unit, qp.limits, qp.equalities)
     (d, bounds, rows, _), flag = _daqp(balanced, None, regularise=True)
     solution = Solution(d * unit, bounds / unit, rows)
     if flag > 0 and is_optimal(qp, solution):

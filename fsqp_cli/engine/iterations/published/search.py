@@ -116,9 +116,7 @@ class Search:
 
     def _order(self, block: Functions) -> Rows:
         if block not in self._orders:
-            if block is self.model.objectives:
-                multipliers = self.d0.objectives
-            else:
-                multipliers = self.d0.solution.rows[: block.count]
+            is_objective, d0 = block is self.model.objectives, self.d0
+            multipliers = d0.objectives if is_objective else d0.solution.rows[: block.count]
             self._orders[block] = np.argsort(multipliers == 0, kind="stable")
         return self._orders[block]
