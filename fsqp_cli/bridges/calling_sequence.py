@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fsqp_cli.bridges.api import solve
+from fsqp_cli.bridges.linear_rows import Stencil, nearest_zero, read_rows
 from fsqp_cli.bridges.user_blocks import block_of, whole
 from fsqp_cli.bridges.user_functions import Memory, UserFunction
 from fsqp_cli.bridges.user_input import check_limits, check_start, read_vector
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.options import MACHINE_EPSILON, Options, checked_option
-from fsqp_cli.core.problem import Labels, Matrix, Problem, Vector
+from fsqp_cli.core.problem import Labels, Problem, Vector
 from fsqp_cli.core.result import Inform, Result
 
 #: A function of x and of j, which counts from 1. None, "" and [] stand for no function.
@@ -54,26 +55,45 @@ def fsqp(
     start = np.zeros(0)
     try:
         start = read_vector(x0, "x0")
-        counts = _counts(nf=nf, nineqn=nineqn, nineq=nineq, neqn=neqn, neq=neq)
-        given = _options(mode=mode, iprint=iprint, miter=miter, udelta=udelta, bigbnd=bigbnd)
-        given["eps"] = _tolerance(tol1, "tol1")
-        if counts.neqn:
-            given["epseqn"] = _tolerance(tol2, "tol2")
-        variables = [f"x({i + 1})" for i in range(len(start))]
-        check_start(start, variables)
-        lower, upper = _bounds(bl, bu, given["bigbnd"], variables)
-        memory = Memory()
-        objectives = _functions(("obj", obj), ("gradob", gradob), counts.nf, memory)
-        constraints = _functions(("constr", constr), ("gradcn", gradcn), counts.constraints, memory)
-        problem = _problem(objectives, constraints, counts, start, lower, upper, variables)
-        result = solve(problem, **given | options)
+        counts = nf, nineqn, nineq, neqn, neq
+        rest = miter, udelta, bigbnd, bl, bu, start, tol1, tol2
+        call = ClassicCall(Arguments(mode, iprint, obj, constr, gradob, gradcn, *counts, *rest))
+        problem = call.problem("classic call", nearest_zero(call.lower, call.upper))
+        return call.outputs(solve(problem, **call.options | options))
     except InputError as error:
-        print(f"fsqp: {error}", file=sys.stderr)
-        return start, np.zeros(0), np.zeros(0), np.zeros(0), int(Inform.BAD_INPUT)
-    return _outputs(result, weighted=counts.nf > 1 or Options().updated(given).absolute)
+        return refusal(error, start)
 
 
-class _Counts(NamedTuple):
+def refusal(error: InputError, x: Vector) -> Outputs:
+    print(f"fsqp: {error}", file=sys.stderr)
+    return x, np.zeros(0), np.zeros(0), np.zeros(0), int(Inform.BAD_INPUT)
+
+
+class Arguments(NamedTuple):
+    """Those of `fsqp`, as yet unchecked."""
+
+    mode: Any
+    iprint: Any
+    obj: Any
+    constr: Any
+    gradob: Any
+    gradcn: Any
+    nf: Any
+    nineqn: Any
+    nineq: Any
+    neqn: Any
+    neq: Any
+    miter: Any
+    udelta: Any
+    bigbnd: Any
+    bl: Any
+    bu: Any
+    x0: Any
+    tol1: Any
+    tol2: Any
+
+
+class Counts(NamedTuple):
     nf: int
     nineqn: int
     nineq: int
@@ -84,11 +104,70 @@ class _Counts(NamedTuple):
     def constraints(self) -> int:
         return self.nineq + self.neq
 
+    @property
+    def nonlinear(self) -> tuple[range, range]:
+        """The j of the nonlinear inequalities, and of the nonlinear equalities."""
+        return range(1, self.nineqn + 1), range(self.nineq + 1, self.nineq + self.neqn + 1)
 
-def _counts(**given: object) -> _Counts:
+    @property
+    def linear(self) -> tuple[range, range]:
+        """The j of the linear inequalities, and of the linear equalities."""
+        inequalities, equalities = self.nonlinear
+        return range(inequalities.stop, self.nineq + 1), range(
+            equalities.stop, self.constraints + 1
+        )
+
+
+class ClassicCall:
+    """Checked arguments. None of the user's functions is called before `problem`."""
+
+    def __init__(self, given: Arguments, tolerances: tuple[str, str] = ("tol1", "tol2")) -> None:
+        self.start = read_vector(given.x0, "x0")
+        self.counts = counts = read_counts(given)
+        self.options = _options(given, "mode", "iprint", "miter", "udelta", "bigbnd")
+        self.options["eps"] = _tolerance(given.tol1, tolerances[0])
+        if counts.neqn:
+            self.options["epseqn"] = _tolerance(given.tol2, tolerances[1])
+        self.variables = [f"x({i + 1})" for i in range(len(self.start))]
+        check_start(self.start, self.variables)
+        self.lower, self.upper = _bounds(given.bl, given.bu, self.options["bigbnd"], self.variables)
+        memory = Memory()
+        self.objectives = _functions(given, "obj", "gradob", counts.nf, memory)
+        self.constraints = _functions(given, "constr", "gradcn", counts.constraints, memory)
+        #: How many objectives have a multiplier.
+        self.weights = counts.nf if counts.nf > 1 or Options().updated(self.options).absolute else 0
+
+    def problem(self, name: str, stencil: Stencil) -> Problem:
+        g_rows, h_rows, A_rows, E_rows = (
+            [self.constraints[j - 1] for j in group]
+            for group in (*self.counts.nonlinear, *self.counts.linear)
+        )
+        rows, limits = read_rows(A_rows + E_rows, stencil)
+        (A, E), (b, e) = np.split(rows, [len(A_rows)]), np.split(limits, [len(A_rows)])
+        f, g, h = (
+            block_of([whole(function) for function in functions], row_by_row=True)
+            for functions in (self.objectives, g_rows, h_rows)
+        )
+        names = ([each.name for each in group] for group in (self.objectives, self.constraints))
+        labels = Labels(dict.fromkeys(self.variables, ()), *names)
+        return Problem(name, self.start, self.lower, self.upper, f, g, h, A, b, E, e, labels)
+
+    def outputs(self, result: Result) -> Outputs:
+        multipliers = result.multipliers
+        weights = multipliers["objectives"].values() if self.weights else ()
+        return (
+            result.x,
+            np.array([*result.objectives.values()]),
+            np.array([*result.constraints.values()]),
+            np.array([*multipliers["bounds"], *multipliers["constraints"].values(), *weights]),
+            result.inform,
+        )
+
+
+def read_counts(given: Arguments) -> Counts:
     counts = {}
-    for name, value in given.items():
-        number = _number(value, name)
+    for name in Counts._fields:
+        number = _number(getattr(given, name), name)
         if not (number >= 0 and number.is_integer()):
             raise InputError(f"{name} must be a whole number, 0 or more, not {number:g}")
         counts[name] = int(number)
@@ -98,12 +177,12 @@ def _counts(**given: object) -> _Counts:
                 f"{part} is {counts[part]}, but {total}, the total that includes it, "
                 f"is only {counts[total]}"
             )
-    return _Counts(**counts)
+    return Counts(**counts)
 
 
-def _options(**given: object) -> dict[str, Any]:
+def _options(given: Arguments, *names: str) -> dict[str, Any]:
     # As text, a whole number reads as one in an error, though Octave sends it as a float.
-    texts = {name: str(_number(value, name)).removesuffix(".0") for name, value in given.items()}
+    texts = {name: str(_number(getattr(given, name), name)).removesuffix(".0") for name in names}
     return dict(checked_option(name, text) for name, text in texts.items())
 
 
@@ -128,9 +207,9 @@ def _bounds(bl: object, bu: object, bigbnd: float, variables: list[str]) -> tupl
 
 
 def _functions(
-    values: tuple[str, Any], gradients: tuple[str, Any], count: int, memory: Memory
+    given: Arguments, name: str, jac_name: str, count: int, memory: Memory
 ) -> list[UserFunction]:
-    (name, fun), (jac_name, jac) = values, gradients
+    fun, jac = getattr(given, name), getattr(given, jac_name)
     if count and not callable(fun):
         raise InputError(f"{name} must be a function of x and j, for j from 1 to {count}")
     is_empty = jac is None or (isinstance(jac, Sequence | np.ndarray) and not len(jac))
@@ -140,57 +219,3 @@ def _functions(
         UserFunction(f"{name}(x, {j})", fun, None if is_empty else jac, (j,), memory, size=1)
         for j in range(1, count + 1)
     ]
-
-
-def _problem(
-    objectives: list[UserFunction],
-    constraints: list[UserFunction],
-    counts: _Counts,
-    start: Vector,
-    lower: Vector,
-    upper: Vector,
-    variables: list[str],
-) -> Problem:
-    inequalities, equalities = constraints[: counts.nineq], constraints[counts.nineq :]
-    A, b = _linear_rows(inequalities[counts.nineqn :], lower, upper)
-    E, e = _linear_rows(equalities[counts.neqn :], lower, upper)
-    f, g, h = (
-        block_of([whole(function) for function in functions], row_by_row=True)
-        for functions in (objectives, inequalities[: counts.nineqn], equalities[: counts.neqn])
-    )
-    names = ([function.name for function in each] for each in (objectives, constraints))
-    labels = Labels(dict.fromkeys(variables, ()), *names)
-    return Problem("classic call", start, lower, upper, f, g, h, A, b, E, e, labels)
-
-
-def _linear_rows(rows: list[UserFunction], lower: Vector, upper: Vector) -> tuple[Matrix, Vector]:
-    """A and b such that the rows are `A x - b`, read nearest 0, where rounding is least."""
-    base = np.clip(0.0, lower, upper)
-    # A unit step leaves the bounds only if they have no room for it either way.
-    steps = np.where((base + 1 > upper) & (base - 1 >= lower), -1.0, 1.0)
-    A, b = np.empty((len(rows), len(base))), np.empty(len(rows))
-    for k, row in enumerate(rows):
-        value = row.values(base)[0]
-        if row.has_gradients:
-            A[k] = row.gradients(base)[0]
-        else:
-            for i, step in enumerate(steps):
-                beside = base.copy()
-                beside[i] += step
-                A[k, i] = (row.values(beside)[0] - value) / (beside[i] - base[i])
-        if not (np.isfinite(A[k]).all() and np.isfinite(value)):
-            raise InputError(f"{row.name} is counted as linear, but is not finite everywhere")
-        b[k] = A[k] @ base - value
-    return A, b
-
-
-def _outputs(result: Result, weighted: bool) -> Outputs:
-    multipliers = result.multipliers
-    weights = multipliers["objectives"].values() if weighted else ()
-    return (
-        result.x,
-        np.array([*result.objectives.values()]),
-        np.array([*result.constraints.values()]),
-        np.array([*multipliers["bounds"], *multipliers["constraints"].values(), *weights]),
-        result.inform,
-    )

@@ -21,7 +21,7 @@ from fsqp_cli.report.streams import warn
 from fsqp_cli.runs.blas import default_to_one_thread
 from fsqp_cli.version import __version__
 
-COMMANDS = ("solve", "trace", "batch", "sweep", "check", "problems", "octave-path")
+COMMANDS = ("solve", "trace", "batch", "sweep", "check", "problems", "octave-path", "link-flags")
 
 
 class _Commands(click.Group):
@@ -106,6 +106,11 @@ def _run(arguments: list[str]) -> int:
         from fsqp_cli.commands import ampl
 
         return ampl.list_options() if arguments == ["-="] else ampl.answer(arguments)
+    # So fsqp.m and linked programs start their solver. Copies of them outlive a release.
+    if arguments in (["--serve"], ["octave-path", "--serve"]):
+        from fsqp_cli.bridges.served.server import serve
+
+        serve()
     return cli.main(arguments, prog_name="fsqp", standalone_mode=False) or 0
 
 

@@ -6,9 +6,7 @@ from fsqp_cli.bridges.octave import FOLDER
 
 
 @click.command("octave-path", short_help="Print the folder that holds fsqp.m, for GNU Octave.")
-# fsqp.m starts the solver through this command, which knows the right Python to use.
-@click.option("--serve", is_flag=True, hidden=True)
-def command(serve: bool) -> None:
+def command() -> None:
     """Print the folder that holds fsqp.m, the classic calling sequence for GNU Octave.
 
     \b
@@ -17,9 +15,4 @@ def command(serve: bool) -> None:
       addpath (strtrim (folder));
       help fsqp
     """
-    if serve:
-        from fsqp_cli.bridges.octave import server
-
-        server.serve()
-    else:
-        click.echo(FOLDER)
+    click.echo(FOLDER)

@@ -36,6 +36,8 @@ _LIKE_X = ("d0", "d1", "d", "dl", "dg", "dtilde", "trial point", "delta", "gradf
 class GuideLog(Listener):
     """Writes to `sys.stdout`, at the level of the run's `iprint`."""
 
+    snecv_label = "SNECV"
+
     def __init__(self, plain: bool = False) -> None:
         self.screen = open_screen(plain)
 
@@ -115,7 +117,7 @@ class GuideLog(Listener):
         yield from self._point(iterate)
         if iterate.phase == 2:
             if problem.equalities.count:
-                yield Entry("SNECV", [iterate.snecv])
+                yield Entry(self.snecv_label, [iterate.snecv])
             yield Entry("d0norm", [iterate.d0norm])
             yield Entry("ktnorm", [iterate.ktnorm])
         yield Entry("ncallf", [int(iterate.ncallf)])

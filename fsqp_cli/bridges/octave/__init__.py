@@ -1,4 +1,4 @@
-"""The classic calling sequence in GNU Octave: `fsqp.m`, and the process that serves it."""
+"""The classic calling sequence in GNU Octave: `fsqp.m`, which `bridges.served` answers."""
 
 from pathlib import Path
 

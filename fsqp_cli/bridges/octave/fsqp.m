@@ -102,7 +102,7 @@ function [x, f, g, lambda, info] = fsqp (varargin)
   end_unwind_protect
 end
 
-% The frames are described in server.py. Each name below starts with fsqp_, because it
+% The frames are described in served/frames.py. Each name below starts with fsqp_, as it
 % would hide a callback that is given by the same name.
 
 function outputs = fsqp_answer_calls (to, from, callbacks)

@@ -1,0 +1,1 @@
+"""The solver as a child process, for callers in Octave, Fortran, C and MEX."""
