@@ -1,7 +1,5 @@
 """The coefficients of linear constraints that come as functions."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -15,7 +15,7 @@ def command(mex: bool) -> None:
       gfortran design.f $(fsqp link-flags) -o design
       cc design.c $(fsqp link-flags) -o design
       mkoctfile --mex $(fsqp link-flags --mex) -o fsqp
-      fsqp link-flags --mex > flags.txt
+      fsqp link-flags > flags && gfortran design.f @flags
     """
     from fsqp_cli.bridges.client.build import link_flags
 

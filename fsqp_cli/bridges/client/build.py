@@ -1,7 +1,5 @@
 """Compiling the client on first use, so that the package itself needs no compiler."""
 
-from __future__ import annotations
-
 import hashlib
 import os
 import platform

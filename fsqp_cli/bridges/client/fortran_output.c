@@ -33,6 +33,13 @@ static bool is_file(int descriptor)
     return fstat(descriptor, &status) == 0 && S_ISREG(status.st_mode);
 }
 
+static bool streams_share_a_file(void)
+{
+    struct stat output, errors;
+    return is_file(1) && fstat(1, &output) == 0 && fstat(2, &errors) == 0
+           && output.st_dev == errors.st_dev && output.st_ino == errors.st_ino;
+}
+
 void fsqp_print_in_order(int stream, const char *text)
 {
     fflush(stdout);
@@ -42,7 +49,7 @@ void fsqp_print_in_order(int stream, const char *text)
         _gfortran_flush_i4(&OUTPUT_UNIT);
         return;
     }
-    if (stream == 2 && has_intrinsics() && is_file(2)) _gfortran_flush_i4(&OUTPUT_UNIT);
+    if (stream == 2 && has_intrinsics() && streams_share_a_file()) _gfortran_flush_i4(&OUTPUT_UNIT);
     FILE *file = stream == 1 ? stdout : stderr;
     fputs(text, file);
     fflush(file);

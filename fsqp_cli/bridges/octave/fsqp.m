@@ -74,7 +74,8 @@ function [x, f, g, lambda, info] = fsqp (varargin)
   %
   % The solver is the command fsqp, run as a child process. It is the one named by
   % the environment variable FSQP_COMMAND, or else the one installed with this file,
-  % or else the one on the PATH.
+  % or else the one on the PATH. With FSQP_CLASSIC set to 1, it runs the published
+  % method, without the safeguards.
 
   if (nargin != 19)
     error ("fsqp:usage", "fsqp: expected 19 arguments, not %d; see 'help fsqp'", nargin);

@@ -8,8 +8,6 @@ begin again. `octave/fsqp.m` and `client/frames.c` hold the other half.
 A program keeps the client that it was linked with, so a frame never changes its meaning.
 """
 
-from __future__ import annotations
-
 import io
 import os
 import struct

@@ -1,7 +1,5 @@
 """The caller's four routines, called in an order that suits those which cache."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import cached_property, partial
 

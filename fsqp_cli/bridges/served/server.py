@@ -1,7 +1,5 @@
 """The child process. It solves one classic call after another, for as long as its caller lives."""
 
-from __future__ import annotations
-
 import gc
 import os
 import select
@@ -67,9 +65,7 @@ def _solve(caller: Caller) -> Outputs:
         return solve_subroutine(subroutine, routines, _is_on(classic))
     except InputError as error:
         x0 = routines.arguments.x0
-        return refusal(
-            error, np.ravel(x0, order="F") if isinstance(x0, np.ndarray) else np.zeros(0)
-        )
+        return refusal(error, x0.ravel("F") if isinstance(x0, np.ndarray) else np.zeros(0))
 
 
 def _is_on(classic: str) -> bool:

@@ -1,7 +1,5 @@
 """The log and the `inform` of a Fortran subroutine, in the terms of its own guide."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from fsqp_cli.core.events import Detail, Iterate, Note
