@@ -73,6 +73,28 @@ def test_a_complex_value_shortens_the_step(run):
     assert float(out) == pytest.approx(0.1, abs=1e-6)
 
 
+def test_a_gradient_follows_its_value_and_the_environment_turns_the_safeguards_off(run):
+    out, _ = run("""
+        global kept
+        function f = obj (x, j)
+          global kept
+          kept = x;
+          f = (x^2 - 1)^2;
+        end
+        function slope = gradob (x, j)
+          global kept
+          assert (x, kept);
+          slope = 4 * x * (x^2 - 1);
+        end
+        for classic = "01"
+          setenv ("FSQP_CLASSIC", classic);
+          x = fsqp (100, 0, @obj, [], @gradob, [], 1, 0, 0, 0, 0, 99, 0, Inf, -9, 9, 0, 1e-8, 0);
+          printf ("%.5f ", abs (x));
+        end
+    """)
+    assert out.split() == ["1.00000", "0.00000"]
+
+
 def test_inconsistent_input_prints_the_cause_and_gives_7(run):
     out, err = run("""
         [~, ~, ~, ~, info(1)] = unconstrained (@(x, j) {x}, 0, 0);
