@@ -9,15 +9,9 @@ from fsqp_cli.engine.descent import Descent
 from fsqp_cli.engine.iterations.direction import sqp_direction
 from fsqp_cli.engine.iterations.guarded import loop
 from fsqp_cli.engine.iterations.guarded.correction import corrected_trial
-from fsqp_cli.engine.iterations.updates import damped_bfgs, nonlinear_gradient
 
 _restart = Descent.restart
 _ENDLESS = progress.Patience(iterations=10**9, per_variable=0, short=0, short_steps=1)
-
-
-def _plain_bfgs(state, d0, step, is_guess):
-    change = nonlinear_gradient(step.there, d0) - nonlinear_gradient(state.here, d0)
-    return damped_bfgs(state.H, step.there.x - state.here.x, change)
 
 
 def _off(owner, **replacements):
@@ -38,7 +32,6 @@ ABLATIONS = {
     "measured-hessian": _off(Descent, restart=lambda self, here, H=None: _restart(self, here)),
     "correction": _off(loop, corrected_trial=partial(corrected_trial, corrections=0)),
     "steering": _off(loop, steered_direction=sqp_direction),
-    "sized-bfgs": _off(loop, sized_bfgs=_plain_bfgs),
     "verification": _off(stationarity, gain_is_negligible=lambda *_: True),
     "saddle": _without(driver.leave_saddle),
     "shake": _without(driver.shake),

@@ -26,6 +26,8 @@ class Counted(Functions):
 
     def __init__(self, block):
         self.block, self.count, self.linear = block, block.count, block.linear
+        self.hessian, self.without_hessian = block.hessian, block.without_hessian
+        self.residuals = block.residuals
         self.value_calls = self.gradient_calls = 0
 
     def values(self, x, rows=None):

@@ -53,6 +53,10 @@ class Trial:
             problem = replace(
                 problem, start=problem.start + reach * random.uniform(-1, 1, problem.n)
             )
+        elif disguise.startswith("far"):
+            reach = 3 * np.maximum(np.abs(problem.start), 1)
+            start = problem.start + reach * random.uniform(-1, 1, problem.n)
+            problem = replace(problem, start=start)
         elif disguise:
             raise SystemExit(f"unknown disguise {disguise!r}")
         self.problem = problem

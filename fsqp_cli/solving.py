@@ -63,6 +63,10 @@ def _check(problem: Problem, options: Options) -> None:
         raise InputError("a linear constraint has a coefficient or a limit that is not finite")
     if options.absolute and problem.maximize:
         raise InputError(f"mode {options.mode} minimises absolute values, so it cannot maximize")
+    blocks = problem.objectives, problem.inequalities, problem.equalities
+    is_known = not any(len(b.rows_without_hessian()) or b.without_gradient for b in blocks)
+    if options.hessian == "exact" and not (is_known and options.gradients == "symbolic"):
+        raise InputError("hessian exact needs the gradient and the Hessian of every function")
     if problem.equalities.count and options.epseqn < MACHINE_EPSILON:
         raise InputError("with a nonlinear equality, epseqn must be at least 2.2e-16")
 

@@ -14,6 +14,7 @@ from fsqp_cli.bridges.scipy_problem import component_names, constrained
 from fsqp_cli.bridges.scipy_result import Reporter
 from fsqp_cli.bridges.user_blocks import block_of, whole
 from fsqp_cli.bridges.user_functions import Memory, UserFunction
+from fsqp_cli.bridges.user_hessians import of_objective
 from fsqp_cli.bridges.user_input import read_vector
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.options import Options
@@ -39,10 +40,12 @@ def minimize(
 
     Pass it as `scipy.optimize.minimize(..., method=fsqp_cli.minimize)`, or call it directly.
     The arguments, options and result are those of SLSQP, so `eps` is a difference step and
-    `tol` the tolerance. The options of `fsqp_cli.solve` are accepted too. An exception from
-    one of the functions carries the result so far, as its attribute `fsqp_result`.
+    `tol` the tolerance. `hess` and `hessp` are used as trust-constr uses them. The options of
+    `fsqp_cli.solve` are accepted too. An exception from one of the functions carries the result
+    so far, as its attribute `fsqp_result`.
     """
     chosen, objective = translated(options, jac), _objective(fun, jac, args, size=1)
+    objective.hessian = of_objective(options.get("hess"), options.get("hessp"), objective.args)
     problem, slsqp_rows = constrained("minimize", x0, bounds, constraints, objective.memory)
     reporter = Reporter(objective, slsqp_rows, callback)
     return reporter.report(lambda: _solve(problem, objective, chosen, reporter))

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from scipy.optimize import OptimizeWarning
@@ -11,7 +12,7 @@ from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.options import ALIASES, DECLARATIONS, MACHINE_EPSILON, Options
 
 _OURS = {name.lower() for name in (*DECLARATIONS, *ALIASES)}
-#: What `scipy.optimize.minimize` or SLSQP takes, and this method has no use for.
+#: What `scipy.optimize.minimize` or SLSQP takes, and is no option of this method.
 _UNUSED = ("hess", "hessp", "workers")
 #: People give SLSQP an `ftol` like 1e-20 to mean "your best", which no equality can meet.
 _LEAST_EPSEQN = 1e-12
@@ -40,7 +41,8 @@ def translated(keywords: Mapping[str, Any], jac: object) -> Options:
         # SciPy may pass keywords that are newer than this code, so these cannot be errors.
         message = f"Unknown solver options: {', '.join(unknown)}"
         warnings.warn(message, OptimizeWarning, stacklevel=4)
-    return Options().updated(ours).updated(known)
+    # A tolerance meant for SLSQP is no reason to accept an equality in tiny units unmet.
+    return replace(Options().updated(ours), is_epseqn_given=False).updated(known)
 
 
 def _size(given: dict[str, Any], name: str) -> float:

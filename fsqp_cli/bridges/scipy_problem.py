@@ -10,6 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from fsqp_cli.bridges.user_blocks import Part, block_of
 from fsqp_cli.bridges.user_functions import Memory, UserFunction
+from fsqp_cli.bridges.user_hessians import UserHessian
 from fsqp_cli.bridges.user_input import check_limits, check_start, numbers, read_array, read_vector
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.problem import Labels, Matrix, NoFunctions, Problem, Rows, Vector
@@ -138,6 +139,8 @@ def _constraint(name: str, given: Any, inside: Vector, memory: Memory) -> _Const
     else:
         fun, jac, args, lb, ub = _function_and_limits(name, given)
         body = UserFunction(name, fun, jac if callable(jac) else None, args, memory)
+        if callable(hess := getattr(given, "hess", None)):
+            body.hessian = UserHessian(name, hess)
         with np.errstate(all="ignore"):
             body.values(inside)
         if body.size is None:

@@ -88,6 +88,7 @@ class Reporter(Listener):
             nit=result.iterations,
             nfev=self.objective.value_calls,
             njev=self.objective.gradient_calls,
+            nhev=self.objective.hessian.calls if self.objective.hessian else 0,
             multipliers=np.array([s * by_row[row] + 0.0 for row, s in self.slsqp_rows.items()]),
             inform=result.inform,
             feasible=result.feasible,

@@ -7,6 +7,7 @@ import numpy as np
 
 from fsqp_cli.bridges.user_functions import UserFunction
 from fsqp_cli.core.problem import Functions, Matrix, NoFunctions, Rows, Vector
+from fsqp_cli.core.sparse import NO_NONZEROS, Nonzeros, SparseHessian, joined_nonzeros, summed
 
 
 class Part(NamedTuple):
@@ -24,6 +25,17 @@ class Part(NamedTuple):
         if not self.function.has_gradients:
             return np.zeros((len(self.components), len(x)))
         return self.signs[:, None] * self.function.gradients(x)[self.components]
+
+    def hessian(self, x: Vector, weights: Vector) -> Nonzeros:
+        function = self.function
+        if function.hessian is None or not weights.any():
+            return NO_NONZEROS
+        weights = summed(self.components, self.signs * weights, function.size or 1)
+        if function.size != 1:
+            return function.hessian(x, weights)
+        # An objective's Hessian takes no weight.
+        rows, columns, values = function.hessian(x, np.ones(1))
+        return Nonzeros(rows, columns, weights * values)
 
 
 def whole(function: UserFunction) -> Part:
@@ -48,6 +60,8 @@ class UserBlock(Functions):
         supplied = np.repeat([part.function.has_gradients for part in parts], sizes)
         self.without_gradient = np.flatnonzero(~supplied).tolist()
         self.gradients_by_hand = bool(supplied.any())
+        lacking = np.repeat([part.function.hessian is None for part in parts], sizes)
+        self.without_hessian = np.flatnonzero(lacking).tolist()
 
     def values(self, x: Vector, rows: Rows | None = None) -> Vector:
         rows = np.arange(self.count) if rows is None else rows
@@ -58,3 +72,17 @@ class UserBlock(Functions):
 
     def gradients(self, x: Vector) -> Matrix:
         return np.concatenate([part.gradients(x) for part in self.parts])
+
+    def hessian(self, x: Vector, weights: Vector) -> Matrix:
+        H = self._hessian(x, weights).dense(len(x), len(x))
+        return (H + H.T) / 2
+
+    def sparse_hessian(self, x: Vector, weights: Vector) -> SparseHessian:
+        rows, columns, values = self._hessian(x, weights)
+        upper = rows <= columns
+        return SparseHessian(Nonzeros(rows[upper], columns[upper], values[upper]))
+
+    def _hessian(self, x: Vector, weights: Vector) -> Nonzeros:
+        shares = zip(self.parts, np.split(weights, self._edges[1:-1]), strict=True)
+        parts = [part.hessian(x, share) for part, share in shares]
+        return joined_nonzeros(parts, [0] * len(parts))

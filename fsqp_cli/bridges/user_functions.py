@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fsqp_cli.bridges.user_hessians import UserHessian
 from fsqp_cli.bridges.user_input import numbers, read_array
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.problem import Matrix, Vector
@@ -72,6 +73,7 @@ class UserFunction:
         self.memory, self.size = memory, size
         self.has_gradients = jac is True or callable(jac)
         self.value_calls = self.gradient_calls = 0
+        self.hessian: UserHessian | None = None
 
     def values(self, x: Vector) -> Vector:
         if self.jac is True:

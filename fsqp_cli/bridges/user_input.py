@@ -24,6 +24,17 @@ def read_array(given: Any, what: str) -> NDArray[np.float64]:
     raise InputError(f"{what} must be numeric, not {reprlib.repr(given)}")
 
 
+def read_matrix(given: Any, what: str) -> Any:
+    """As `read_array`, but one of SciPy's sparse matrices stays sparse."""
+    if not hasattr(given, "tocsr"):
+        return read_array(given, what)
+    from scipy.sparse import csr_array
+
+    matrix = csr_array(given.reshape((1, -1)) if given.ndim == 1 else given, copy=True)
+    matrix.data = read_array(matrix.data, what)
+    return matrix
+
+
 def _is_not_a_number(entry: object) -> bool:
     return entry is None or isinstance(entry, str | bytes)
 

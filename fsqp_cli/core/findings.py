@@ -35,6 +35,8 @@ class Findings:
     #: Whether the linear constraints are proved to have no solution.
     proved: bool = False
     runaway: list[int] = field(default_factory=list)
+    #: Variables that have no effect at a minimum.
+    undetermined: list[int] = field(default_factory=list)
     undefined: Undefined | None = None
     wrong_slope: WrongSlope | None = None
     redundant: list[int] = field(default_factory=list)

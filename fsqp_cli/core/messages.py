@@ -77,6 +77,9 @@ class Ending:
         if self.inform == Inform.SOLVED and self.findings.runaway:
             far = self._values(self.final.x, self.findings.runaway)
             lines.append(f"The best value may be reached only at infinity: {far}.")
+        if flat := self.findings.undetermined:
+            values = self._values(self.final.x, flat)
+            lines.append(f"Not determined, for having no effect on the objective here: {values}.")
         if self.inform != Inform.SOLVED:
             lines += [*self._constraints(), *self._functions(), self._point()]
             lines.append(self._advice() or advice)
@@ -133,6 +136,11 @@ class Ending:
         if final.feasible:
             objective = "" if final.objective is None else f", with objective {final.objective:.8g}"
             return f"The point returned is feasible{objective}, but is not known to be optimal."
+        if final.phase == 2 and final.snecv <= self.options.epseqn:
+            return (
+                "The point returned meets every constraint but some nonlinear equality, which "
+                "misses by much of its own tiny terms. Give epseqn to accept that."
+            )
         if final.phase == 2:
             return (
                 "The point returned meets every constraint but the nonlinear equalities "
@@ -161,7 +169,8 @@ class Ending:
             return "Add a bound or constraint that states where that function is defined."
         if has_stalled and self.options.classic:
             return "Try again with the safeguards, that is without classic."
-        if has_stalled and not self.final.feasible and self.final.snecv < 1e4 * self.options.epseqn:
+        is_close = self.options.epseqn < self.final.snecv < 1e4 * self.options.epseqn
+        if has_stalled and is_close:
             return "Rounding may keep the equalities from holding more closely. Raise epseqn."
         return None
 

@@ -65,7 +65,11 @@ class Options:
         requirement="at least machine epsilon, 2.2e-16",
     )
     epseqn: float = _option(
-        1e-8, float, "The total violation of nonlinear equalities to allow.", **_NOT_NEGATIVE
+        1e-8,
+        float,
+        "The total violation of nonlinear equalities to allow. "
+        "Unless it is given, each must also be small beside its own terms.",
+        **_NOT_NEGATIVE,
     )
     objeps: float | None = _option(
         None,
@@ -87,10 +91,18 @@ class Options:
     gradients: str = _option(
         "symbolic", str, "Where gradients come from.", ("symbolic", "forward", "central")
     )
+    hessian: str = _option(
+        "auto",
+        str,
+        "Where curvature comes from. auto is exact where known, once the published method slows.",
+        ("auto", "exact", "bfgs"),
+    )
     classic: bool = _option(False, bool, "Run the published method, with no safeguards.")
     time_limit: float | None = _option(
         None, float, "Stop after this many seconds, with the best iterate so far.", **_POSITIVE
     )
+    #: Whether `epseqn` was given, and so is the only test of the equalities.
+    is_epseqn_given: bool = False
 
     @property
     def absolute(self) -> bool:
@@ -107,11 +119,11 @@ class Options:
         search = given.setdefault("search", "nonmonotone" if mode // 10 % 10 else "monotone")
         strict = given.setdefault("strict", mode // 100 == 2)
         given["mode"] = (200 if strict else 100) + 10 * (search == "nonmonotone") + mode % 10
-        return replace(self, **given)
+        return replace(self, **given, is_epseqn_given=self.is_epseqn_given or "epseqn" in given)
 
 
 DECLARATIONS: dict[str, Declaration] = {
-    option.name: option.metadata["declaration"] for option in fields(Options)
+    option.name: option.metadata["declaration"] for option in fields(Options) if option.metadata
 }
 ALIASES = {"max_iter": "miter"}
 

@@ -7,10 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from fsqp_cli.core.sparse import NO_NONZEROS, Nonzeros, SparseHessian, nonzeros_of
+
 Vector = NDArray[np.float64]
 Matrix = NDArray[np.float64]
 Rows = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+NO_ROWS: Rows = np.zeros(0, np.intp)
 
 
 class Functions(ABC):
@@ -30,6 +33,8 @@ class Functions(ABC):
     without_gradient: Sequence[int] = ()
     #: Whether a person wrote the gradients, so that a failed search should check them.
     gradients_by_hand: bool = False
+    #: The rows that `hessian` leaves out. None means all.
+    without_hessian: Sequence[int] | None = None
 
     @abstractmethod
     def values(self, x: Vector, rows: Rows | None = None) -> Vector:
@@ -39,9 +44,25 @@ class Functions(ABC):
     def gradients(self, x: Vector) -> Matrix:
         """One gradient per row. What the rows `without_gradient` hold is ignored."""
 
-    def narrowed(self, rows: Rows) -> "Functions | None":
-        """A block of these rows alone, if that would be much cheaper to call many times."""
+    def hessian(self, x: Vector, weights: Vector) -> Matrix:
+        """The Hessian of the rows' weighted sum."""
+        return np.zeros((len(x), len(x)))
+
+    def residuals(self) -> "Functions | None":
+        """If the block is one sum of squares r·r plus a constant, the block r."""
         return None
+
+    def sparse_gradients(self, x: Vector) -> Nonzeros:
+        return nonzeros_of(self.gradients(x))
+
+    def sparse_hessian(self, x: Vector, weights: Vector) -> SparseHessian:
+        return SparseHessian(
+            NO_NONZEROS if self.linear else nonzeros_of(np.triu(self.hessian(x, weights)))
+        )
+
+    def rows_without_hessian(self) -> Rows:
+        rows = () if self.linear else self.without_hessian
+        return np.arange(self.count) if rows is None else np.array(rows, int) if rows else NO_ROWS
 
 
 class NoFunctions(Functions):

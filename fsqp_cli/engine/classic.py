@@ -92,5 +92,5 @@ def first_iterate(run: Run, x: Vector, g: Vector) -> Linearisation | None:
     f = model.values(model.objectives, x)
     start = model.linearise(Point(x, f, c)) if all_finite(c) and all_finite(f) else None
     if start is not None:
-        run.keep(Snapshot(model, start))
+        run.keep(Snapshot(model, start, model.meets_equalities(x, c, start.J)))
     return start

@@ -6,8 +6,10 @@ import numpy as np
 
 from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.core.result import Inform
+from fsqp_cli.engine.algebra.slopes import norm
 from fsqp_cli.engine.curvature.sizes import Sizes
-from fsqp_cli.engine.evaluation.model import Linearisation, Model
+from fsqp_cli.engine.evaluation.model import Linearisation, Model, Units
+from fsqp_cli.engine.iterations.guarded.hessians import Bfgs, Newton
 from fsqp_cli.engine.iterations.guarded.loop import USUAL_REACH, guarded_iterates
 from fsqp_cli.engine.iterations.published.loop import published_iterates
 from fsqp_cli.engine.iterations.state import Direction, State
@@ -15,10 +17,12 @@ from fsqp_cli.engine.rewrites.units import converted, in_units, natural_units
 from fsqp_cli.engine.run import Run
 from fsqp_cli.engine.snapshot import Snapshot
 from fsqp_cli.engine.starting import perturbations
-from fsqp_cli.engine.thresholds import LEAST_GAIN
+from fsqp_cli.engine.thresholds import LEAST_GAIN, ROUNDING
 
 #: The published method is not even tried if some quantity is this far from size 1.
 _BADLY_SCALED = 1e3
+#: A step below this share of the last shows more than linear convergence.
+_SUPERLINEAR = 0.01
 
 
 class Descent:
@@ -29,16 +33,20 @@ class Descent:
         self.sizes = Sizes(run.problem, start)
         self.state = State(run.model, start)
         self.iterates: Iterator[Direction] = published_iterates(self.state)
-        self.is_guarded, self.reach, self.shakes = False, USUAL_REACH, 0
+        self.hessian = Bfgs()
+        self.is_guarded, self.reach, self.shakes, self.plateaus = False, USUAL_REACH, 0, 0
         #: How many cycles in a row have gained nothing.
         self.idle = 0
         #: A minimum that has been verified, and then left in the hope of a lower one.
         self.minimum: Snapshot | None = None
         #: Starts yet to be tried for meeting the equalities.
         self.elsewhere = perturbations(run.problem, start.x)
-        units = natural_units(run.model, start, self.sizes.at(start.x))
-        factors = np.concatenate((units.x, [units.f], units.c))
-        if not 1 / _BADLY_SCALED <= factors.min() <= factors.max() <= _BADLY_SCALED:
+        self.ways_off: Iterator[tuple[Vector, float]] = iter(())
+        #: What the objective's slopes at the start promise over a step as long as x is large.
+        self._promise = float(self.sizes.steepest.dot(self.sizes.at(start.x)))
+        if run.model.has_some_hessian and not _suits_published(run):
+            self.restart(start)
+        elif _is_badly_scaled(natural_units(run.model, start, self.sizes.at(start.x))):
             run.note("scale", "changed to units in which all quantities are of similar size")
             self.restart(start)
 
@@ -56,22 +64,45 @@ class Descent:
         """How far the objective has come, in the user's units."""
         return max(self.run.highest - self.F, self.F - self.start.F)
 
+    @property
+    def magnitude(self) -> float:
+        """|F|, less any large constant, which only differences of F cannot see through."""
+        variation = 0 if self.state.model.differences.needed else max(self.span, self._promise)
+        return min(abs(self.F), variation or np.inf)
+
+    def is_closing_in(self, d: Vector) -> bool:
+        """Whether Newton's next step is so much shorter than the last that the curvature holds.
+
+        Towards an inflection the curvature fades, and each step is about half the last.
+        """
+        state = self.state
+        last = norm(state.here.x - state.previous.x)
+        return not self.hessian.has_hastened and norm(d) <= _SUPERLINEAR * last
+
+    def is_below(self, point: Snapshot, other: Snapshot) -> bool:
+        margin = LEAST_GAIN * self.magnitude + ROUNDING * abs(other.F)
+        return point.is_feasible and other.F - margin > point.F
+
     def announce(self, tag: str, text: str) -> None:
         """Say what is being done for the sake of further iterations, if any are allowed."""
         self.run.check_budget()
         self.run.note(tag, text)
 
-    def restart(self, here: Linearisation, H: Matrix | None = None) -> None:
+    def restart(self, here: Linearisation, H: Matrix | None = None, exact: bool = True) -> None:
         """Begin the guarded iteration at a point of the current model, in units that suit it."""
         run, old = self.run, self.state.model.units
+        if here is self.state.here and not self.state.is_feasible:
+            self.sizes.shrink_to_equalities(self.state.model, here)
         units = natural_units(self.state.model, here, self.sizes.at(here.x * old.x))
-        model = Model(in_units(run.problem, units), run.options, run.effort, units)
+        problem, independent = in_units(run.problem, units), run.model.polytope.independent
+        model = Model(problem, run.options, run.effort, units, independent=independent)
         model.differences.sharpened = self.state.model.differences.sharpened
         if H is not None:
             ratio = units.x / old.x
             H = H * ratio * ratio[:, None] * (old.f / units.f)
         self.state = State(model, converted(here, old, model), H)
-        self.iterates = guarded_iterates(self.state, self.reach, is_guess=H is None)
+        self.hessian = (Newton if model.has_some_hessian and exact else Bfgs)(is_guess=H is None)
+        self.iterates = guarded_iterates(self.state, self.hessian, self.reach)
         self.is_guarded = True
 
     def restart_at(self, x: Vector | None) -> bool:
@@ -86,9 +117,22 @@ class Descent:
     def concluded(self, inform: Inform) -> Inform:
         """The verdict. A minimum that was left stands, unless a lower point has been found."""
         other, minimum = self.run.answer(inform), self.minimum
-        if minimum is None or inform.status not in ("solved", "stalled"):
-            return inform
-        if other and minimum.F - LEAST_GAIN * abs(minimum.F) > other.F:
+        if (
+            minimum is None
+            or inform == Inform.UNBOUNDED
+            or (other and self.is_below(other, minimum))
+        ):
             return inform
         self.run.latest = minimum
         return Inform.SOLVED
+
+
+def _suits_published(run: Run) -> bool:
+    """Whether the problem is of the kind that FSQP was made for, and its start was feasible."""
+    is_its_kind = run.model.ni > 0 or run.model.nf > 1
+    return is_its_kind and not run.iterations[1] and run.options.hessian == "auto"
+
+
+def _is_badly_scaled(units: Units) -> bool:
+    factors = np.concatenate((units.x, [units.f], units.c))
+    return not 1 / _BADLY_SCALED <= factors.min() <= factors.max() <= _BADLY_SCALED

@@ -21,6 +21,7 @@ REMEDIES: dict[Condition, tuple[Callable[[Descent, Diagnosis], bool], ...]] = {
     Condition.STALLED: (leave_saddle, restart, shake),
     Condition.OFF_EQUALITIES: (restore,),
     Condition.WRONG_GRADIENT: (),
+    Condition.MINIMUM: (),
     Condition.STATIONARY: (leave_saddle, leave_plateau),
     Condition.DEGENERATE: (leave_saddle, shake, leave_plateau),
 }

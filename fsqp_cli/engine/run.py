@@ -33,6 +33,8 @@ class Run:
         #: The largest objective of phase 2 so far.
         self.highest = -np.inf
         self.detours = 0
+        #: Whether phase 1 has ended once without a feasible point, and is trying other starts.
+        self.is_retrying = False
         self.conflict: Conflict | None = None
 
     def merge(self, pairs: Pairs) -> None:
@@ -55,12 +57,13 @@ class Run:
     def record(self, state: State, d0: Direction | None) -> None:
         """Count an iterate, keep it if it is the best, and tell the listeners."""
         model, step = state.model, state.step
-        if model.phase == 1 and self.iterations[2]:
+        if model.phase == 1 and (self.iterations[2] or self.is_retrying):
             return  # Points tried while regaining feasibility are not iterates.
         self.iterations[model.phase] += 1
         t, tilt = (step.t, step.tilt) if step else (None, None)
         worst = max(F for F, _ in state.recent) if state.nonmonotone else None
-        self.keep(Snapshot(model, state.here, d0, self.iterations[model.phase], t, tilt, worst))
+        count = self.iterations[model.phase]
+        self.keep(Snapshot(model, state.here, state.is_feasible, d0, count, t, tilt, worst))
         if self.listeners:
             iterate = self.as_iterate(self.latest)
             for listener in self.listeners:
@@ -74,11 +77,12 @@ class Run:
         if model.phase == 2:
             self.highest = max(self.highest, snapshot.F)
             is_better = self.best is None or snapshot.F <= self.best.F
-            if is_better and model.snecv(snapshot.here.c) <= self.options.epseqn:
+            if is_better and snapshot.is_feasible:
                 self.best = snapshot
 
     def check_budget(self) -> None:
-        if self.iterations[1] + self.iterations[2] >= self.options.miter:
+        is_spent = self.iterations[1] + self.iterations[2] >= self.options.miter
+        if not self.spend_detour() if self.is_retrying else is_spent:
             raise Stop(Inform.ITERATION_LIMIT)
         self.effort.check_clock()
 

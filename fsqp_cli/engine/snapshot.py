@@ -1,5 +1,6 @@
 """An iterate as the engine keeps it, and its translation into the user's units and rows."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +17,14 @@ from fsqp_cli.engine.iterations.state import Direction
 class Snapshot(NamedTuple):
     model: Model
     here: Linearisation
+    is_feasible: bool
     d0: Direction | None = None
     iteration: int = 0
     step: float | None = None
     tilt: float | None = None
     recent_worst: float | None = None
+    #: The variables that have no effect here, if it is a minimum.
+    undetermined: Sequence[int] = ()
 
     @property
     def x(self) -> Vector:
@@ -32,7 +36,7 @@ class Snapshot(NamedTuple):
 
 
 def as_iterate(problem: Problem, snapshot: Snapshot, effort: Effort) -> Iterate:
-    model, here, d0 = snapshot[:3]
+    model, here, d0 = snapshot.model, snapshot.here, snapshot.d0
     units, sign = model.units, -1 if problem.maximize else 1
     c = here.f * units.f * units.rows if model.phase == 1 else here.c * units.c
     iterate = infeasible_iterate(problem, snapshot.x, c, effort)
@@ -42,7 +46,7 @@ def as_iterate(problem: Problem, snapshot: Snapshot, effort: Effort) -> Iterate:
     if model.phase == 2:
         snecv = model.snecv(here.c)
         values = RowValues(sign * units.f * here.f, iterate.values.constraints)
-        known.update(phase=2, values=values, snecv=snecv, feasible=snecv <= model.options.epseqn)
+        known.update(phase=2, values=values, snecv=snecv, feasible=snapshot.is_feasible)
         if model.nf:
             known.update(objective=sign * snapshot.F + 0.0)
         if snapshot.recent_worst is not None:

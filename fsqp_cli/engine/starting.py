@@ -13,11 +13,13 @@ from fsqp_cli.engine.classic import enter_polytope, feasibility_problem, first_i
 from fsqp_cli.engine.curvature.sizes import Sizes
 from fsqp_cli.engine.evaluation.model import Linearisation, Model, Point, Stop, Units, all_finite
 from fsqp_cli.engine.evaluation.polytope import Polytope
+from fsqp_cli.engine.iterations.guarded.hessians import Bfgs
 from fsqp_cli.engine.iterations.guarded.loop import guarded_iterates
 from fsqp_cli.engine.iterations.state import Direction, State
 from fsqp_cli.engine.rewrites.pairs import Pairs
 from fsqp_cli.engine.rewrites.units import converted, in_units, power_of_two
 from fsqp_cli.engine.run import Run
+from fsqp_cli.engine.snapshot import Snapshot
 from fsqp_cli.engine.thresholds import CANCELLED, LEAST_GAIN, STAND_IN
 
 #: How far perturbations go, in the variables' sizes, and how wide a rim by the bounds they shun.
@@ -27,6 +29,8 @@ _RIM_SHARES = (1, 1e-2, 1e-5, 1e-8)
 _AS_ZERO = 1e-9
 #: Phase 1 tries again in new units only while that leaves less than this share of the violation.
 _WORTH_REPEATING = 0.9
+#: Another try's end is reported only if it leaves this share less of the violation.
+_CLOSER = 0.01
 #: A pair is within this distance of its boundary, with normals this close to opposite, and with
 #: values that are proportional to this accuracy.
 _ON_BOUNDARY, _OPPOSITE, _PROPORTIONAL = 1e-7, 1e-9, 1e-11
@@ -34,12 +38,13 @@ _ON_BOUNDARY, _OPPOSITE, _PROPORTIONAL = 1e-7, 1e-9, 1e-11
 
 def find_start(run: Run) -> Linearisation:
     start, g = enter_polytope(run)
-    closest, undefined = None, None
+    closest: tuple[Vector, Vector, Snapshot | None] | None = None
+    undefined = None
     for x in chain([start], perturbations(run.problem, start)):
         if x is not start:
             run.note("nudge", "tried again from a point near the start")
             g = run.model.inequalities(x)
-        reached = reduce_violation(run, x, g)
+        reached = reduce_violation(run, x, g) if closest is None else _retried(run, x, g)
         if reached is None:
             continue
         origin, (x, g, gradients) = x, reached
@@ -51,13 +56,27 @@ def find_start(run: Run) -> Linearisation:
             return first
         if g.max(initial=0) <= 0:
             undefined = undefined or run.start
-        elif closest is None or g.max() < closest[1].max():
+        elif closest is None:
             closest = x, g, run.latest
+        elif g.max() < (1 - _CLOSER) * closest[1].max():
+            closest = x, g, None
     if undefined or closest is None:
         run.latest, run.start = None, undefined or run.start
         raise Stop(Inform.UNDEFINED)
     run.start, run.latest = closest[:2], closest[2]
     raise Stop(Inform.NO_FEASIBLE_POINT)
+
+
+def _retried(run: Run, x: Vector, g: Vector) -> tuple[Vector, Vector, Matrix | None] | None:
+    """Phase 1 once more. Its steps are not iterates, and no limit spoils the first verdict."""
+    run.is_retrying = True
+    try:
+        run.effort.check_clock()
+        return reduce_violation(run, x, g)
+    except Stop:
+        return None
+    finally:
+        run.is_retrying = False
 
 
 def _first_defined(run: Run, x: Vector, g: Vector, origin: Vector) -> Linearisation | None:
@@ -124,7 +143,7 @@ def reduce_violation(run: Run, x: Vector, g: Vector) -> tuple[Vector, Vector, Ma
             1 / max(2 * start.F, CANCELLED), steepness if start.F > 1 else np.inf
         )
         state = State(model, start, H)
-        iterates = islice(guarded_iterates(state), 20 + 2 * model.n)
+        iterates = islice(guarded_iterates(state, Bfgs()), 20 + 2 * model.n)
         reached = reaches_zero(run, state, iterates, _has_levelled_off)
         here = converted(state.here, units, plain)
         if reached or not np.maximum(here.f, 0).sum() < _WORTH_REPEATING * before:

@@ -9,6 +9,11 @@ OPERANDS = Limit(55_000_000, "operands that depend on variables", FEWER)
 CHAIN_PRODUCTS = Limit(4_000_000_000, "products in the chain rule for the gradients", FEWER)
 VARIABLES = Limit(10_000, "variables", "The method keeps a dense Hessian.")
 ROWS = Limit(2_500_000, "objectives and constraints", FEWER)
+NONZEROS = Limit(
+    100_000_000,
+    "nonzeros in the derivatives",
+    "Use fewer rows or variables, or give a long sum that many rows share a variable of its own.",
+)
 MATRIX = Limit(
     200_000_000,
     "entries in the dense matrix of gradients (rows times variables)",

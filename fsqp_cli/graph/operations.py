@@ -28,6 +28,10 @@ class Operation(NamedTuple):
     arity: int = 1
     constant_slot: int | None = None
 
+    @property
+    def is_curved(self) -> bool:
+        return self.kind in (Kind.POLYNOMIAL, Kind.SMOOTH)
+
 
 def _special(name: str) -> Function:
     def function(a: Any) -> Any:

@@ -85,6 +85,7 @@ class Fenced(Functions):
 
     def __init__(self, block, allows):
         self.block, self.count, self.allows = block, block.count, allows
+        self.without_hessian = block.rows_without_hessian().tolist()
 
     def values(self, x, rows=None):
         assert not self.count or self.allows(x), f"evaluated at {x}"
@@ -93,6 +94,14 @@ class Fenced(Functions):
     def gradients(self, x):
         assert not self.count or self.allows(x), f"differentiated at {x}"
         return self.block.gradients(x)
+
+    def hessian(self, x, weights):
+        assert self.allows(x), f"differentiated twice at {x}"
+        return self.block.hessian(x, weights)
+
+    def residuals(self):
+        block = self.block.residuals()
+        return block and Fenced(block, self.allows)
 
 
 def fenced(name, strict):

@@ -239,7 +239,7 @@ def test_an_exception_passes_through_with_the_result_so_far(kind):
     ],
 )
 def test_an_optional_test_stops_the_run_when_first_met(classic, test, passes):
-    result, seen = watch("hs043", classic=classic, **test)
+    result, seen = watch("hs043", classic=classic, hessian="bfgs", **test)
     met = [passes(*pair) for pair in zip(seen.iterates, seen.iterates[1:], strict=False)]
     assert result.inform == 0
     assert result.d0norm > 1e-5

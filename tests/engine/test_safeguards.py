@@ -170,7 +170,7 @@ def test_a_wrong_gradient_ends_the_run_early():
         lambda x: plain.objectives.gradients(x) * [1, -1],
         True,
     )
-    result = solve(replace(plain, objectives=wrong))
+    result = solve(replace(plain, objectives=wrong), hessian="bfgs")
     assert result.status == "stalled"
     assert "supplied gradient of the objective" in result.message
     assert "along x[2]" in result.message

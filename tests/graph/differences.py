@@ -17,3 +17,17 @@ def assert_gradients_agree(block, x, directions, tolerance=1e-6):
             if agrees.all():
                 break
         assert agrees.all(), f"rows {np.flatnonzero(~agrees)} along {direction}"
+
+
+def assert_hessians_agree(block, x):
+    """The dense and the sparse Hessian must both match differences of the gradients."""
+    weights = np.cos(np.arange(block.count)) + 0.5
+
+    def change(step):
+        return weights @ (block.gradients(x + step) - block.gradients(x - step))
+
+    # Richardson's extrapolation of two central differences.
+    measured = np.array([(8 * change(h) - change(2 * h)) / 12e-5 for h in 1e-5 * np.eye(len(x))])
+    allowed = 1e-6 * (abs(measured).max() + (abs(weights) @ abs(block.gradients(x))).max()) + 1e-8
+    for H in (block.hessian(x, weights), block.sparse_hessian(x, weights).dense(len(x))):
+        assert abs(H - measured).max() <= allowed

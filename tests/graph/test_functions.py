@@ -168,10 +168,3 @@ def test_batches_and_dense_accumulation_change_nothing(monkeypatch, shape):
         assert defined[:2].all() and defined[:, 1:].all()
         np.testing.assert_array_equal(np.isfinite(found), defined)
         np.testing.assert_allclose(found[defined], expected[defined], rtol=1e-12)
-
-
-def test_a_few_rows_of_a_wide_block_have_the_same_gradients_alone():
-    text = "variables: {a: 1, b: 2}\nminimize: 3*sin(a*t)*b for t in 1..5000\n"
-    block, x, t = load(text).problem.objectives, np.array([0.3, 2.0]), np.array([8, 4000])
-    expected = np.column_stack((6 * t * np.cos(0.3 * t), 3 * np.sin(0.3 * t)))
-    assert block.narrowed(t - 1).gradients(x) == pytest.approx(expected)

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.graph.differences import assert_gradients_agree
+from tests.graph.differences import assert_gradients_agree, assert_hessians_agree
 from tests.readers.yaml.support import objectives
 
 CHOICE, SUM, PRODUCT, NEGATION, POWER, ATOM = range(6)
@@ -122,3 +122,4 @@ def test_a_printed_expression_has_its_value_and_its_derivatives(expression, copi
         "definitions:\n  f(t): t*cos(t + x[1])",
     )
     assert_gradients_agree(tilted, np.array(x), np.eye(3))
+    assert_hessians_agree(tilted, np.array(x))

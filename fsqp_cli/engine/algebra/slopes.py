@@ -1,5 +1,6 @@
 """Gradients stacked as the rows of one matrix, without copying them when they are many."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -71,9 +72,17 @@ def distances(slopes: Slopes, point: Vector) -> Vector:
 
 
 def row_norms(rows: Matrix) -> Vector:
-    return np.asarray(np.sqrt(np.vecdot(rows, rows)))
+    norms: Vector = np.sqrt(np.vecdot(rows, rows))
+    return norms
 
 
 def norm(vector: Vector) -> float:
     """As `numpy.linalg.norm`, in a third of the time."""
-    return float(vector.dot(vector) ** 0.5)
+    return math.sqrt(vector.dot(vector))
+
+
+def largest(array: Vector | Matrix) -> float:
+    """The largest magnitude, or NaN. `argmax` takes a third of the time of `max`."""
+    magnitudes = np.abs(array)
+    top: float = magnitudes.item(magnitudes.argmax())
+    return top

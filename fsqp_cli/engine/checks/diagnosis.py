@@ -18,6 +18,7 @@ class Condition(Enum):
     STALLED = "not stationary, and a restart has already gained nothing"
     OFF_EQUALITIES = "not getting closer to the nonlinear equalities"
     WRONG_GRADIENT = "failing because a supplied gradient is wrong"
+    MINIMUM = "a strict minimum, by its exact curvature"
     STATIONARY = "a minimum, unless it is a saddle or a plateau"
     DEGENERATE = "stationary, where derivatives cannot tell whether it is a minimum"
 
@@ -27,16 +28,19 @@ class Diagnosis(NamedTuple):
     #: How the run ends if no remedy applies.
     verdict: Inform
     second_order: stationarity.SecondOrder | None = None
+    was_slow: bool = False
 
 
 def examine(descent: Descent, cycle: Cycle) -> Diagnosis:
+    if stationarity.is_regular_minimum(descent, cycle):
+        return Diagnosis(Condition.MINIMUM, Inform.SOLVED)
     if _has_wrong_gradient(descent, cycle):
         return Diagnosis(Condition.WRONG_GRADIENT, Inform.NO_STEP)
     if cycle.misses_equalities:
         return Diagnosis(Condition.OFF_EQUALITIES, cycle.failure)
     here, is_idle = stationarity.second_order(descent, cycle), descent.idle > 0
     if not (here and cycle.is_feasible and (is_idle or not cycle.is_slow)):
-        return Diagnosis(Condition.UNFINISHED, cycle.failure, here)
+        return Diagnosis(Condition.UNFINISHED, cycle.failure, here, cycle.is_slow)
     if stationarity.is_stationary(descent, here, is_last_resort=is_idle):
         is_degenerate = stationarity.is_degenerate(descent, here)
         condition = Condition.DEGENERATE if is_degenerate else Condition.STATIONARY
@@ -47,9 +51,8 @@ def examine(descent: Descent, cycle: Cycle) -> Diagnosis:
 def _has_wrong_gradient(descent: Descent, cycle: Cycle) -> bool:
     """Whether the search is failing for a supplied gradient, which no remedy could make good."""
     run, step = descent.run, descent.state.step
-    is_by_hand = run.model.objectives.gradients_by_hand or run.model.constraints.gradients_by_hand
     is_failing = not cycle.has_advanced or (step is not None and step.t < _TINY_STEP)
-    if not (is_by_hand and is_failing and descent.is_guarded and run.latest):
+    if not (run.model.is_by_hand and is_failing and descent.is_guarded and run.latest):
         return False
     wrong = wrong_slope(run, run.latest, tolerance=_GROSS_ERROR)
     return wrong is not None and wrong.by_hand

@@ -8,9 +8,9 @@ from fsqp_cli.core.findings import Findings, Function, Undefined, WrongSlope
 from fsqp_cli.core.problem import Matrix, NoFunctions, Rows, Vector
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.algebra import qp
+from fsqp_cli.engine.algebra.dense import independent_rows
 from fsqp_cli.engine.algebra.slopes import row_norms
 from fsqp_cli.engine.evaluation.model import Model, Point, all_finite
-from fsqp_cli.engine.evaluation.polytope import independent_rows
 from fsqp_cli.engine.run import Run
 from fsqp_cli.engine.snapshot import Snapshot, in_solver_order, solver_rows
 from fsqp_cli.engine.thresholds import CANCELLED, RUNAWAY
@@ -48,7 +48,7 @@ def investigate(run: Run, inform: Inform) -> Findings:
         least = min(RUNAWAY, growth.max()) if inform == Inform.UNBOUNDED else RUNAWAY
         findings.runaway = np.flatnonzero(growth >= max(least, growth.max() / RUNAWAY)).tolist()
     if inform == Inform.SOLVED and latest.model.phase == 2:
-        findings.runaway = _endless(run, latest)
+        findings.runaway, findings.undetermined = _endless(run, latest), [*latest.undetermined]
     if has_failed:
         findings.wrong_slope = wrong_slope(run, latest)
     if has_failed and latest.model.phase == 2:

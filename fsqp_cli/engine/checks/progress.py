@@ -9,6 +9,7 @@ from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.algebra.slopes import norm
 from fsqp_cli.engine.checks.stopping import passes_optional_test
 from fsqp_cli.engine.descent import Descent
+from fsqp_cli.engine.evaluation.equalities import terms_of
 from fsqp_cli.engine.evaluation.model import Breakdown, Point, Stop
 from fsqp_cli.engine.iterations.state import Direction, State
 from fsqp_cli.engine.thresholds import CANCELLED, LEAST_GAIN, RUNAWAY
@@ -25,6 +26,9 @@ class Patience(NamedTuple):
 
 _WITH_PUBLISHED = Patience(iterations=20, per_variable=0, short=0.5, short_steps=1)
 _WITH_GUARDED = Patience(iterations=20, per_variable=2, short=0.1, short_steps=5)
+#: With exact curvature at hand, the published method gets so many steps. From then on each d0 must
+#: be below this share of the last, as it is near a regular minimum.
+_GRACE, _FAST = 4, 1 / 3
 #: An objective this many times below its first size is unbounded if a variable runs away, and one
 #: below the second is so in any case. So is one that falls while x grows by the third factor.
 _ABSURD_DEPTH, _ENDLESS_DEPTH, _ENDLESS_GROWTH = 1e20, 1e100, 1e50
@@ -36,6 +40,8 @@ class Cycle(NamedTuple):
     #: The latest d0, which is from the iterate before the last if the last QP failed.
     d0: Direction | None
     iterations: int
+    #: Whether it ended because d0 was short, or had nothing to gain.
+    has_settled: bool
     #: Whether it was cut short while still under way.
     is_slow: bool
     #: What to report if nothing better comes.
@@ -50,31 +56,44 @@ def run_cycle(descent: Descent) -> Cycle:
     run, state, model = descent.run, descent.state, descent.state.model
     patience = _WITH_GUARDED if descent.is_guarded else _WITH_PUBLISHED
     most = patience.iterations + patience.per_variable * model.n
-    before, d0, is_slow, failure = state.here.point, None, False, Inform.NO_STEP
+    is_constant = model.objectives.linear and not np.count_nonzero(state.here.G)
+    must_be_fast = model.has_some_hessian and not descent.is_guarded
+    before, d0, failure = state.here.point, None, Inform.NO_STEP
     count = short_steps = lost_steps = 0
+    is_slow, has_settled, last_norm = False, False, np.inf
     try:
         for count, d0 in enumerate(run.recorded(state, descent.iterates)):
-            if passes_optional_test(state, d0) or (state.is_feasible and not model.nf):
+            if passes_optional_test(state, d0) or (state.is_feasible and is_constant):
                 raise Stop(Inform.SOLVED)
-            if _is_unbounded(descent):
+            if state.here.F < 0 and _is_unbounded(descent):
                 raise Stop(Inform.UNBOUNDED)
-            is_lost_in_rounding = -d0.slope <= MACHINE_EPSILON * abs(state.here.F)
-            lost_steps = lost_steps + 1 if is_lost_in_rounding else 0
+            lost_steps = lost_steps + 1 if _is_lost_in_rounding(descent, d0) else 0
             # A restart is made in order to move, so its first d0 is taken however short it is.
             may_end = (count > 0 or not descent.is_guarded) and state.is_feasible
-            if (may_end and (lost_steps or _is_short(state, d0))) or lost_steps > 2:
-                break
-            if count and state.step is None:
+            has_settled = may_end and (lost_steps > 0 or _is_short(state, d0))
+            if has_settled or lost_steps > 2 or (count and state.step is None):
                 break
             short_steps = short_steps + 1 if _is_crawling(descent, patience.short) else 0
-            if count >= most or short_steps >= patience.short_steps:
+            is_linear = must_be_fast and count >= _GRACE and d0.norm > _FAST * last_norm
+            if is_linear or count >= most or short_steps >= patience.short_steps:
                 is_slow = d0.norm > 10 * run.options.eps
                 break
+            last_norm = d0.norm
     except Breakdown as stop:
         failure = stop.inform
     has_advanced, misses = _has_advanced(descent, before), _misses_equalities(descent, before)
     descent.idle = 0 if has_advanced or not descent.is_guarded else descent.idle + 1
-    return Cycle(d0, count, is_slow, failure, has_advanced, state.is_feasible, misses)
+    return Cycle(d0, count, has_settled, is_slow, failure, has_advanced, state.is_feasible, misses)
+
+
+def _is_lost_in_rounding(descent: Descent, d0: Direction) -> bool:
+    gain, state = -d0.slope / MACHINE_EPSILON, descent.state
+    if gain > abs(state.here.F):
+        return False
+    # The more of the objective is a constant, the less its rounding is a reason to stop.
+    return gain * state.model.units.f * abs(descent.F) <= descent.magnitude**2 and (
+        gain <= 0 or descent.F != 0
+    )
 
 
 def _is_short(state: State, d0: Direction) -> bool:
@@ -98,6 +117,8 @@ def _is_crawling(descent: Descent, short: float) -> bool:
 def _has_advanced(descent: Descent, before: Point) -> bool:
     state, merit = descent.state, descent.state.merit(descent.state.here.point)
     floor = _VANISHED * min(abs(descent.run.highest), 1) / state.model.units.f
+    if state.unseen_gain * state.model.units.f > LEAST_GAIN * descent.magnitude:
+        return True
     return state.merit(before) - merit > LEAST_GAIN * abs(merit) + floor
 
 
@@ -105,13 +126,17 @@ def _misses_equalities(descent: Descent, before: Point) -> bool:
     state = descent.state
     if state.is_feasible or not descent.is_guarded or holds_to_rounding(state):
         return False
-    return not state.model.snecv(state.here.c) < state.model.snecv(before.c) / 2
+    model, now = state.model, state.here.c
+    if model.snecv(now) <= model.options.epseqn:
+        # Only rows in tiny units are left, and SNECV does not show their progress.
+        return not np.abs(now[model.ni :]).sum() < np.abs(before.c[model.ni :]).sum() / 2
+    return not model.snecv(now) < model.snecv(before.c) / 2
 
 
 def holds_to_rounding(state: State) -> bool:
     """Whether each equality is within the noise of the terms that make it up."""
     here, ni = state.here, state.model.ni
-    return bool(np.all(np.abs(here.c[ni:]) <= CANCELLED * (np.abs(here.J[ni:]) @ np.abs(here.x))))
+    return bool(np.all(np.abs(here.c[ni:]) <= CANCELLED * terms_of(here.J[ni:], here.x)))
 
 
 def _is_unbounded(descent: Descent) -> bool:

@@ -4,25 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsqp_cli.engine.algebra.slopes import row_norms
+from fsqp_cli.engine.algebra.slopes import largest, row_norms
 from fsqp_cli.engine.checks.progress import Cycle
 from fsqp_cli.engine.checks.stopping import has_converged
-from fsqp_cli.engine.curvature.analysis import Curvature, measure_curvature
+from fsqp_cli.engine.curvature.analysis import FLAT, Curvature, measure_curvature
 from fsqp_cli.engine.descent import Descent
 from fsqp_cli.engine.evaluation.model import Stop
 from fsqp_cli.engine.iterations.direction import sqp_direction
 from fsqp_cli.engine.iterations.state import Direction, State
 from fsqp_cli.engine.iterations.updates import lagrangian_gradient
-from fsqp_cli.engine.thresholds import CANCELLED, LEAST_GAIN, STAND_IN
+from fsqp_cli.engine.thresholds import CANCELLED, DEGENERATE, LEAST_GAIN, STAND_IN, WEAK
 
-#: A constraint whose multiplier is this many times too large has no true one.
-_DEGENERATE = 1e4
 #: A slope this many times all that the run has seen belongs to a root or a pole.
 _CLIFF = 1e6
 #: Noise in the functions can keep a search from getting closer than this, whatever eps is.
 _NOISE = 3e-7
-#: An objective this many times its own variation is mostly a constant.
-_MOSTLY_CONSTANT = 1e4
 #: Even a stalled run may not leave this share of the objective to gain.
 _LITTLE = 1e-4
 #: How many times eps of the objective a long step and a short one may still promise.
@@ -37,6 +33,27 @@ class SecondOrder(NamedTuple):
     newton: Direction
 
 
+def is_regular_minimum(descent: Descent, cycle: Cycle) -> bool:
+    """Whether the last d0, as Newton's step, already proves a strict minimum beyond all doubt."""
+    state, d0, face = descent.state, cycle.d0, descent.hessian.exact_along
+    if not (d0 and face and cycle.has_settled) or state.model.is_by_hand:
+        return False
+    model, unit, eps = state.model, state.model.units.f, state.model.options.eps
+    sizes = descent.sizes.at(descent.x) / model.units.x
+    span, value, force = descent.span / unit, descent.magnitude / unit, face.force * largest(sizes)
+    scale, curvatures = max(span, value), np.linalg.eigvalsh(state.H * sizes * sizes[:, None])
+    return bool(
+        descent.is_closing_in(d0.d)
+        and largest(state.H.dot(d0.d) * sizes) <= WEAK * scale
+        and _gain(state, d0) <= _LONG_GAIN * eps * (value + eps * span)
+        and _lacking(state, d0) <= _SHORT_GAIN * eps * scale
+        and curvatures[0] > FLAT * max(scale, force, curvatures[-1])
+        and face.weakest_hold(state, d0) > STAND_IN * max(face.force, WEAK * scale)
+        and force <= _CLIFF * scale
+        and (not model.nc or largest(d0.constraints) <= DEGENERATE * max(force, span))
+    )
+
+
 def second_order(descent: Descent, cycle: Cycle) -> SecondOrder | None:
     """None if a QP failed."""
     state, units = descent.state, descent.state.model.units
@@ -45,6 +62,7 @@ def second_order(descent: Descent, cycle: Cycle) -> SecondOrder | None:
     # Beside an objective that is all but 0, every variable would seem to matter.
     if not cycle.is_slow and abs(descent.F) > CANCELLED * min(descent.span, 1):
         descent.sizes.shrink(state, cycle.d0)
+    descent.sizes.shrink_in_cusps(state, cycle.d0)
     sizes = descent.sizes.at(descent.x) / units.x
     curvature = measure_curvature(state, cycle.d0, sizes, descent.span / units.f, cycle.iterations)
     if not (cycle.is_slow and cycle.has_advanced):
@@ -89,22 +107,45 @@ def gain_is_negligible(state: State, here: SecondOrder, is_last_resort: bool) ->
     _, curvature, newton = here
     # A search that finds nothing along so short a step has met the noise in the functions.
     eps = max(state.model.options.eps, _NOISE if is_last_resort else 0)
-    # A constant added to the objective must not make every gain look small.
-    value = min(
-        curvature.value, _MOSTLY_CONSTANT * max(curvature.span, curvature.force, curvature.stiffest)
-    )
+    value = curvature.value
     # An objective whose minimum is 0 gives nothing to be relative to.
     floor = (100 if is_last_resort else 1) * eps * min(curvature.span, 1 / state.model.units.f)
     little = _LITTLE * value + floor
     if curvature.force and _is_doubtful(newton, curvature, little):
         return False
-    # What the equalities still lack is for epseqn to judge.
-    gain = min(-newton.slope - state.penalty(state.here.c), -state.objective_slope(newton.d))
+    if _lacking(state, newton) > (
+        little if is_last_resort else _SHORT_GAIN * (eps * value + floor)
+    ):
+        return False
+    gain = _gain(state, newton)
     gain -= curvature.rounding(newton.d)
     is_short = bool(np.all(np.abs(newton.d) <= 10 * eps * curvature.sizes))
     if gain <= eps * ((_SHORT_GAIN if is_short else _LONG_GAIN) * value + floor):
         return True
     return is_last_resort and gain <= little and (is_short or gain <= eps**2 * curvature.stiffest)
+
+
+def _gain(state: State, d0: Direction) -> float:
+    """What a step promises the objective, besides meeting the equalities."""
+    gain = min(-d0.slope - state.penalty(state.here.c), -state.objective_slope(d0.d))
+    return gain + _unspent(state, d0)
+
+
+def _unspent(state: State, d0: Direction) -> float:
+    """What the way to its bounds would gain, where that was too short for the QP to see."""
+    bounds = d0.solution.bounds
+    if not np.count_nonzero(bounds):
+        return 0.0
+    gaps = np.where(bounds > 0, state.upper, state.lower) - d0.d
+    return max(float(bounds[bounds != 0].dot(gaps[bounds != 0])), 0.0)
+
+
+def _lacking(state: State, d0: Direction) -> float:
+    """What meeting the equalities would yet do to the objective, unless a given epseqn judges."""
+    model = state.model
+    if not model.ne or model.options.is_epseqn_given:
+        return 0.0
+    return float(np.abs(d0.constraints[model.ni :]).dot(np.abs(state.here.c[model.ni :])))
 
 
 def _is_doubtful(newton: Direction, curvature: Curvature, little: float) -> bool:
@@ -120,7 +161,9 @@ def forces_cancel(state: State, d0: Direction) -> bool:
     here, tolerance = state.here, 10 * state.model.options.eps
     forces = np.abs(d0.objectives) @ np.abs(here.G) + np.abs(d0.solution.bounds)
     residual = np.abs(lagrangian_gradient(state.model, here, d0))
-    return -d0.slope <= tolerance * abs(here.F) and bool(np.all(residual <= tolerance * forces))
+    return _unspent(state, d0) - d0.slope <= tolerance * abs(here.F) and bool(
+        np.all(residual <= tolerance * forces)
+    )
 
 
 def is_degenerate(descent: Descent, here: SecondOrder) -> bool:
@@ -136,4 +179,4 @@ def is_degenerate(descent: Descent, here: SecondOrder) -> bool:
     units, sizes = state.model.units, curvature.sizes
     at_start = row_norms(descent.start.J * (units.x * sizes)) / units.c
     forces = np.abs(here.d0.constraints) * np.maximum(at_start, row_norms(state.here.J * sizes))
-    return bool(np.any(forces > _DEGENERATE * max(curvature.force, curvature.span)))
+    return bool(np.any(forces > DEGENERATE * max(curvature.force, curvature.span)))

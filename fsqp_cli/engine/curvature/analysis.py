@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fsqp_cli.core.problem import Matrix, Vector
+from fsqp_cli.engine.algebra.dense import null_space
 from fsqp_cli.engine.algebra.slopes import norm, row_norms
 from fsqp_cli.engine.curvature.products import HessianProducts
 from fsqp_cli.engine.curvature.sizes import MOST_HELD, forces, significant_value
@@ -21,11 +22,13 @@ _MOST_VARIABLES, _KRYLOV_DIRECTIONS = 60, 20
 #: The error of a curvature, as a share of the largest, from exact gradients and estimated ones.
 _EXACT_NOISE, _ESTIMATED_NOISE = 1e-9, 1e-5
 #: Curvature below this share of the largest may hide a descent of higher order.
-_FLAT = 1e-5
+FLAT = 1e-5
 #: The error of a predicted gain, as a share of the forces that cancel in it.
 _GAIN_ROUNDING = 1e-13
-#: Unit normals are dependent, and a Krylov vector adds nothing, within these distances.
-_DEPENDENT, _SPANNED = 1e-9, 1e-6
+#: A Krylov vector this close to the others' span adds nothing.
+_SPANNED = 1e-6
+#: Differences lose so many times an objective's variation to a constant before it is noticed.
+_MOSTLY_CONSTANT = 1e4
 _UNDERFLOW = 1e-200
 
 
@@ -80,18 +83,18 @@ def measure_curvature(
     )
     stiffness = np.where(pull > 0, pull, STAND_IN * force or 1.0)
     H, influence = np.diag(stiffness / sizes**2), np.full(n, np.inf)
-    tangents, count = _null_space(normals), int(np.count_nonzero(free))
+    tangents, count = null_space(normals), int(np.count_nonzero(free))
     directions, along, flat = np.zeros((0, n)), np.zeros(0), 0.0
     if tangents.size:
         probe = HessianProducts(state, d0, sizes, free)
         noise = _ESTIMATED_NOISE if model.differences.needed else _EXACT_NOISE
-        flat = max(_FLAT, 10 * probe.delta)
-        if count <= max(_MOST_VARIABLES, iterations):
+        flat = max(FLAT, 10 * probe.delta)
+        if probe.exact is not None or count <= max(_MOST_VARIABLES, iterations):
             B = probe.products(np.eye(count))
             B = (B + B.T) / 2
             influence[free] = np.abs(B).max(axis=1) + pull[free]
             reduced, balance = tangents.T @ B @ tangents, _balance(B, stiffness[free] * bool(force))
-            basis, unit = _null_space(normals * balance), sizes[free] * balance
+            basis, unit = null_space(normals * balance), sizes[free] * balance
             inner = _convex(basis, basis.T @ (B * balance * balance[:, None]) @ basis, 1.0, noise)
         else:
             unit = sizes[free]
@@ -100,6 +103,9 @@ def measure_curvature(
             inner = _convex(tangents, reduced, across, noise)
         H[np.ix_(free, free)] = inner / unit / unit[:, None]
         directions, along = _principal_steps(tangents, reduced, probe.basis)
+    # A constant added to the objective must not make every gain look small.
+    variation = max(span, force, np.abs(along).max(initial=0))
+    value = min(value, (_MOSTLY_CONSTANT if model.differences.needed else 1) * variation)
     return Curvature(sizes, span, value, force, pull, H, directions, along, flat, influence)
 
 
@@ -142,13 +148,6 @@ def _binding_normals(state: State, d0: Direction, sizes: Vector, weak: float) ->
         return state.rows[binding]
     tied = state.here.slopes[(weights > WEAK).nonzero()[0]]
     return np.concatenate((state.rows[binding], tied[1:] - tied[0]))
-
-
-def _null_space(rows: Matrix) -> Matrix:
-    if not rows.size:
-        return np.eye(rows.shape[1])
-    _, singular, Vt = np.linalg.svd(rows / np.maximum(row_norms(rows), TINY)[:, None])
-    return Vt[np.count_nonzero(singular > _DEPENDENT) :].T
 
 
 def _krylov(probe: HessianProducts, tangents: Matrix, slope: Vector) -> tuple[Matrix, Matrix]:

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from fsqp_cli.core.problem import Functions, Mask, Matrix, Vector
+from fsqp_cli.core.problem import Mask, Matrix, Vector
 from fsqp_cli.engine.algebra import qp
-from fsqp_cli.engine.algebra.slopes import row_norms
+from fsqp_cli.engine.algebra.slopes import norm, row_norms
+from fsqp_cli.engine.curvature.sizes import forces
 from fsqp_cli.engine.evaluation.model import all_finite
 from fsqp_cli.engine.iterations.state import Direction, State
 from fsqp_cli.engine.iterations.updates import nonlinear_gradient
+from fsqp_cli.engine.thresholds import STAND_IN
 
 #: The steps that balance truncation against the error of exact, central and forward gradients.
 _EXACT, _CENTRAL, _FORWARD = 1e-7, 1e-6, 1e-4
@@ -24,10 +26,26 @@ class HessianProducts:
         self.basis = np.diag(sizes)[free]
         self.base = state.here.x, nonlinear_gradient(state.here, d0)
         blocks = (self.model.objectives, d0.objectives), (self.model.constraints, d0.constraints)
-        self.terms = [] if differences.needed else [_weighted(*b) for b in blocks if b[1].any()]
+        self.terms = [(block, weights) for block, weights in blocks if weights.any()]
         self.sizes, self.has_moved_inward = sizes, False
+        self.exact: Matrix | None = None
+        if self.model.has_hessian:
+            W = self.model.hessian(state.here.x, d0.objectives, d0.constraints)[np.ix_(free, free)]
+            self._confirm(W * sizes[free] * sizes[free, None], state.off_bounds[free])
+
+    def _confirm(self, W: Matrix, inward: Vector) -> None:
+        """Take the exact Hessian if one difference agrees with it.
+
+        Its author may have slipped, and beside a root or a pole it holds for no distance.
+        """
+        direction = inward / np.arange(1, len(W) + 1) ** 0.5
+        miss = norm(self.products(direction[None])[0] - direction @ W)
+        noise = self.delta * norm(sum(forces(self.state, self.d0), 0 * self.sizes) * self.sizes)
+        self.exact = W if miss <= STAND_IN * norm(direction @ W) + noise < np.inf else None
 
     def products(self, directions: Matrix) -> Matrix:
+        if self.exact is not None:
+            return directions @ self.exact
         changes = [self._change(step) for step in self.delta * directions @ self.basis]
         return np.array(changes) @ self.basis.T / self.delta
 
@@ -79,10 +97,3 @@ class HessianProducts:
             gradient = sum((w @ block.gradients(y) for block, w in self.terms), np.zeros(len(y)))
         gradient[model.polytope.lower == model.polytope.upper] = 0
         return gradient if all_finite(gradient) else None
-
-
-def _weighted(block: Functions, weights: Vector) -> tuple[Functions, Vector]:
-    """The block with its multipliers, or only the rows that have one if that is cheaper."""
-    rows = weights.nonzero()[0]
-    part = block.narrowed(rows)
-    return (block, weights) if part is None else (part, weights[rows])

@@ -3,9 +3,11 @@
 import numpy as np
 
 from fsqp_cli.core.problem import Problem, Rows, Vector
-from fsqp_cli.engine.evaluation.model import Linearisation
+from fsqp_cli.engine.algebra.slopes import norm
+from fsqp_cli.engine.evaluation.equalities import missed
+from fsqp_cli.engine.evaluation.model import Linearisation, Model
 from fsqp_cli.engine.iterations.state import Direction, State
-from fsqp_cli.engine.thresholds import CANCELLED, WEAK
+from fsqp_cli.engine.thresholds import CANCELLED, DEGENERATE, WEAK
 
 #: Constraints' forces beyond this many times the objective's only cancel each other.
 MOST_HELD = 100
@@ -46,6 +48,24 @@ class Sizes:
         slopes = forces(state, d0)[0]
         sizes = np.where(slopes * x > WEAK * value, np.maximum(x, value / slopes), np.inf)
         self.least = np.minimum(self.least, sizes * state.model.units.x)
+
+    def shrink_in_cusps(self, state: State, d0: Direction) -> None:
+        """A bound that holds an enormous force forms a cusp, across which there is little room."""
+        room = norm(forces(state, d0)[0]) / np.abs(d0.solution.bounds)
+        if (is_cusp := (room > 0) & (room < 1 / DEGENERATE)).any():
+            self.least = np.minimum(
+                self.least, np.where(is_cusp, room, np.inf) * state.model.units.x
+            )
+
+    def shrink_to_equalities(self, model: Model, here: Linearisation) -> None:
+        """Learn of variables far below their size from equalities that only seem to hold."""
+        if model.ne and model.snecv(here.c) <= model.options.epseqn:
+            h, J = here.c[model.ni :], here.J[model.ni :]
+            if (rows := missed(h, J, here.x)).any():
+                reach = np.abs(h[rows, None] / J[rows]).min(axis=0)
+                self.least = np.minimum(
+                    self.least, np.maximum(np.abs(here.x), reach) * model.units.x
+                )
 
 
 def forces(state: State, d0: Direction) -> tuple[Vector, Vector]:

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from fsqp_cli.core.options import MACHINE_EPSILON
-from fsqp_cli.core.problem import Functions, Matrix, Rows, Vector
+from fsqp_cli.core.problem import NO_ROWS, Functions, Matrix, Rows, Vector
 from fsqp_cli.engine.algebra import qp
 from fsqp_cli.engine.algebra.slopes import norm, row_norms
 from fsqp_cli.engine.evaluation.polytope import Polytope
@@ -48,7 +48,7 @@ class Differences:
 
     def _missing(self, block: Functions) -> Rows:
         if self.kind == "symbolic":
-            return np.array(block.without_gradient, dtype=np.intp)
+            return np.array(block.without_gradient, int) if block.without_gradient else NO_ROWS
         return np.arange(block.count)
 
     def steps(self, x: Vector) -> Vector:

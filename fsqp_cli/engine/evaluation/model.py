@@ -2,17 +2,19 @@
 
 import time
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from fsqp_cli.core.options import Options
-from fsqp_cli.core.problem import Functions, Matrix, Problem, Rows, Vector
+from fsqp_cli.core.problem import NO_ROWS, Functions, Mask, Matrix, Problem, Rows, Vector
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.algebra.slopes import Slopes, stack
 from fsqp_cli.engine.evaluation.differences import Differences
+from fsqp_cli.engine.evaluation.equalities import hold_relatively
 from fsqp_cli.engine.evaluation.polytope import Polytope
-from fsqp_cli.engine.rewrites.blocks import joined
+from fsqp_cli.engine.rewrites.blocks import joined, summed_hessians
 
 
 class Stop(Exception):
@@ -83,23 +85,38 @@ class Model:
         effort: Effort,
         units: Units | None = None,
         phase: int = 2,
+        independent: Rows | None = None,
     ) -> None:
         self.problem, self.options, self.effort, self.phase = problem, options, effort, phase
-        self.polytope = Polytope(problem)
+        self.polytope = Polytope(problem, independent)
         self.objectives = problem.objectives
         self.constraints = joined(problem.inequalities, problem.equalities)
         self.n, self.ni, self.ne = problem.n, problem.inequalities.count, problem.equalities.count
         self.nc = self.ni + self.ne
         self.units = units or Units(np.ones(self.n), 1.0, np.ones(self.nc))
-        self.absolute = np.flatnonzero(False if problem.absolute is None else problem.absolute)
+        self.absolute = NO_ROWS if problem.absolute is None else problem.absolute.nonzero()[0]
         #: The number of terms, which counts an absolute objective twice.
         self.nf = self.objectives.count + len(self.absolute)
+        #: The weights of one objective, or of none.
+        self.ones = np.ones(min(self.nf, 1))
         #: Whether objectives may be evaluated only where the inequalities hold.
         self.strict = options.strict and phase == 2
         blocks, least_step = (self.objectives, self.constraints), options.udelta / self.units.x
         self.differences = Differences(
             *blocks, self.polytope, self.ni, self.strict, options.gradients, least_step
         )
+        #: The rows of f and of c that `hessian` leaves out.
+        self.without_hessian = f, c = [block.rows_without_hessian() for block in blocks]
+        is_wanted = options.hessian != "bfgs" and not self.differences.needed
+        #: Whether `hessian` is to be used, and whether it is that of every function.
+        self.has_some_hessian = is_wanted and (
+            len(f) + len(c) == 0 or any(map(_knows_some, blocks))
+        )
+        self.has_hessian = is_wanted and len(f) + len(c) == 0
+
+    @property
+    def is_by_hand(self) -> bool:
+        return self.objectives.gradients_by_hand or self.constraints.gradients_by_hand
 
     def count(self, block: Functions, calls: int) -> None:
         if self.phase == 2 and block is self.objectives:
@@ -127,18 +144,29 @@ class Model:
         return Point(x, f, c) if all_finite(f) else None
 
     def satisfies_inequalities(self, c: Vector) -> bool:
-        return int(np.count_nonzero(c[: self.ni] <= 0)) == self.ni
+        return not self.ni or c.item(c[: self.ni].argmax()) <= 0
 
     def snecv(self, c: Vector) -> float:
         """The sum of the violations of the nonlinear equalities, in the user's units."""
-        return float(np.abs(c[self.ni :]) @ self.units.c[self.ni :]) if self.ne else 0.0
+        return float(np.abs(c[self.ni :]).dot(self.units.c[self.ni :])) if self.ne else 0.0
+
+    def meets_equalities(self, x: Vector, c: Vector, J: Matrix) -> bool:
+        options, problem = self.options, self.problem
+        if not self.ne:
+            return True
+        is_within = self.snecv(c) <= options.epseqn
+        if not is_within or options.is_epseqn_given or options.classic:
+            return is_within
+        start = np.where(problem.start == 0, 1, np.abs(problem.start)) / self.units.x
+        at = partial(self.values, problem.equalities)
+        return hold_relatively(problem, start, x, c[self.ni :], J[self.ni :], at)
 
     def terms(self, f: Vector) -> Vector:
         return np.concatenate((f, -f[self.absolute])) if len(self.absolute) else f
 
     def largest(self, f: Vector) -> float:
         """F, which is 0 if there is no objective."""
-        return float(self.terms(f).max() if self.nf > 1 else f[0] if self.nf else 0)
+        return f.item() if self.nf == 1 else float(self.terms(f).max()) if self.nf else 0.0
 
     def per_objective(self, per_term: Vector) -> Vector:
         """Weights of terms as signed weights of objectives."""
@@ -158,6 +186,22 @@ class Model:
                 return None
         return self.linearisation(point, G, J)
 
+    @cached_property
+    def equality_rows(self) -> Mask:
+        """Which of the QPs' rows, those of c and then the polytope's, are equalities."""
+        mask = np.zeros(self.nc + len(self.polytope.rows), bool)
+        mask[self.ni : self.nc] = mask[self.nc + self.polytope.inequalities :] = True
+        return mask
+
+    @cached_property
+    def residuals(self) -> Functions | None:
+        """If the objective is a sum of squares whose curvature is wanted, what it squares."""
+        return self.objectives.residuals() if self.nf == 1 and self.has_hessian else None
+
+    def hessian(self, x: Vector, objectives: Vector, constraints: Vector) -> Matrix:
+        """The Hessian of the Lagrangian with these multipliers."""
+        return summed_hessians(x, (self.objectives, objectives), (self.constraints, constraints))
+
     def linearisation(self, point: Point, G: Matrix, J: Matrix) -> Linearisation:
         slopes: Slopes = G
         if len(self.absolute):
@@ -166,5 +210,10 @@ class Model:
         return Linearisation(*point, G, J, self.terms(point.f), slopes, self.largest(point.f))
 
 
+def _knows_some(block: Functions) -> bool:
+    return not block.linear and len(block.rows_without_hessian()) < block.count
+
+
 def all_finite(values: Vector | Matrix) -> bool:
-    return int(np.count_nonzero(np.isfinite(values))) == values.size
+    # A sum of squares is finite only if every entry is, and is much the quicker test.
+    return bool(np.vdot(values, values) < np.inf or np.isfinite(values).all())

@@ -2,32 +2,37 @@
 
 import numpy as np
 
-from fsqp_cli.core.problem import Matrix, Problem, Rows, Vector
+from fsqp_cli.core.problem import NO_ROWS, Problem, Rows, Vector
 from fsqp_cli.engine.algebra import qp
+from fsqp_cli.engine.algebra.dense import independent_rows
 from fsqp_cli.engine.algebra.slopes import row_norms
 from fsqp_cli.engine.thresholds import CANCELLED, TINY
 
 #: What "to rounding" means for a linear row, relative to the sizes of its terms. The promise
 #: is 1e-12, and must hold in whatever order the terms are summed.
-ROUNDING = 0.9e-12
-#: A singular value below this share of the largest is 0.
-_RANK = 1e-11
+TO_ROUNDING = 0.9e-12
 
 
 class Polytope:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, independent: Rows | None = None) -> None:
         self.lower, self.upper = problem.lower, problem.upper
-        self.inequalities = len(problem.b)
-        self._all_rows = np.concatenate((problem.A, problem.E))
-        self._all_limits = np.concatenate((problem.b, problem.e))
-        self._sizes = np.abs(self._all_rows)
-        # A row written in tiny units must not pass for satisfied everywhere.
-        self._least_size = np.minimum(self._sizes.max(axis=1, initial=0), 1)
-        independent = independent_rows(problem.E * (self.lower < self.upper))
-        self.equalities = len(independent)
-        #: The QPs see these rows: all of A, and those of E that the others do not imply.
-        self.kept = np.concatenate((np.arange(self.inequalities), self.inequalities + independent))
-        self.rows, self.limits = self._all_rows[self.kept], self._all_limits[self.kept]
+        self.fixed = self.lower == self.upper
+        self.inequalities, A, E = len(problem.b), problem.A, problem.E
+        self._all_rows = np.concatenate((A, E)) if len(E) else A
+        self._all_limits = limits = np.concatenate((problem.b, problem.e))
+        if len(limits):
+            self._sizes = np.abs(self._all_rows)
+            # A row written in tiny units, or with a tiny limit, must not pass for satisfied.
+            least = np.minimum(np.where(limits == 0, 1, np.abs(limits)), 1)
+            self._least_size = np.minimum(self._sizes.max(axis=1), least)
+        if independent is None:
+            independent = independent_rows(E * ~self.fixed) if len(E) else NO_ROWS
+        #: The QPs see all the rows of A, and those of E that the others do not imply.
+        self.independent, self.equalities = independent, len(independent)
+        self.kept, self.rows, self.limits = np.arange(len(limits)), self._all_rows, limits
+        if self.equalities < len(E):
+            self.kept = np.append(np.arange(self.inequalities), self.inequalities + independent)
+            self.rows, self.limits = self.rows[self.kept], limits[self.kept]
 
     def clip(self, x: Vector) -> Vector:
         return np.minimum(np.maximum(x, self.lower), self.upper)
@@ -37,25 +42,32 @@ class Polytope:
 
         A speck left beside a bound could hide a saddle, or break a constraint like x y <= 0.
         """
-        y = np.where(solution.bounds < 0, self.lower, y)
-        return np.where(solution.bounds > 0, self.upper, y)
+        np.copyto(y, self.lower, where=solution.bounds < 0)
+        np.copyto(y, self.upper, where=solution.bounds > 0)
+        return y
 
     def values(self, x: Vector) -> Vector:
         """A x - b, then E x - e."""
-        return self._all_rows @ x - self._all_limits
+        values: Vector = self._all_rows.dot(x) - self._all_limits
+        return values
 
     def holds(self, x: Vector, equalities: bool = True) -> bool:
         """Whether the linear rows hold to rounding, at a point within the bounds."""
         if not len(self._all_limits):
             return True
         excess = self.values(x)
-        excess[self.inequalities :] = np.abs(excess[self.inequalities :]) if equalities else 0
-        allowed = ROUNDING * (self._least_size + self._sizes @ np.abs(x))
+        if len(excess) > self.inequalities:
+            excess[self.inequalities :] = np.abs(excess[self.inequalities :]) if equalities else 0
+        elif excess.item(excess.argmax()) <= 0:
+            return True
+        allowed = TO_ROUNDING * (self._least_size + self._sizes.dot(np.abs(x)))
         return int(np.count_nonzero(excess <= allowed)) == len(excess)
 
     def room(self, x: Vector) -> Vector:
         """The limits of `rows` on a step from x. Rounding is forgiven, so d = 0 fits."""
-        room = np.maximum(self.limits - self.rows @ x, 0)
+        if not self.inequalities:
+            return np.zeros(self.equalities)
+        room: Vector = np.maximum(self.limits - self.rows.dot(x), 0)
         room[self.inequalities :] = 0
         return room
 
@@ -81,8 +93,8 @@ class Polytope:
 
     def _projected(self, x: Vector, give: float) -> Vector | None:
         rows, room, equalities = self.rows, self.limits - self.rows @ x, self.equalities
-        if give:
-            slack = give * ROUNDING * (self._least_size + self._sizes @ np.abs(x))
+        if give and len(self._all_limits):
+            slack = give * TO_ROUNDING * (self._least_size + self._sizes @ np.abs(x))
             excess, both = self.values(x), slice(self.inequalities, None)
             rows, equalities = np.concatenate((self._all_rows, -self._all_rows[both])), 0
             room = np.concatenate((slack - excess, slack[both] + excess[both]))
@@ -97,21 +109,3 @@ class Polytope:
         nearest = qp.QP(identity, origin, lower / unit, upper / unit, rows, room / unit, equalities)
         solution = qp.solve(nearest)
         return None if solution is None else self.landed(self.clip(x + unit * solution.d), solution)
-
-
-def independent_rows(rows: Matrix) -> Rows:
-    """A largest set of rows that are linearly independent, in their order."""
-    lengths = row_norms(rows)
-    candidates = lengths.nonzero()[0]
-    if len(candidates) <= 1:
-        return candidates
-    # Neither the rows' units nor the variables' should decide the rank.
-    unit = rows[candidates] / lengths[candidates, None]
-    unit /= np.maximum(np.abs(unit).max(axis=0), TINY)
-    singular = np.linalg.svd(unit, compute_uv=False)
-    rank = np.count_nonzero(singular > _RANK * singular[0])
-    if rank == len(candidates):
-        return candidates
-    from scipy.linalg import qr
-
-    return np.sort(candidates[qr(unit.T, mode="r", pivoting=True)[1][:rank]])

@@ -5,6 +5,7 @@ import numpy as np
 from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.algebra import qp
+from fsqp_cli.engine.algebra.qp.program import NO_TERMS
 from fsqp_cli.engine.algebra.slopes import norm
 from fsqp_cli.engine.evaluation.model import Breakdown
 from fsqp_cli.engine.iterations.state import Direction, State
@@ -15,14 +16,14 @@ def merit_qp(
 ) -> qp.QP:
     """Minimise ½ (d+s)·H (d+s) plus the linearised merit over s, from the end of a step d."""
     here, model = state.here, state.model
-    q, lower, upper = state.penalty_gradient(), state.lower, state.upper
+    q, lower, upper = here.G[0] if model.nf == 1 else np.zeros(model.n), state.lower, state.upper
+    if model.ne:
+        q = state.penalty_gradient() + q
     if d is not None:
         q, lower, upper = q + H @ d, lower - d, upper - d
-    equalities, solvable = model.polytope.equalities, d is None
-    if model.nf > 1:
-        return qp.QP(H, q, lower, upper, state.rows, room, equalities, terms, here.slopes, solvable)
-    q = q + here.G[0] if model.nf else q
-    return qp.QP(H, q, lower, upper, state.rows, room, equalities, solvable=solvable)
+    offsets, slopes = (terms, here.slopes) if model.nf > 1 else (NO_TERMS, None)
+    equalities = model.polytope.equalities
+    return qp.QP(H, q, lower, upper, state.rows, room, equalities, offsets, slopes, d is None)
 
 
 def sqp_direction(state: State, H: Matrix | None = None) -> Direction:
@@ -30,7 +31,7 @@ def sqp_direction(state: State, H: Matrix | None = None) -> Direction:
     model = state.model
     program = merit_qp(state, state.H if H is None else H, state.here.terms, state.room)
     solution = solve_or_fail(state, "d0", program, Inform.D0_FAILED)
-    objectives = model.per_objective(solution.terms) if model.nf > 1 else np.ones(model.nf)
+    objectives = model.per_objective(solution.terms) if model.nf > 1 else model.ones
     constraints = solution.rows[: model.nc]
     if model.ne:
         constraints = constraints.copy()

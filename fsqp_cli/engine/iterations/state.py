@@ -48,6 +48,8 @@ class State:
         self.p: Vector = np.full(model.ne, FIRST_PENALTY)
         self.Ck = LEAST_CK
         self.step: Step | None = None
+        #: What steps have gained, by their gradients, that was lost in the objective's rounding.
+        self.unseen_gain = 0.0
         #: F and |h| at the iterates that the search's reference looks back on.
         self.recent: deque[tuple[float, Vector]] = deque(
             maxlen=(4 if model.nc else 3) if self.nonmonotone else 1
@@ -65,11 +67,6 @@ class State:
         return self.model.phase == 1 and self.here.F <= 0
 
     @property
-    def is_feasible(self) -> bool:
-        """Whether the nonlinear equalities hold, as all other constraints always do."""
-        return self.model.snecv(self.here.c) <= self.model.options.epseqn
-
-    @property
     def off_bounds(self) -> Vector:
         """For each variable, the sign of a step away from its nearer bound."""
         return np.where(self.upper < -self.lower, -1.0, 1.0)
@@ -78,6 +75,8 @@ class State:
         """Take a new iterate, and state the constraints on a step from it as rows·d <= room."""
         model, polytope = self.model, self.model.polytope
         self.previous, self.here = self.here, here
+        #: Whether the nonlinear equalities hold, as all other constraints always do.
+        self.is_feasible = model.meets_equalities(here.x, here.c, here.J)
         self.lower, self.upper = polytope.lower - here.x, polytope.upper - here.x
         #: Each h is given the sign that makes it negative, and is then one more inequality.
         self.c, self.J = here.c, here.J
@@ -89,10 +88,10 @@ class State:
         if len(polytope.rows):
             self.rows = np.concatenate((self.J, polytope.rows))
             self.room = np.concatenate((self.room, polytope.room(here.x)))
-        self.recent.append((here.F, -self.c[model.ni :]))
+        self.recent.append((here.F, self.room[model.ni : model.nc]))
 
     def penalty(self, c: Vector) -> float:
-        return float(self.p @ np.abs(c[self.model.ni :])) if self.model.ne else 0.0
+        return float(self.p.dot(np.abs(c[self.model.ni :]))) if self.model.ne else 0.0
 
     def merit(self, point: Point) -> float:
         return self.model.largest(point.f) + self.penalty(point.c)
@@ -100,22 +99,22 @@ class State:
     def reference(self) -> float:
         """The merit that a step must improve on: the largest recent one, under today's p."""
         if self.model.ne:
-            return max(F + float(self.p @ violations) for F, violations in self.recent)
+            return max(F + float(self.p.dot(violations)) for F, violations in self.recent)
         return max(F for F, _ in self.recent)
 
     def penalty_gradient(self) -> Vector:
-        return -self.p @ self.J[self.model.ni :] if self.model.ne else np.zeros(self.model.n)
+        return -self.p.dot(self.J[self.model.ni :]) if self.model.ne else np.zeros(self.model.n)
 
     def objective_slope(self, d: Vector) -> float:
         here, nf = self.here, self.model.nf
         if nf > 1:
             return float((here.terms - here.F + here.slopes @ d).max())
-        return float(here.G[0] @ d) if nf else 0.0
+        return here.G.dot(d).item() if nf else 0.0
 
     def slope(self, d: Vector) -> float:
         """m'(d), the change in the merit that the gradients predict."""
         change, model = self.objective_slope(d), self.model
-        return change - float(self.p @ (self.J[model.ni :] @ d)) if model.ne else change
+        return change - float(self.p.dot(self.J[model.ni :].dot(d))) if model.ne else change
 
     def detail(self, label: str, value: float | Vector | Matrix, rows: Rows | None = None) -> None:
         if self.show:

@@ -1,31 +1,108 @@
-"""A long step can land where variables have no effect. Try again, once, with short steps."""
+"""Getting off a plateau, where some variables have no effect, or else saying which they are."""
+
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
+from fsqp_cli.core.problem import Mask, Vector
+from fsqp_cli.engine.algebra.slopes import row_norms
 from fsqp_cli.engine.checks.diagnosis import Diagnosis
+from fsqp_cli.engine.curvature.analysis import Curvature
 from fsqp_cli.engine.descent import Descent
+from fsqp_cli.engine.iterations.guarded.loop import USUAL_REACH
+from fsqp_cli.engine.iterations.state import State
 from fsqp_cli.engine.starting import feasible_point_near
 
 _CAUTIOUS_REACH = 0.1
-#: A variable is idle if it moves the objective by less than the first share of what the run has
-#: gained. That is suspect if its slope at the start promised more than the second.
-_NO_EFFECT, _PROMISED = 1e-7, 1e-5
+#: A variable has no effect if it moves the objective by less than the first share of its size.
+#: It has lost one if its slope at the start promised more than the second. The third is plain.
+_NO_EFFECT, _PROMISED, _PLAIN = 1e-7, 1e-5, 1e-3
+#: A true plateau is flat for at least this share of a variable's size.
+_NARROWEST = 0.1
+#: So many variables are scanned alone, over so many powers of ten each way, and so many descents
+#: may follow.
+_MOST_SCANNED, _DECADES, _MOST_DESCENTS = 6, 15, 4
 
 
 def leave_plateau(descent: Descent, diagnosis: Diagnosis) -> bool:
-    run, start, steepest = descent.run, descent.start, descent.sizes.steepest
-    plateau, here = run.latest, diagnosis.second_order
-    if descent.minimum or not (plateau and here):
+    run, here = descent.run, diagnosis.second_order
+    if not (run.latest and here):
         return False
-    gained = abs(start.F - plateau.F)
-    influence = here.curvature.influence * plateau.model.units.f
-    dead = influence < _NO_EFFECT * min(abs(plateau.F), gained)
-    if dead.any() and steepest.any():
-        dead &= steepest * np.abs(plateau.x - start.x) > _PROMISED * gained
-    if not dead.any():
-        return False
-    descent.minimum, descent.reach, descent.idle = plateau, _CAUTIOUS_REACH, 0
-    if not descent.restart_at(feasible_point_near(run, np.where(dead, start.x, plateau.x))):
-        return False
-    descent.announce("plateau", "moved variables with no effect back to their start")
-    return True
+    if descent.minimum is None or descent.is_below(run.latest, descent.minimum):
+        gained = abs(descent.start.F - descent.F)
+        size = min(abs(descent.F), gained or np.inf) / descent.state.model.units.f
+        flat = _without_effect(descent.state, here.curvature, size)
+        if not flat.any():
+            return False
+        descent.minimum = run.latest._replace(undetermined=np.flatnonzero(flat).tolist())
+        descent.ways_off = _ways_off(descent, descent.state, flat, here.curvature.sizes, size)
+    for x, reach in descent.ways_off if descent.plateaus < _MOST_DESCENTS else ():
+        descent.reach, descent.idle = reach, 0
+        if descent.restart_at(feasible_point_near(run, x)):
+            descent.plateaus += 1
+            descent.announce("plateau", "moved variables with no effect to where they have one")
+            return True
+    return False
+
+
+def _without_effect(state: State, curvature: Curvature, size: float) -> Mask:
+    """The variables that no derivative, no equality and no short step depends on."""
+    flat, model, x = curvature.influence <= _NO_EFFECT * size, state.model, state.here.x
+    if flat.any():
+        ties = np.abs(np.concatenate((state.J[model.ni :], model.problem.E))) * curvature.sizes
+        flat &= ~(ties > _NO_EFFECT * row_norms(ties)[:, None]).any(axis=0)
+    for i in np.flatnonzero(flat):
+        step = _NARROWEST * curvature.sizes * (np.arange(len(x)) == i)
+        rises = [rise for y in (x + step, x - step) if (rise := _rise(state, y)) is not None]
+        flat[i] = bool(rises) and max(map(abs, rises)) <= _NO_EFFECT * size
+    return flat
+
+
+def _ways_off(
+    descent: Descent, state: State, flat: Mask, sizes: Vector, size: float
+) -> Iterator[tuple[Vector, float]]:
+    """Points to descend from, in the user's units, each with the reach of its steps."""
+    units, x, start = state.model.units, state.here.x, descent.start
+    promised = descent.sizes.steepest * np.abs(x * units.x - start.x)
+    lost = flat & (promised > _PROMISED * abs(start.F - state.here.F * units.f))
+    # A long step may have led here from the start, where they had an effect.
+    if not descent.plateaus and (lost.any() or not descent.sizes.steepest.any()):
+        back = np.where(lost if lost.any() else flat, start.x, x * units.x)
+        yield from [(back, _CAUTIOUS_REACH)] * bool(np.any(back != x * units.x))
+    groups = [np.arange(len(x)) == i for i in np.flatnonzero(flat)[:_MOST_SCANNED]]
+    found: list[tuple[float, Vector]] = []
+    for group in [*groups, flat][: len(groups) + (len(groups) > 1)]:
+        base = np.where(group & (x == 0), sizes * state.off_bounds, x)
+        found += [*_scan(state, base, group, 0.1, size), *_scan(state, base, group, 10.0, size)]
+    yield from ((y * units.x, USUAL_REACH) for _, y in sorted(found, key=lambda each: each[0]))
+
+
+def _scan(
+    state: State, base: Vector, group: Mask, factor: float, size: float
+) -> list[tuple[float, Vector]]:
+    """The best point at which the group has an effect, as it is multiplied again and again."""
+
+    def effects() -> Iterator[tuple[float, Vector]]:
+        last = base
+        for power in range(1, _DECADES + 1):
+            y = state.model.polytope.clip(np.where(group, base * factor**power, base))
+            rise = _rise(state, y) if np.any(y != last) else None
+            if rise is not None and abs(rise) > _NO_EFFECT * size:
+                yield rise, y
+            last = y
+
+    first = list(islice(effects(), 3))
+    lower = [each for each in first if each[0] < 0]
+    # Where the effect is only to raise the objective, other variables may yet turn it to account.
+    plain = [each for each in first if each[0] > _PLAIN * size]
+    return [min(lower, key=lambda each: each[0])] if lower else plain[:1] or first[-1:]
+
+
+def _rise(state: State, y: Vector) -> float | None:
+    """How much higher the merit is at y. None if y is the iterate, infeasible or undefined."""
+    model = state.model
+    model.effort.check_clock()
+    y = model.polytope.clip(y)
+    point = model.point(y) if np.any(y != state.here.x) and model.polytope.holds(y) else None
+    return point and state.merit(point) - state.merit(state.here.point)

@@ -2,6 +2,7 @@
 
 from fsqp_cli.engine.checks.diagnosis import Diagnosis
 from fsqp_cli.engine.descent import Descent
+from fsqp_cli.engine.iterations.guarded.hessians import Newton
 
 #: So many cycles in a row that gain nothing show that restarting does not help.
 _MOST_IDLE = 3
@@ -13,5 +14,9 @@ def restart(descent: Descent, diagnosis: Diagnosis) -> bool:
     descent.announce("restart", "restarted in natural units, with the curvature measured")
     # The last try does without the measurement, which a kink or noise may have spoilt.
     here = diagnosis.second_order if descent.idle < _MOST_IDLE - 1 else None
-    descent.restart(descent.state.here, here.curvature.H if here else None)
+    # Where Newton's steps have not got there, those of BFGS may.
+    has_failed = isinstance(descent.hessian, Newton) and (descent.idle > 0 or diagnosis.was_slow)
+    descent.restart(
+        descent.state.here, here.curvature.H if here else None, descent.idle < 2 and not has_failed
+    )
     return True

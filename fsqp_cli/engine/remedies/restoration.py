@@ -31,7 +31,7 @@ _SLOW, _STALLED = 0.7, 0.98
 
 def restore(descent: Descent, diagnosis: Diagnosis) -> bool:
     """Go to a point that meets the equalities, near this one or else elsewhere."""
-    run, epseqn = descent.run, descent.run.options.epseqn
+    run = descent.run
     descent.announce("restore", "reduced the violation of the equalities by least squares")
     descent.restart(descent.state.here)
     model, here = descent.state.model, descent.state.here
@@ -39,18 +39,18 @@ def restore(descent: Descent, diagnosis: Diagnosis) -> bool:
     before = model.snecv(here.c)
     best, least = _least_squares(run, model, here.x)
     is_local_minimum = run.spend_detour()
-    while least > max(epseqn, _CLEARED * before) and run.spend_detour():
+    while least > _CLEARED * before and run.spend_detour():
         if (x := next((x for x in others if x is not None), None)) is None:
             break
         x, snecv = _least_squares(run, model, x / model.units.x)
         best, least = (x, snecv) if snecv < least else (best, least)
-    has_gained = least <= max(epseqn, _REDUCED * before)
+    has_gained = least <= _REDUCED * before
     has_moved = descent.restart_at(best * model.units.x)
     if not (has_moved and (has_gained or holds_to_rounding(descent.state))):
         run.record(descent.state, None)
         if not is_local_minimum:
             raise Stop(Inform.ITERATION_LIMIT)
-        is_unmet = run.best is None and least > _NEARLY_MET * epseqn
+        is_unmet = run.best is None and least > _NEARLY_MET * run.options.epseqn
         raise Stop(Inform.EQUALITIES_UNMET if is_unmet else diagnosis.verdict)
     return True
 
@@ -62,6 +62,7 @@ class _Squares(Functions):
 
     def __init__(self, equalities: Model) -> None:
         self.equalities = equalities
+        self.without_hessian = () if equalities.has_hessian else None
         self.x = self.h = self.J = np.zeros(0)
 
     def values(self, x: Vector, rows: Rows | None = None) -> Vector:
@@ -75,9 +76,16 @@ class _Squares(Functions):
         self.J = self.equalities.differences.gradients(x, self.h, np.zeros(0))[0]
         return (self.h @ self.J)[None]
 
+    def hessian(self, x: Vector, weights: Vector) -> Matrix:
+        self.gradients(x)
+        W = self.J.T @ self.J + self.equalities.hessian(x, self.h, np.zeros(0))
+        return np.asarray(weights[0] * W)
+
 
 def _least_squares(run: Run, model: Model, x: Vector) -> tuple[Vector, float]:
-    """Levenberg and Marquardt's method on h, within the inequalities. Gives x and SNECV."""
+    """Levenberg and Marquardt's method on h, within the inequalities. It gives x and SNECV,
+    which counts as 0 once the equalities hold.
+    """
     none, problem = NoFunctions(), model.problem
     problem = replace(problem, equalities=none, absolute=None)
     alone = replace(problem, objectives=model.problem.equalities, inequalities=none)
@@ -97,7 +105,10 @@ def _least_squares(run: Run, model: Model, x: Vector) -> tuple[Vector, float]:
         snecv = float(np.abs(squares.h) @ model.units.c[model.ni :])
         history.append(state.here.F)
         has_stalled = _has_stalled(history)
-        if snecv <= run.options.epseqn or has_stalled or not run.spend_detour():
+        c, J = (np.concatenate(both) for both in ((state.c, squares.h), (state.J, squares.J)))
+        if model.meets_equalities(state.here.x, c, J):
+            return state.here.x, 0.0
+        if has_stalled or not run.spend_detour():
             return state.here.x, snecv
         # Moré's weights, which damp each variable in the unit that its slopes suggest.
         steepest = np.maximum(steepest, row_norms(squares.J.T))

@@ -14,11 +14,13 @@ from fsqp_cli.engine.evaluation.model import Linearisation
 from fsqp_cli.engine.iterations.direction import merit_qp
 from fsqp_cli.engine.iterations.guarded.correction import corrected_trial
 from fsqp_cli.engine.iterations.state import Direction, State
-from fsqp_cli.engine.thresholds import CANCELLED, STAND_IN, TINY, WEAK
+from fsqp_cli.engine.thresholds import CANCELLED, ROUNDING, STAND_IN, TINY, WEAK
 
 _MOST_DIRECTIONS = 3
 #: The lengths of probes, in the variables' sizes, along flat directions and downward ones.
 _LENGTHS, _DOWNWARD_LENGTHS = (0.5, 0.03), (0.5, 0.05, 0.005, 0.0005)
+#: A cubic term shows at one of these, before higher ones hide it.
+_BEYOND_LENGTHS = (0.1, 0.003)
 #: A point is lower if by this share of the objective, which rounding cannot explain.
 _LOWER = 1e-10
 #: A probe's QP is this stiff against the forces, against Newton's step, and at the least.
@@ -31,7 +33,7 @@ _REAL_GAIN, _MOST_STRETCH = 1e4, 1e30
 
 def leave_saddle(descent: Descent, diagnosis: Diagnosis) -> bool:
     here = diagnosis.second_order
-    lower = here and _lower_point_nearby(descent.state, here.newton, here.curvature)
+    lower = here and _lower_point_nearby(descent, here.newton, here.curvature)
     if lower:
         descent.announce("saddle", "left a point that is stationary but not a minimum")
         descent.restart(lower)
@@ -40,18 +42,22 @@ def leave_saddle(descent: Descent, diagnosis: Diagnosis) -> bool:
 
 
 def _lower_point_nearby(
-    state: State, newton: Direction, curvature: Curvature
+    descent: Descent, newton: Direction, curvature: Curvature
 ) -> Linearisation | None:
     """A better feasible point along a direction that is flat or curves down, if there is one."""
+    state = descent.state
     model, here, sizes = state.model, state.here, curvature.sizes
     scale = max(curvature.scale, curvature.force) or np.abs(curvature.along).max(initial=0) or 1.0
     steps = [*_doubtful_steps(state, curvature, scale), *_stretched(state, newton, curvature)]
+    if len(curvature.along) and not descent.is_closing_in(newton.d):
+        steps += _beyond_inflection(newton, curvature)
     if not steps:
         return None
     # These penalties keep a fall in the objective from being bought by leaving the equalities.
     lengths = np.maximum(row_norms(here.J[model.ni :] * sizes), TINY)
     saved, state.p = state.p, np.maximum(state.p, scale / lengths)
-    ceiling = np.nextafter(here.F - _LOWER * max(curvature.value, WEAK * curvature.span), -np.inf)
+    margin = _LOWER * max(curvature.value, WEAK * curvature.span) + ROUNDING * abs(here.F)
+    ceiling = np.nextafter(here.F - margin, -np.inf)
     stiffness = max(_OVER_FORCE * curvature.force, _LEAST_STIFFNESS * scale)
     stiffness = max(stiffness, _OVER_NEWTON * norm(state.H @ newton.d * sizes))
     program = merit_qp(state, np.diag(stiffness / sizes**2), here.terms, state.room)
@@ -98,6 +104,16 @@ def _mixtures(state: State, directions: Matrix) -> Iterator[Vector]:
     mixed = mixed.copy()
     mixed[np.abs(mixed).argmax()] *= -1
     yield mixed
+
+
+def _beyond_inflection(newton: Direction, curvature: Curvature) -> Iterator[Vector]:
+    """Steps further along the direction in which the iterates have been creeping."""
+    axes = curvature.directions / curvature.sizes
+    shares = axes @ (newton.d / curvature.sizes) / row_norms(axes)
+    slowest = int(np.abs(shares).argmax())
+    if shares[slowest]:
+        for length in _BEYOND_LENGTHS:
+            yield length * np.sign(shares[slowest]) * curvature.directions[slowest]
 
 
 def _stretched(state: State, newton: Direction, curvature: Curvature) -> Iterator[Vector]:

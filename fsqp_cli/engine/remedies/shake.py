@@ -7,9 +7,9 @@ from fsqp_cli.engine.checks.diagnosis import Diagnosis
 from fsqp_cli.engine.descent import Descent
 from fsqp_cli.engine.evaluation.model import Breakdown
 from fsqp_cli.engine.starting import feasible_point_near, perturbations
-from fsqp_cli.engine.thresholds import STAND_IN
+from fsqp_cli.engine.thresholds import ROUNDING, STAND_IN
 
-_MOST_SHAKES, _STEPS = 5, 20
+_MOST_SHAKES, _STEPS, _MOST_STEPS = 5, 20, 100
 #: The share of the objective that must be gained, so that the same minimum does not count.
 _CLEARLY_LOWER = 1e-7
 #: A d0 this short shows that a trial has reached its own minimum.
@@ -20,8 +20,12 @@ def shake(descent: Descent, diagnosis: Diagnosis) -> bool:
     if not descent.state.is_feasible or descent.shakes >= _MOST_SHAKES:
         return False
     descent.shakes += 1
-    run, before = descent.run, (descent.state, descent.iterates, descent.is_guarded)
-    ceiling = descent.F - _CLEARLY_LOWER * max(abs(descent.F), STAND_IN * descent.span)
+    run, before = (
+        descent.run,
+        (descent.state, descent.iterates, descent.hessian, descent.is_guarded),
+    )
+    ceiling = descent.F - _CLEARLY_LOWER * max(descent.magnitude, STAND_IN * descent.span)
+    ceiling -= ROUNDING * abs(descent.F)
     # One very near, and three about a third of the variables' sizes away.
     for x in islice(perturbations(run.problem, descent.x, descent.sizes.at(descent.x)), 2, 6):
         if descent.restart_at(feasible_point_near(run, x)) and _falls_below(descent, ceiling):
@@ -29,14 +33,18 @@ def shake(descent: Descent, diagnosis: Diagnosis) -> bool:
             descent.restart(descent.state.here)
             descent.idle = 0
             return True
-    descent.state, descent.iterates, descent.is_guarded = before
+    descent.state, descent.iterates, descent.hessian, descent.is_guarded = before
     return False
 
 
 def _falls_below(descent: Descent, ceiling: float) -> bool:
     """Whether a few steps, which are not iterates, reach a feasible point below a value."""
     with suppress(Breakdown):
-        for d0 in islice(descent.iterates, _STEPS):
-            if descent.state.is_feasible and (ceiling > descent.F or d0.norm <= _SETTLED):
-                return ceiling > descent.F
+        for count, d0 in enumerate(islice(descent.iterates, _MOST_STEPS), 1):
+            is_lower = ceiling > descent.F
+            if descent.state.is_feasible and (is_lower or d0.norm <= _SETTLED):
+                return is_lower
+            # Degenerate equalities are slow to be met, and are waited for while the point is lower.
+            if count >= _STEPS and not is_lower:
+                break
     return False

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fsqp_cli.core.problem import Functions, Matrix, Rows, Vector
+from fsqp_cli.core.sparse import summed
 
 
 class Joined(Functions):
@@ -15,6 +16,8 @@ class Joined(Functions):
         self.gradients_by_hand = first.gradients_by_hand or second.gradients_by_hand
         later = (first.count + row for row in second.without_gradient)
         self.without_gradient = (*first.without_gradient, *later)
+        lacking = first.rows_without_hessian(), first.count + second.rows_without_hessian()
+        self.without_hessian = np.concatenate(lacking).tolist()
 
     def values(self, x: Vector, rows: Rows | None = None) -> Vector:
         if rows is None:
@@ -27,7 +30,11 @@ class Joined(Functions):
         return values
 
     def gradients(self, x: Vector) -> Matrix:
-        return np.concatenate([known_gradients(block, x) for block in (self.first, self.second)])
+        return np.concatenate((known_gradients(self.first, x), known_gradients(self.second, x)))
+
+    def hessian(self, x: Vector, weights: Vector) -> Matrix:
+        split = self.first.count
+        return summed_hessians(x, (self.first, weights[:split]), (self.second, weights[split:]))
 
 
 class Chosen(Functions):
@@ -37,12 +44,26 @@ class Chosen(Functions):
         self.block, self.rows, self.count = block, rows, len(rows)
         self.row_by_row, self.gradients_by_hand = block.row_by_row, block.gradients_by_hand
         self.without_gradient = np.flatnonzero(np.isin(rows, block.without_gradient)).tolist()
+        self.without_hessian = np.flatnonzero(np.isin(rows, block.rows_without_hessian())).tolist()
 
     def values(self, x: Vector, rows: Rows | None = None) -> Vector:
         return self.block.values(x, self.rows if rows is None else self.rows[rows])
 
     def gradients(self, x: Vector) -> Matrix:
         return self.block.gradients(x)[self.rows]
+
+    def hessian(self, x: Vector, weights: Vector) -> Matrix:
+        return self.block.hessian(x, summed(self.rows, weights, self.block.count))
+
+
+def summed_hessians(x: Vector, *parts: tuple[Functions, Vector]) -> Matrix:
+    """The Hessian of several blocks' weighted rows, without asking any that adds nothing."""
+    total = None
+    for block, weights in parts:
+        if not block.linear and np.count_nonzero(weights):
+            part = block.hessian(x, weights)
+            total = part if total is None else total + part
+    return np.zeros((len(x), len(x))) if total is None else total
 
 
 def joined(first: Functions, second: Functions) -> Functions:

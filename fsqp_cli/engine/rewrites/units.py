@@ -5,6 +5,7 @@ user's.
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -21,7 +22,9 @@ class Scaled(Functions):
     def __init__(self, block: Functions, x_unit: Vector, units: Vector) -> None:
         self.block, self.x_unit, self.factors = block, x_unit, 1 / units
         self.count, self.row_by_row, self.linear = block.count, block.row_by_row, block.linear
-        self.without_gradient = block.without_gradient
+        self.without_gradient, self.without_hessian = block.without_gradient, block.without_hessian
+        self.gradients_by_hand = block.gradients_by_hand
+        self._column = self.factors[:, None]
         self._constant: Matrix | None = None
 
     def values(self, x: Vector, rows: Rows | None = None) -> Vector:
@@ -32,13 +35,20 @@ class Scaled(Functions):
         if self._constant is not None:
             return self._constant
         gradients = self.block.gradients(x * self.x_unit) * self.x_unit
-        gradients *= self.factors[:, None]
+        gradients *= self._column
         self._constant = gradients if self.linear else None
         return gradients
 
-    def narrowed(self, rows: Rows) -> Functions | None:
-        part = self.block.narrowed(rows)
-        return part and Scaled(part, self.x_unit, 1 / self.factors[rows])
+    def hessian(self, x: Vector, weights: Vector) -> Matrix:
+        return self.block.hessian(x * self.x_unit, weights * self.factors) * self._areas
+
+    def residuals(self) -> Functions | None:
+        block = self.block.residuals()
+        return block and Scaled(block, self.x_unit, np.full(block.count, self.factors[0] ** -0.5))
+
+    @cached_property
+    def _areas(self) -> Matrix:
+        return self.x_unit * self.x_unit[:, None]
 
 
 def power_of_two(sizes: Vector) -> Vector:
@@ -59,13 +69,17 @@ def natural_units(model: Model, here: Linearisation, sizes: Vector) -> Units:
 
 def in_units(problem: Problem, units: Units) -> Problem:
     split, objectives = problem.inequalities.count, np.full(problem.objectives.count, units.f)
+
+    def scaled(block: Functions, row_units: Vector) -> Functions:
+        return Scaled(block, units.x, row_units) if block.count else block
+
     return replace(
         problem,
         lower=problem.lower / units.x,
         upper=problem.upper / units.x,
-        objectives=Scaled(problem.objectives, units.x, objectives * units.rows),
-        inequalities=Scaled(problem.inequalities, units.x, units.c[:split]),
-        equalities=Scaled(problem.equalities, units.x, units.c[split:]),
+        objectives=scaled(problem.objectives, objectives * units.rows),
+        inequalities=scaled(problem.inequalities, units.c[:split]),
+        equalities=scaled(problem.equalities, units.c[split:]),
         A=problem.A * units.x,
         E=problem.E * units.x,
     )
@@ -75,7 +89,7 @@ def converted(here: Linearisation, old: Units, model: Model) -> Linearisation:
     """A point of a model in other units, as a point of this one. Nothing is evaluated."""
     new = model.units
     x, c = new.x / old.x, old.c / new.c
-    f = np.broadcast_to(old.f * old.rows / (new.f * new.rows), here.f.shape)
+    f = np.full(len(here.f), old.f / new.f) * (old.rows / new.rows)
     point = Point(here.x / x, here.f * f, here.c * c)
     if model.objectives.linear and not model.differences.needed and model.nf:
         G = model.objectives.gradients(point.x)  # One shared matrix, which may be very large.

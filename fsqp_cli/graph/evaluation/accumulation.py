@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fsqp_cli.core.problem import Matrix, Vector
+from fsqp_cli.core.problem import Vector
 from fsqp_cli.graph import limits
 from fsqp_cli.graph.indexing import Integers, distinct, run_bounds, runs
 
@@ -63,7 +63,10 @@ class Sweep:
 def accumulation(
     links: Links, levels: Integers, m: int, n: int
 ) -> "SparseAccumulation | DenseAccumulation":
-    """The cheapest way from the slopes of the paths to the gradients."""
+    """The cheapest way from the slopes of the paths to terms that add up to the gradients.
+
+    Its `cells` say where each term goes, counting row by row. None means one term for each cell.
+    """
     variables, rows = np.arange(1, n + 1), np.arange(len(levels) - m, len(levels))
     sweeps = [Sweep(Links(links.targets, links.sources, links.paths), -levels, rows, variables)]
     if m > 1:
@@ -72,6 +75,9 @@ def accumulation(
     dense = min(sweeps, key=lambda sweep: sweep.dense_products)
     products = sparse.sparse_products
     if m == 1 or products <= max(_CHEAP_PLAN, min(_LARGEST_PLAN, dense.dense_products / 4)):
+        return SparseAccumulation(sparse)
+    if m * n > limits.NONZEROS.most:
+        limits.NONZEROS.check(products)
         return SparseAccumulation(sparse)
     limits.CHAIN_PRODUCTS.check(dense.dense_products)
     return DenseAccumulation(dense)
@@ -107,19 +113,21 @@ class SparseAccumulation:
             self._entries = entries.stop
         paths, known, targets = products(sweep.final)
         seed, sink = seed_of[known], targets - sweep.sinks[0]
-        self._shape = (seeds, sinks) if sweep.backwards else (sinks, seeds)
-        self._last = paths, known, seed * sinks + sink if sweep.backwards else sink * seeds + seed
+        self._last = paths, known
+        self.cells = seed * sinks + sink if sweep.backwards else sink * seeds + seed
 
-    def __call__(self, slopes: Vector, multiply: Multiply) -> Matrix:
+    def __call__(self, slopes: Vector, multiply: Multiply) -> Vector:
         entries = np.ones(self._entries)
         for found, paths, known, sums in self._steps:
             entries[found] = np.bincount(sums, multiply(slopes[paths], entries[known]))
-        paths, known, cells = self._last
-        return scattered(cells, multiply(slopes[paths], entries[known]), self._shape)
+        paths, known = self._last
+        return np.asarray(multiply(slopes[paths], entries[known]))
 
 
 class DenseAccumulation:
     """Keeps a row of derivatives for each node, for when most nodes depend on most seeds."""
+
+    cells = None
 
     def __init__(self, sweep: Sweep) -> None:
         self._seeds, self._sinks = len(sweep.seeds), len(sweep.sinks)
@@ -141,7 +149,7 @@ class DenseAccumulation:
                 starts = np.array(run_bounds(targets)[:-1])
                 self._steps.append((row_of[targets[starts]], starts, paths, row_of[sources]))
 
-    def __call__(self, slopes: Vector, multiply: Multiply) -> Matrix:
+    def __call__(self, slopes: Vector, multiply: Multiply) -> Vector:
         result = np.empty((self._sinks, self._seeds))
         width = max(_DENSE_ENTRIES // self._rows, 1)
         for first in range(0, self._seeds, width):
@@ -151,9 +159,4 @@ class DenseAccumulation:
                 whole = len(starts) == 1
                 block[targets] += products.sum(0) if whole else np.add.reduceat(products, starts)
             result[:, first : first + width] = block[self._seeds : self._seeds + self._sinks]
-        return np.ascontiguousarray(result.T) if self._backwards else result
-
-
-def scattered(cells: Integers, terms: Vector, shape: tuple[int, int]) -> Matrix:
-    """The matrix in which each term is added to its cell, counting cells row by row."""
-    return np.bincount(cells, terms, shape[0] * shape[1]).astype(float, copy=False).reshape(shape)
+        return (result.T if self._backwards else result).ravel()

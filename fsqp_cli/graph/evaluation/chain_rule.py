@@ -7,27 +7,53 @@ nodes and rows, which `accumulation` adds up.
 
 from collections import deque
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
-from fsqp_cli.core.problem import Mask, Matrix, Vector
+from fsqp_cli.core.problem import Matrix, Vector
+from fsqp_cli.core.sparse import Nonzeros, summed
 from fsqp_cli.graph.elementwise import ONE
-from fsqp_cli.graph.evaluation.accumulation import Links, Multiply, accumulation, scattered
+from fsqp_cli.graph.evaluation.accumulation import Links, Multiply, accumulation
+from fsqp_cli.graph.evaluation.on_arrays import EdgeSlopes
 from fsqp_cli.graph.evaluation.tape import Tape
-from fsqp_cli.graph.indexing import Integers, as_index, runs
+from fsqp_cli.graph.indexing import Integers, as_index, distinct, runs
 
 
 class ChainRule:
     def __init__(self, tape: Tape) -> None:
-        m, n = tape.m, tape.n
+        self.m, self.n = m, n = tape.m, tape.n
         links = self._plan_trees(tape)
-        self._added_up: Callable[[Vector, Multiply], Matrix]
+        self._accumulated: Callable[[Vector, Multiply], Vector]
+        self._cells: Integers | None
         if (links.sources <= n).all() and (links.targets >= tape.rows.start).all():
-            cells = (links.targets - tape.rows.start) * n + links.sources - 1
             ends = as_index(links.paths)
-            self._added_up = lambda paths, _: scattered(cells, paths[ends], (m, n))
+            self._accumulated = lambda paths, _: paths[ends]
+            self._cells = (links.targets - tape.rows.start) * n + links.sources - 1
         else:
-            self._added_up = accumulation(links, tape.levels, m, n)
+            self._accumulated = plan = accumulation(links, tape.levels, m, n)
+            self._cells = plan.cells
+
+    def gradients(self, edges: EdgeSlopes) -> Matrix:
+        terms = self._terms(edges)
+        if self._cells is not None:
+            terms = summed(self._cells, terms, self.m * self.n)
+        return terms.reshape(self.m, self.n)
+
+    def entries(self, edges: EdgeSlopes) -> Nonzeros:
+        """The gradients, row by row, with each place once."""
+        terms, (cells, ranks) = self._terms(edges), self._distinct_cells
+        return Nonzeros(*self.places, summed(ranks, terms, len(cells)))
+
+    @cached_property
+    def places(self) -> tuple[Integers, Integers]:
+        return np.divmod(self._distinct_cells[0], self.n)
+
+    @cached_property
+    def _distinct_cells(self) -> tuple[Integers, Integers]:
+        cells = np.arange(self.m * self.n) if self._cells is None else self._cells
+        kept, ranks = distinct(cells)
+        return cells[kept], ranks
 
     def _plan_trees(self, tape: Tape) -> Links:
         """Order the edges by their depth in their trees. Each stands for its path from the root."""
@@ -54,18 +80,21 @@ class ChainRule:
         self._order = np.concatenate(order)
         return Links(*(np.concatenate(column) for column in zip(*links, strict=True)))
 
-    def gradients(self, slopes: Vector, multiply: Multiply = np.multiply) -> Matrix:
+    def _multiplied(self, slopes: Vector, multiply: Multiply) -> Vector:
         paths = slopes[self._order]
         for deeper, above in self._descents:
             paths[deeper] = multiply(paths[deeper], paths[above])
-        return self._added_up(paths, multiply)
+        return self._accumulated(paths, multiply)
 
-    def gradients_without(self, unused: Mask, slopes: Vector) -> Matrix:
-        """The gradients when some slope is undefined, which spoils only the paths through it.
+    def _terms(self, edges: EdgeSlopes) -> Vector:
+        """An undefined slope spoils only the paths through it.
 
         A first pass finds the products that lie on a path with no unused edge. The second takes
         all others as 0, where plain arithmetic would make 0 times NaN a NaN.
         """
+        slopes, unused = edges
+        if unused is None:
+            return self._multiplied(slopes, np.multiply)
         on_a_path: deque[np.ndarray] = deque()
 
         def recorded(a: Vector, b: Vector) -> Vector:
@@ -76,5 +105,5 @@ class ChainRule:
         def masked(a: Vector, b: Vector) -> Vector:
             return np.where(np.unpackbits(on_a_path.popleft(), -1, b.shape[-1]), a * b, 0.0)
 
-        self.gradients(np.where(unused, 0.0, 1.0), recorded)
-        return self.gradients(slopes, masked)
+        self._multiplied(np.where(unused, 0.0, 1.0), recorded)
+        return self._multiplied(slopes, masked)

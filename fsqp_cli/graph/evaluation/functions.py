@@ -3,13 +3,15 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from fsqp_cli.core.problem import Functions, Mask, Matrix, NoFunctions, Rows, Vector
+from fsqp_cli.core.sparse import Nonzeros, SparseHessian
 from fsqp_cli.graph.evaluation.chain_rule import ChainRule
-from fsqp_cli.graph.evaluation.on_arrays import EdgeSlopes, NodeValues
+from fsqp_cli.graph.evaluation.hessians import Hessians, residual_tape
+from fsqp_cli.graph.evaluation.on_arrays import EdgeSlopes, FirstSlopes, NodeValues
 from fsqp_cli.graph.evaluation.on_floats import FloatWriter, suits_floats
 from fsqp_cli.graph.evaluation.tape import Tape, tape_for
 from fsqp_cli.graph.graph import Graph
@@ -57,71 +59,108 @@ class LinearFunctions(_Remembering):
         return self.matrix
 
 
-class _ArrayGradients:
-    def __init__(self, tape: Tape) -> None:
-        self._slopes, self._chain_rule = EdgeSlopes(tape), ChainRule(tape)
-
-    def __call__(self, nodes: Sequence[float] | Vector) -> Matrix:
-        with np.errstate(all="ignore"):
-            slopes = self._slopes(np.asarray(nodes))
-            if np.isfinite(slopes.sum()):
-                return self._chain_rule.gradients(slopes)
-            return self._chain_rule.gradients_without(self._slopes.unused(slopes), slopes)
-
-
 class ArrayFunctions(_Remembering):
-    def __init__(self, tape: Tape, part: Callable[[Rows], Tape] | None = None) -> None:
-        self.count, self._rows = tape.m, tape.rows
-        self._values, self._gradients = NodeValues(tape), _ArrayGradients(tape)
-        # Compiling a part pays only if the whole is large, and has few stages for its size.
-        self._part = part if tape.size > _WIDE * len(tape.stages) else None
-        if self._part:
+    """A tape, run on arrays. Each of its plans is made when it is first needed."""
+
+    without_hessian = ()
+    #: The nodes' values at the last point that was differentiated, and the slopes there.
+    _last_slopes: tuple[Any, Any, Any] = (None, None, None)
+
+    def __init__(self, tape: Tape) -> None:
+        self.count, self._rows, self._tape = tape.m, tape.rows, tape
+        if tape.size > _WIDE * len(tape.stages):
             # Until it has seen so large a block freed, glibc hands each large temporary back to
             # the system, and a fifth of the time goes on page faults. This touches no memory.
             np.empty(4_000_000)
 
-    def narrowed(self, rows: Rows) -> Functions | None:
-        is_few = 0 < 4 * len(rows) < self.count
-        return ArrayFunctions(self._part(rows)) if self._part and is_few else None
-
-    def _evaluate(self, x: Vector) -> tuple[Vector, Vector]:
-        nodes = self._values(x)
-        return nodes[self._rows].copy(), nodes
-
-    def gradients(self, x: Vector) -> Matrix:
-        return self._gradients(self._at(x)[2])
-
-
-class FloatFunctions(_Remembering):
-    """Where Python raises, the arrays take over, since they give NaN in the right places."""
-
-    def __init__(self, tape: Tape) -> None:
-        self.count, self._rows, self._tape = tape.m, tape.rows, tape
-        writer = FloatWriter(tape)
-        self._values = writer.values()
-        self._gradients = writer.gradients() or self._array_gradients
+    def planned(self) -> Self:
+        """Plan the gradients now, so that a graph beyond the limits is refused at loading."""
+        _ = self._first_order
+        return self
 
     @cached_property
-    def _array_values(self) -> NodeValues:
+    def _node_values(self) -> NodeValues:
         return NodeValues(self._tape)
 
     @cached_property
-    def _array_gradients(self) -> _ArrayGradients:
-        return _ArrayGradients(self._tape)
+    def _first_order(self) -> tuple[FirstSlopes, ChainRule]:
+        return FirstSlopes(self._tape), ChainRule(self._tape)
+
+    @cached_property
+    def _hessians(self) -> Hessians:
+        return Hessians(self._tape)
+
+    def _evaluate(self, x: Vector) -> tuple[Vector, Any]:
+        nodes = self._node_values(x)
+        return nodes[self._rows].copy(), nodes
+
+    def _slopes(self, x: Vector) -> tuple[Vector, EdgeSlopes]:
+        nodes, last = self._at(x)[2], self._last_slopes
+        if nodes is not last[0]:
+            values = np.asarray(nodes)
+            self._last_slopes = last = nodes, values, self._first_order[0](values)
+        return last[1:]
+
+    def gradients(self, x: Vector) -> Matrix:
+        with np.errstate(all="ignore"):
+            return self._first_order[1].gradients(self._slopes(x)[1])
+
+    @cached_property
+    def _residuals(self) -> Functions | None:
+        tape = residual_tape(self._tape)
+        return None if tape is None else functions_of(tape)
+
+    def residuals(self) -> Functions | None:
+        return self._residuals
+
+    def sparse_gradients(self, x: Vector) -> Nonzeros:
+        return self._first_order[1].entries(self._slopes(x)[1])
+
+    def hessian(self, x: Vector, weights: Vector) -> Matrix:
+        return self._hessians.dense(*self._slopes(x), weights)
+
+    def sparse_hessian(self, x: Vector, weights: Vector) -> SparseHessian:
+        return self._hessians.sparse(*self._slopes(x), weights)
+
+
+class FloatFunctions(ArrayFunctions):
+    """Where Python raises, the arrays take over, since they give NaN in the right places."""
+
+    def __init__(self, tape: Tape) -> None:
+        super().__init__(tape)
+        writer = FloatWriter(tape)
+        self._values, self._gradients = writer.values(), writer.gradients()
+
+    def planned(self) -> Self:
+        return self if self._gradients else super().planned()
+
+    @cached_property
+    def _hessian(self) -> Callable[[Sequence[float], Vector], Matrix] | None:
+        return FloatWriter(self._tape).hessian()
 
     def _evaluate(self, x: Vector) -> tuple[Vector, Sequence[float]]:
         try:
             nodes = self._values(x.tolist())
         except _UNDEFINED:
-            nodes = self._array_values(x).tolist()
+            nodes = self._node_values(x).tolist()
         return np.array(nodes[self._rows]), nodes
 
     def gradients(self, x: Vector) -> Matrix:
-        nodes = self._at(x)[2]
         try:
-            return self._gradients(nodes)
+            return self._gradients(self._at(x)[2]) if self._gradients else super().gradients(x)
         except _UNDEFINED:
-            return self._array_gradients(nodes)
+            return super().gradients(x)
+
+    def hessian(self, x: Vector, weights: Vector) -> Matrix:
+        try:
+            found = self._hessian(self._at(x)[2], weights) if self._hessian else None
+        except _UNDEFINED:
+            found = None
+        return super().hessian(x, weights) if found is None else found
+
+
+def functions_of(tape: Tape) -> ArrayFunctions:
+    return FloatFunctions(tape) if suits_floats(tape) else ArrayFunctions(tape)
 
 
 class BlockBuilder:
@@ -135,10 +174,7 @@ class BlockBuilder:
         if not len(nodes):
             return NoFunctions()
         tape = self._tape(weights, nodes)
-        if suits_floats(tape):
-            return FloatFunctions(tape)
-        graph = self.graph
-        return ArrayFunctions(tape, lambda rows: tape_for(graph, weights[rows], nodes[rows]))
+        return functions_of(tape).planned()
 
     def linear(self, weights: Vector, nodes: Integers) -> LinearFunctions:
         n = self.graph.n

@@ -1,7 +1,7 @@
 """Running a tape with one NumPy call or so for each stage."""
 
 from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -88,6 +88,13 @@ def _joined(spans: list[slice], first: int, step: int) -> Integers | slice:
     return runs(starts, stops - starts)[first::step]
 
 
+def _by_code(tape: Tape) -> dict[int, list[Stage]]:
+    by_code: dict[int, list[Stage]] = defaultdict(list)
+    for stage in tape.stages:
+        by_code[stage.code].append(stage)
+    return by_code
+
+
 def _slopes_of(code: int) -> Function:
     name, kind, _, _ = OPERATIONS[code]
     if kind == Kind.KINKED:
@@ -119,14 +126,23 @@ class NodeValues:
         return values
 
 
-class EdgeSlopes:
+class EdgeSlopes(NamedTuple):
+    slopes: Vector
+    #: The edges that their nodes ignore. They matter, and are known, only if a slope is undefined.
+    unused: Mask | None
+
+    def of(self, edges: Integers) -> "EdgeSlopes":
+        """Some of the edges, where -1 is one with a slope of 1."""
+        unused = None if self.unused is None else np.append(self.unused, False)[edges]
+        return EdgeSlopes(np.append(self.slopes, 1.0)[edges], unused)
+
+
+class FirstSlopes:
     """From the value of every node to the slope along every edge, one call for each shape."""
 
     def __init__(self, tape: Tape) -> None:
         self._tape = tape
-        by_code: dict[int, list[Stage]] = defaultdict(list)
-        for stage in tape.stages:
-            by_code[stage.code].append(stage)
+        by_code = _by_code(tape)
         self._maxima = [_Maxima(tape, stage) for stage in by_code[MAX]]
         self._shapes = [
             (_Applications(tape, *stages), _slopes_of(code))
@@ -134,7 +150,7 @@ class EdgeSlopes:
             if code not in (SUM, MAX)
         ]
 
-    def __call__(self, values: Vector) -> Vector:
+    def __call__(self, values: Vector) -> EdgeSlopes:
         slopes = self._tape.weights.copy()
         for maxima in self._maxima:
             maxima.differentiate(values, slopes)
@@ -142,12 +158,52 @@ class EdgeSlopes:
             found = slopes_of(*shape.arguments(values), values[shape.nodes])
             for edges, slope in zip(shape.edges, found, strict=False):
                 slopes[edges] = slope
-        return slopes
+        return EdgeSlopes(slopes, None if np.isfinite(slopes.sum()) else self._unused(slopes))
 
-    def unused(self, slopes: Vector) -> Mask:
-        """The edges that a node ignores: a branch not taken, or an operand with weight 0."""
+    def _unused(self, slopes: Vector) -> Mask:
+        """A branch not taken, or an operand with weight 0."""
         unused = np.zeros(len(slopes), bool)
         for code, _, edges in self._tape.stages:
             if code == SUM or (OPERATIONS[code].kind == Kind.KINKED and code != ABS):
                 unused[edges] = slopes[edges] == 0
         return unused
+
+
+class SecondSlopes:
+    """From the nodes' values and the rows' weights to the factor of each term of the Hessian."""
+
+    def __init__(self, tape: Tape) -> None:
+        from fsqp_cli.graph.evaluation.shapes import second_shape
+
+        self._size, self._rows = tape.size, tape.rows
+        self._backwards = [
+            (stage.edges, tape.operands[stage.edges], stage.nodes, tape.counts(stage))
+            for stage in reversed(tape.stages)
+        ]
+        self._shapes = [
+            (_Applications(tape, *stages), second_shape(code))
+            for code, stages in _by_code(tape).items()
+            if OPERATIONS[code].is_curved
+        ]
+        pairs = [
+            (tape.operands[nodes.edges[i]], tape.operands[nodes.edges[j]])
+            for nodes, shape in self._shapes
+            for i, j in shape.pairs
+        ]
+        #: The left operand of each term, and the right one.
+        self.operands = np.concatenate([np.zeros((2, 0), np.intp), *pairs], axis=1)
+
+    def __call__(self, values: Vector, edges: EdgeSlopes, weights: Vector) -> Vector:
+        adjoints, factors = np.zeros(self._size), []
+        adjoints[self._rows] = weights
+        for span, operands, nodes, counts in self._backwards:
+            above = adjoints[nodes].repeat(counts)
+            shares = above * edges.slopes[span]
+            if edges.unused is not None:
+                shares[(above == 0) | edges.unused[span]] = 0
+            np.add.at(adjoints, operands, shares)
+        for applied, shape in self._shapes:
+            adjoint = adjoints[applied.nodes]
+            found = shape.slopes(*applied.arguments(values), values[applied.nodes])
+            factors += [np.where(adjoint == 0, 0.0, adjoint * slope) for slope in found]
+        return np.concatenate(factors)

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from fsqp_cli.core.problem import Matrix
+from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.graph.elementwise import ONE
+from fsqp_cli.graph.evaluation.hessians import summed_terms
 from fsqp_cli.graph.evaluation.tape import Tape
 from fsqp_cli.graph.operations import ON_FLOATS, OPERATIONS, SUM, Kind
 
@@ -57,15 +58,11 @@ class FloatWriter:
         most = len(self.operands) + 100
         if m > _FEW_ROWS and most > _SHORT:
             return None
-        lines, cells, entries = [f"{self.everything}= given"], [], []
-        for row in range(m):
-            for variable, entry in self._backwards(self.tape.size - m + row, lines):
-                cells.append(row * n + variable - 1)
-                entries.append(entry)
-            if len(lines) > most:
-                return None
-        function = _compiled([*lines, f"return [{', '.join(entries)}]"])
-        positions = np.array(cells, np.intp)
+        lines = [f"{self.everything}= given"]
+        if (found := self._gradients(range(self.tape.size)[-m:], lines, most)) is None:
+            return None
+        function = _compiled([*lines, f"return [{', '.join(found.values())}]"])
+        positions = np.array([*found], np.intp)
 
         def gradients(values: Sequence[float]) -> Matrix:
             matrix = np.zeros((m, n))
@@ -74,19 +71,62 @@ class FloatWriter:
 
         return gradients
 
-    def _backwards(self, row: int, lines: list[str]) -> Iterator[tuple[int, str]]:
-        """Add the lines for one row's slope to each node below it, and yield the variables'."""
-        pending, heap = {row: ["1.0"]}, [-row]
+    def hessian(self) -> Callable[[Sequence[float], Vector], Matrix] | None:
+        """The function from the nodes' values and the rows' weights to the Hessian, if short."""
+        from fsqp_cli.graph.evaluation.shapes import second_shape
+
+        if len(self.operands) > _SHORT:
+            return None
+        seeds = {row: f"w{row}" for row in range(self.tape.size)[-self.tape.m :]}
+        lines = [f"({self.everything}), ({', '.join(seeds.values())},) = given"]
+        factors, left, right, n = [], [], [], self.tape.n
+        for node, adjoint in self._backwards(seeds, lines):
+            if node > n and OPERATIONS[self.codes[node]].is_curved:
+                shape, first = second_shape(self.codes[node]), self.starts[node]
+                for (i, j), template in zip(shape.pairs, shape.templates, strict=True):
+                    factors.append(_times(adjoint, self._filled(template, node)))
+                    left.append(self.operands[first + i])
+                    right.append(self.operands[first + j])
+        operands, sides = np.unique(np.array([left, right], np.intp), return_inverse=True)
+        if (found := self._gradients(operands.tolist(), lines, 2 * _SHORT)) is None:
+            return None
+        function = _compiled([*lines, f"return [{', '.join([*found.values(), *factors])}]"])
+        # T and then the factors, in one array.
+        size, (lefts, rights) = len(operands) * n, sides.reshape(2, -1)
+        positions = np.array([*found, *range(size, size + len(factors))], np.intp)
+
+        def hessian(values: Sequence[float], weights: Vector) -> Matrix:
+            numbers = np.zeros(size + len(factors))
+            numbers.put(positions, function((values, weights.tolist())))
+            T = numbers[:size].reshape(-1, n)
+            return summed_terms(numbers[size:], T.take(lefts, 0), T.take(rights, 0))
+
+        return hessian
+
+    def _gradients(
+        self, nodes: Sequence[int], lines: list[str], most: int
+    ) -> dict[int, str] | None:
+        """Add the lines for these nodes' gradients, and give the entry for each cell."""
+        entries: dict[int, str] = {}
+        n = self.tape.n
+        for row, node in enumerate(nodes):
+            slopes = self._backwards({node: "1.0"}, lines)
+            entries |= {row * n + below - 1: slope for below, slope in slopes if below <= n}
+            if len(lines) > most:
+                return None
+        return entries
+
+    def _backwards(self, seeds: dict[int, str], lines: list[str]) -> Iterator[tuple[int, str]]:
+        """Add the lines for the slope from the seeds to each node below them, and yield each."""
+        pending, heap = {node: [seed] for node, seed in seeds.items()}, sorted(-n for n in seeds)
         while heap:
             node = -heappop(heap)
             slope, *more = terms = pending.pop(node)
             if more or ("*" in slope and node > self.tape.n):
                 slope = f"d{len(lines)}"
                 lines += _summed(slope, terms)
-            if node <= self.tape.n:
-                yield node, slope
-                continue
-            for operand, factor in self._slopes(node):
+            yield node, slope
+            for operand, factor in self._slopes(node) if node > self.tape.n else ():
                 if operand not in pending:
                     pending[operand] = []
                     heappush(heap, -operand)
@@ -99,11 +139,13 @@ class FloatWriter:
             return [(self.operands[e], repr(self.weights[e])) for e in used]
         from fsqp_cli.graph.evaluation.shapes import shape
 
-        arguments = self._arguments(node)
         return [
-            (self.operands[edge], f"({template.format(*arguments, r=f'v{node}')})")
+            (self.operands[edge], self._filled(template, node))
             for edge, template in zip(edges, shape(self.codes[node]).templates, strict=True)
         ]
+
+    def _filled(self, template: str, node: int) -> str:
+        return f"({template.format(*self._arguments(node), r=f'v{node}')})"
 
     def _edges(self, node: int) -> range:
         return range(self.starts[node], self.starts[node + 1])

@@ -6,6 +6,7 @@ rewriting cannot change where a function is defined.
 """
 
 import re
+from collections.abc import Iterable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -20,6 +21,8 @@ class Shape(NamedTuple):
     slopes: Function
     #: The same slopes as Python, with {0} and {1} for the arguments and {r} for the result.
     templates: tuple[str, ...]
+    #: For second slopes, the two edges of each. One along the same edge twice is halved.
+    pairs: tuple[tuple[int, int], ...] = ()
 
 
 _HOLES = {"a": "{0}", "b": "{1}", "r": "{r}"}
@@ -55,7 +58,7 @@ class _Printer(PythonCodePrinter):  # type: ignore[misc]
         return f"pow({base}, {self._print(exponent)})"
 
     def _print_log(self, log: Any) -> str:
-        # Only the slope of a^b along b has a logarithm of a slot, and at a = 0 that slope is 0.
+        # Only the slopes of a^b along b have a logarithm of a slot, and at a = 0 they are 0.
         argument = self._print(log.args[0])
         return f"log({argument} + ({argument} == 0))" if log.free_symbols else f"log({argument})"
 
@@ -65,14 +68,36 @@ class _Printer(PythonCodePrinter):  # type: ignore[misc]
 
 @cache
 def shape(code: int) -> Shape:
+    return _compiled(code, _slopes(code).values())
+
+
+@cache
+def second_shape(code: int) -> Shape:
+    slopes = _slopes(code)
+    seconds = {
+        (i, j): _tidied(slope.diff(slot) / (1 + (i == j)))
+        for i, slope in enumerate(slopes.values())
+        for j, slot in enumerate(slopes)
+        if i <= j and slope.has(slot)
+    }
+    return _compiled(code, seconds.values())._replace(pairs=tuple(seconds))
+
+
+def _term(code: int) -> tuple[Any, Any]:
     operation = OPERATIONS[code]
-    slots, result = sympy.symbols("a b")[: operation.arity], sympy.Symbol("r")
-    term = formula(operation.name)(*slots)
-    slopes = [
-        _tidied(term.diff(slot)).xreplace({term: result})
-        for position, slot in enumerate(slots)
-        if position != operation.constant_slot
-    ]
+    slots = sympy.symbols("a b")[: operation.arity]
+    return formula(operation.name)(*slots), slots
+
+
+def _slopes(code: int) -> dict[Any, Any]:
+    term, slots = _term(code)
+    varied = (slot for i, slot in enumerate(slots) if i != OPERATIONS[code].constant_slot)
+    return {slot: _tidied(term.diff(slot)) for slot in varied}
+
+
+def _compiled(code: int, formulas: Iterable[Any]) -> Shape:
+    (term, slots), result = _term(code), sympy.Symbol("r")
+    slopes = [slope.xreplace({term: result}) for slope in formulas]
     printer = _Printer({"fully_qualified_modules": False})
     namespace = ON_ARRAYS | {"pow": ON_ARRAYS["power"]}
     compiled = sympy.lambdify([*slots, result], slopes, [namespace], printer, docstring_limit=0)

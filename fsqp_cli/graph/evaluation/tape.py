@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsqp_cli.core.problem import Vector
+from fsqp_cli.core.problem import Mask, Vector
 from fsqp_cli.graph.graph import Graph, gathered
-from fsqp_cli.graph.indexing import Integers, run_bounds
+from fsqp_cli.graph.indexing import Integers, run_bounds, runs
 from fsqp_cli.graph.operations import OPERATIONS, SUM
 
 
@@ -47,6 +47,42 @@ class Tape:
         """How many edges each node of a stage has."""
         return np.diff(self.starts[stage.nodes.start : stage.nodes.stop + 1])
 
+    def needed_for(self, nodes: Integers) -> Mask:
+        """These nodes, and all that lead to them."""
+        needed = np.zeros(self.size, bool)
+        needed[nodes] = True
+        for stage in reversed(self.stages):
+            needed[self.operands[stage.edges][needed[stage.nodes].repeat(self.counts(stage))]] = (
+                True
+            )
+        return needed
+
+    def leading_to(self, nodes: Integers, freed: Integers) -> tuple["Tape", Integers]:
+        """A tape whose rows are the nodes and then the freed ones, with our edge for each of its.
+
+        A freed node is a further variable to everything but its own row. The rows' edges are -1.
+        """
+        n, m = self.n + len(freed), len(nodes) + len(freed)
+        kept = np.flatnonzero(self.needed_for(nodes)[self.n + 1 :]) + self.n + 1
+        counts = self.starts[kept + 1] - self.starts[kept]
+        edges, renumbered = runs(self.starts[kept], counts), np.arange(self.size)
+        renumbered[kept] = np.arange(n + 1, n + 1 + len(kept))
+        own_rows, renumbered[freed] = renumbered[freed], np.arange(self.n + 1, n + 1)
+        operands = np.concatenate([renumbered[self.operands[edges]], renumbered[nodes], own_rows])
+        starts = np.concatenate([np.zeros(n + 2, int), counts, np.ones(m, int)]).cumsum()
+        levels = np.concatenate(
+            [np.zeros(n + 1, int), self.levels[kept], self.levels[-1:].repeat(m)]
+        )
+        firsts = n + 1 + kept.searchsorted([stage.nodes.start for stage in self.stages])
+        spans = zip(self.stages, pairwise([*firsts.tolist(), len(levels)]), strict=True)
+        stages = [_stage(stage.code, a, b, starts) for stage, (a, b) in spans if a < b]
+        weights = np.append(self.weights[edges], np.ones(m))
+        return Tape(n, stages, starts, levels, operands, weights), np.append(edges, np.full(m, -1))
+
+
+def _stage(code: int, first: int, stop: int, starts: Integers) -> Stage:
+    return Stage(code, slice(first, stop), slice(starts.item(first), starts.item(stop)))
+
 
 def tape_for(graph: Graph, weights: Vector, rows: Integers) -> Tape:
     """The tape for at least one row, each a weight times a node."""
@@ -58,7 +94,7 @@ def tape_for(graph: Graph, weights: Vector, rows: Integers) -> Tape:
     starts = np.concatenate([np.zeros(sources + 1, counts.dtype), counts, np.ones(m, counts.dtype)])
     starts.cumsum(out=starts)
     stages = [
-        Stage(keys.item(a) % len(OPERATIONS), slice(a, b), slice(starts.item(a), starts.item(b)))
+        _stage(keys.item(a) % len(OPERATIONS), a, b, starts)
         for a, b in pairwise(run_bounds(keys)[1:])
     ]
     keys //= len(OPERATIONS)

@@ -4,7 +4,7 @@ import numpy as np
 
 from fsqp_cli.core.problem import Mask, Matrix, Vector
 from fsqp_cli.engine.algebra.qp.program import QP, Solution
-from fsqp_cli.engine.algebra.slopes import norm
+from fsqp_cli.engine.algebra.slopes import largest, norm, row_norms
 
 #: The relative error that a fast answer may have, and a careful one, after which there is no other.
 _ACCURACY, _LAST_ACCURACY = 1e-9, 1e-6
@@ -19,29 +19,27 @@ _CHEAP = 30
 def is_optimal(qp: QP, solution: Solution, accuracy: float = _ACCURACY) -> bool:
     """Whether the KKT conditions hold, given that the multipliers have the right signs."""
     d, bounds, multipliers, _ = solution
-    curvature = qp.H @ d
+    curvature, error = qp.H.dot(d), accuracy * largest(d) + _LOST
     residual = curvature + qp.q + bounds
-    error = accuracy * np.abs(d).max() + _LOST
-    if np.count_nonzero(np.maximum(d - qp.upper, qp.lower - d) > error):
+    # How far d is outside its nearer bound, or off it if it has a multiplier. A NaN fails.
+    excess = np.maximum(d - qp.upper, qp.lower - d)
+    np.abs(excess, out=excess, where=bounds != 0)
+    if not excess.item(excess.argmax()) <= error:
         return False
-    if np.count_nonzero(bounds):
-        gaps = np.where(bounds > 0, qp.upper - d, d - qp.lower)
-        if np.count_nonzero(gaps[bounds != 0] > error):
-            return False
     if len(multipliers):
-        excess = qp.rows @ d - qp.limits
-        np.abs(excess, out=excess, where=multipliers != 0)
-        if qp.equalities:
-            np.abs(excess[-qp.equalities :], out=excess[-qp.equalities :])
-        if np.count_nonzero(excess > error * np.abs(qp.rows).sum(axis=1)):
+        excess, is_active = qp.rows.dot(d) - qp.limits, multipliers != 0
+        is_active[len(excess) - qp.equalities :] = True
+        np.abs(excess, out=excess, where=is_active)
+        if np.count_nonzero(excess > error * row_norms(qp.rows)):
             return False
-        residual += multipliers @ qp.rows
-    allowed = 100 * accuracy * (norm(qp.q) + norm(curvature))
-    if norm(residual) <= allowed:
+        residual += multipliers.dot(qp.rows)
+    allowed = 100 * accuracy * norm(qp.q)
+    if (length := norm(residual)) <= allowed:
         return True
-    # Large multipliers that cancel leave rounding errors of their own size. A NaN fails.
+    allowed += 100 * accuracy * norm(curvature)
+    # Large multipliers that cancel leave rounding errors of their own size.
     terms = np.abs(multipliers) @ np.abs(qp.rows) + np.abs(qp.H) @ np.abs(d)
-    return bool(np.all(np.abs(residual) <= allowed + _LOST * terms))
+    return length <= allowed or bool(np.all(np.abs(residual) <= allowed + _LOST * terms))
 
 
 def solve_carefully(qp: QP, rough: Solution | None) -> Solution | None:

@@ -6,6 +6,7 @@ import daqp
 import numpy as np
 from numpy.typing import NDArray
 
+from fsqp_cli.core.problem import Vector
 from fsqp_cli.engine.algebra.qp.careful import is_optimal, solve_carefully
 from fsqp_cli.engine.algebra.qp.program import QP, Solution
 
@@ -35,19 +36,16 @@ def solve_dense(qp: QP, guess: Solution | None = None) -> Solution | None:
 
 def _daqp(qp: QP, guess: Solution | None, regularise: bool) -> tuple[Solution, int]:
     n, m = len(qp.q), len(qp.limits)
+    kinds, no_floors = _constants(n, m, qp.equalities)
     upper = np.concatenate((qp.upper, qp.limits))
-    lower = np.empty(n + m)
-    lower[:n] = qp.lower
-    lower[n:] = -np.inf
-    if qp.equalities:
-        lower[-qp.equalities :] = qp.limits[-qp.equalities :]
+    lower = np.concatenate((qp.lower, no_floors, qp.limits[m - qp.equalities :]))
     d, _, flag, info = daqp.solve(
         qp.H,
         qp.q,
         qp.rows,
         upper,
         lower,
-        _kinds(n + m, qp.equalities).copy(),
+        kinds.copy(),
         dual_start=None if guess is None else np.concatenate((guess.bounds, guess.rows)),
         # Steps of 1e-10 must still be accurate.
         primal_tol=1e-14,
@@ -57,11 +55,13 @@ def _daqp(qp: QP, guess: Solution | None, regularise: bool) -> tuple[Solution, i
         eq_reduction=-1,
         iter_limit=10 * (n + m) + 100,
     )
-    return Solution(d, info["lam"][:n], info["lam"][n:]), flag
+    multipliers = info["lam"]
+    return Solution(d, multipliers[:n], multipliers[n:]), flag
 
 
 @lru_cache(maxsize=64)
-def _kinds(count: int, equalities: int) -> NDArray[np.intc]:
-    kinds = np.zeros(count, dtype=np.intc)
-    kinds[count - equalities :] = _EQUALITY
-    return kinds
+def _constants(n: int, m: int, equalities: int) -> tuple[NDArray[np.intc], Vector]:
+    """The kind of each bound and row, and the inequalities' lower limits."""
+    kinds = np.zeros(n + m, dtype=np.intc)
+    kinds[n + m - equalities :] = _EQUALITY
+    return kinds, np.full(m - equalities, -np.inf)

@@ -38,8 +38,9 @@ def corrected_trial(
     """
     model, here, ni = state.model, state.here, state.model.ni
     latest, length = solution, t * norm(solution.d)
-    planned = state.c + t * (state.J @ solution.d)
+    planned = state.c + t * state.J.dot(solution.d) if model.nc else state.c
     found, error, last_distance = None, np.zeros(model.nc), np.inf
+    has_parts = model.nf > 1 or model.residuals is not None
     for done in range(corrections + 1):
         y = model.polytope.settle(_end(state, latest, t))
         c = None if y is None else _constraints(state, y, t)
@@ -47,9 +48,7 @@ def corrected_trial(
             break
         distance = cost = 0.0
         if model.nc:
-            miss = state.signs * c - planned
-            distance = float(c[:ni].max(initial=0) + np.abs(miss[ni:]).sum())
-            cost = state.penalty(c) + float(state.p @ planned[ni:] - solution.rows[:ni] @ miss[:ni])
+            distance, cost = _miss(state, solution, c, planned)
         is_closing_in = done < corrections and distance < max(
             _CLOSING_IN * last_distance, _ROUNDING
         )
@@ -57,10 +56,13 @@ def corrected_trial(
             # Far from the equalities the merit may fall without end.
             has_strayed = distance > 1 and distance > -2 * state.c[ni:].sum()
             point = None if has_strayed else _objectives(state, y, c)
-            if point is None or found or model.nf <= 1 or state.merit(point) <= ceiling:
-                return point or found
-            found, rise = point, model.terms(point.f) - here.terms - here.slopes @ (y - here.x)
-            program = program._replace(offsets=here.terms + rise / t)
+            if point is None or found or not has_parts or state.merit(point) <= ceiling:
+                return (
+                    point
+                    if point and not (found and state.merit(found) < state.merit(point))
+                    else found
+                )
+            found, program = point, _with_objective_errors(state, program, point, t)
         elif not is_closing_in:
             break
         last_distance = distance or np.inf
@@ -75,9 +77,32 @@ def corrected_trial(
     return found
 
 
+def _miss(state: State, solution: qp.Solution, c: Vector, planned: Vector) -> tuple[float, float]:
+    """How far the constraints are from where the step should have put them, and what it costs."""
+    ni, distance, cost = state.model.ni, 0.0, 0.0
+    miss = state.signs * c - planned if state.model.ne else c - planned
+    if ni:
+        distance, cost = max(c.item(c[:ni].argmax()), 0), -solution.rows[:ni].dot(miss[:ni])
+    if state.model.ne:
+        distance += sum(map(abs, miss[ni:].tolist()))
+        cost += state.p.dot(np.abs(c[ni:]) + planned[ni:])
+    return distance, cost
+
+
+def _with_objective_errors(state: State, program: qp.QP, point: Point, t: float) -> qp.QP:
+    """The QP that makes up for the curvature of tied objectives, or of a fit's residuals."""
+    here, model, s = state.here, state.model, point.x - state.here.x
+    if model.residuals is None:
+        rise = model.terms(point.f) - here.terms - here.slopes @ s
+        return program._replace(offsets=here.terms + rise / t)
+    r, R = model.residuals.values(here.x), model.residuals.gradients(here.x)
+    error = model.residuals.values(point.x) - r - R @ s
+    return program._replace(q=program.q + 2 / t * (error @ R))
+
+
 def _end(state: State, solution: qp.Solution, t: float) -> Vector:
     """x + t d, which a full step leaves exactly on its bounds."""
-    y = state.here.x + t * solution.d
+    y = state.here.x + (solution.d if t == 1 else t * solution.d)
     is_stopped = t == 1 and np.count_nonzero(solution.bounds)
     return state.model.polytope.landed(y, solution) if is_stopped else y
 
@@ -103,7 +128,7 @@ def _constraints(state: State, y: Vector, t: float) -> Vector | None:
         state.detail("trial point", y)
         if model.nc:
             state.detail("trial constraints", state.signs * c, np.arange(model.nc))
-    return c if all_finite(c) else None
+    return c if not model.nc or all_finite(c) else None
 
 
 def _objectives(state: State, y: Vector, c: Vector) -> Point | None:

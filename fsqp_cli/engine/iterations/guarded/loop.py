@@ -9,15 +9,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from fsqp_cli.core.options import MACHINE_EPSILON
-from fsqp_cli.core.problem import Matrix
 from fsqp_cli.core.result import Inform
-from fsqp_cli.engine.evaluation.model import Breakdown
+from fsqp_cli.engine.algebra.slopes import largest
+from fsqp_cli.engine.evaluation.model import Breakdown, Linearisation
 from fsqp_cli.engine.iterations.details import show_estimates, show_gradients
 from fsqp_cli.engine.iterations.direction import merit_qp, sqp_direction
 from fsqp_cli.engine.iterations.guarded.correction import corrected_trial
+from fsqp_cli.engine.iterations.guarded.hessians import Bfgs
 from fsqp_cli.engine.iterations.state import Direction, State, Step, shorter
-from fsqp_cli.engine.iterations.updates import damped_bfgs, nonlinear_gradient
-from fsqp_cli.engine.thresholds import TINY
+from fsqp_cli.engine.thresholds import ROUNDING
 
 #: No step goes further than this many times the size of x, or half of it while H is a guess.
 USUAL_REACH = 4.0
@@ -28,26 +28,30 @@ _SUFFICIENT, _TOLERATED = 1e-3, 0.3
 _LEAST_PENALTY, _MOST_PENALTY = 1e-6, 1e8
 #: Penalties rise while d0 leaves more than this share of the violation, and the QP's error.
 _UNMET, _QP_ERROR = 0.1, 1e-14
-#: The range of the factor on a guessed H, and the least on any other.
-_RESIZING, _SHRINKING = (1e-3, 1e12), 0.5
-#: Without this much on its diagonal, rounding would make H indefinite in time.
-_DEFINITE = 1e-13
+#: A gain shows in the objective's value if it is this many times its rounding.
+_SEEN = 100
 #: What is left of a step that finds no feasible point, and of a full one that finds no slopes.
 _AFTER_INFEASIBLE, _OFF_BOUND = 0.3, 0.9
 
 
 def guarded_iterates(
-    state: State, reach: float = USUAL_REACH, is_guess: bool = False
+    state: State, hessian: Bfgs, reach: float = USUAL_REACH
 ) -> Iterator[Direction]:
-    """As `published_iterates`. `is_guess` says that not even the size of the first H is known."""
+    """As `published_iterates`, with H kept up to date by `hessian`."""
+    step_reach = min(reach, _FIRST_REACH) if hessian.is_guess else reach
+    hessian.begin(state)
     while not state.has_ended_phase_one:
         d0 = steered_direction(state)
+        if hessian.shorten(state, d0):
+            d0 = steered_direction(state)
         yield d0
         state.detail("d0", d0.d)
-        state.step = corrected_step(state, d0, min(reach, _FIRST_REACH) if is_guess else reach)
-        state.H = sized_bfgs(state, d0, state.step, is_guess)
+        state.step, step_reach = (
+            corrected_step(state, d0, step_reach),
+            reach,
+        )
         state.move_to(state.step.there, orient=True)
-        is_guess = False
+        hessian.update(state, d0, state.step.t)
         show_gradients(state)
         show_estimates(state, d0)
 
@@ -59,6 +63,8 @@ def steered_direction(state: State) -> Direction:
         return d0
     h, most = slice(model.ni, model.nc), min(_MOST_PENALTY, model.options.bigbnd)
     for _ in range(3):
+        if np.count_nonzero(d0.solution.rows[h]) == model.ne:
+            break
         left = -(state.c[h] + state.J[h] @ d0.d)
         unmet = (d0.solution.rows[h] == 0) & (left > 0)
         if not left[unmet].sum() > _QP_ERROR - _UNMET * state.c[h].sum():
@@ -66,48 +72,48 @@ def steered_direction(state: State) -> Direction:
         state.p = np.where(unmet, np.minimum(10 * state.p, most), state.p)
         d0 = sqp_direction(state)
     # d0 stays the answer under any penalties above its multipliers, so let them fall.
-    rows, needed = d0.solution.rows.copy(), 2 * np.abs(d0.constraints[h]) + _LEAST_PENALTY
+    rows, needed = d0.solution.rows, 2 * np.abs(d0.constraints[h]) + _LEAST_PENALTY
     p = np.where(rows[h] > 0, np.maximum(needed, state.p / 2), state.p)
     rows[h] += p - state.p
     state.p = p
-    return d0._replace(slope=state.slope(d0.d), solution=d0.solution._replace(rows=rows))
-
-
-def sized_bfgs(state: State, d0: Direction, step: Step, is_guess: bool) -> Matrix:
-    """BFGS, after scaling H towards the curvature just seen. Alone it is slow to shrink H."""
-    H, s = state.H, step.there.x - state.here.x
-    y = nonlinear_gradient(step.there, d0) - nonlinear_gradient(state.here, d0)
-    ratio = float(s @ y) / max(float(s @ H @ s), TINY)
-    if is_guess and ratio > 0:
-        H = H * min(max(ratio, _RESIZING[0]), _RESIZING[1])
-    elif 0 < ratio < 1 and step.t == 1:
-        H = H * max(ratio, _SHRINKING)
-    H = damped_bfgs(H, s, y)
-    H.flat[:: len(s) + 1] *= 1 + _DEFINITE
-    return H
+    return Direction(d0.d, d0.norm, state.slope(d0.d), *d0[3:])
 
 
 def corrected_step(state: State, d0: Direction, reach: float = USUAL_REACH) -> Step:
     """The first acceptable point on the way back from x + d0, each one corrected as need be."""
-    here, longest = state.here, float(np.abs(d0.d).max())
+    here, longest = state.here, largest(d0.d)
     if not (d0.slope < 0 and longest > 0):
         raise Breakdown(Inform.NO_STEP)
-    merit, reference = state.merit(here.point), state.reference()
-    size, noise = max(1.0, float(np.abs(here.x).max())), 4 * MACHINE_EPSILON * abs(merit)
+    merit, reference = here.F + state.penalty(here.c), state.reference()
+    noise, has_gradients = ROUNDING * abs(merit), not state.model.differences.needed
     program = merit_qp(state, state.H, here.terms, state.room)
-    t = min(1.0, reach * size / longest)
-    while t == 1 or (-t * d0.slope > noise / 4 and np.any(here.x + t * d0.d != here.x)):
-        ceiling = reference + _SUFFICIENT * t * d0.slope + (noise if t == 1 else 0)
-        tolerance = -_TOLERATED * t * d0.slope
-        point = corrected_trial(state, program, d0.solution, t, ceiling, tolerance)
+    t = min(1.0, reach * max(1.0, largest(here.x)) / longest)
+    least_gain = min(noise, ROUNDING if has_gradients else np.inf) / 4
+    while t == 1 or (-t * d0.slope > least_gain and np.any(here.x + t * d0.d != here.x)):
+        wanted, is_unseen = (
+            _SUFFICIENT * t * d0.slope,
+            has_gradients and -t * d0.slope < _SEEN * noise,
+        )
+        ceiling = reference + wanted + (noise if t == 1 or is_unseen else 0)
+        point = corrected_trial(state, program, d0.solution, t, ceiling, -_TOLERATED * t * d0.slope)
         if point is None:
             t *= _AFTER_INFEASIBLE
-        elif not state.merit(point) <= ceiling:
-            t = shorter(t, d0.slope, state.merit(point) - merit)
+        elif not (reached := state.merit(point)) <= ceiling:
+            t = shorter(t, d0.slope, reached - merit)
         elif (there := state.model.linearise(point)) is None:
             t *= _OFF_BOUND if t == 1 else 0.5  # Slopes are often infinite only on a bound itself.
+        elif is_unseen and (rise := _rise_by_slopes(state, d0, there)) > wanted + 4 * least_gain:
+            t = shorter(t, d0.slope, rise)
         else:
+            state.unseen_gain -= rise if is_unseen else 0
             return Step(there, t, 0.0)
         if t * longest < MACHINE_EPSILON**2:
             break
     raise Breakdown(Inform.NO_STEP)
+
+
+def _rise_by_slopes(state: State, d0: Direction, there: Linearisation) -> float:
+    """The merit's rise by the trapezoidal rule, to which a large constant does no harm."""
+    here = state.here
+    rise = float(d0.objectives @ (here.G + there.G) @ (there.x - here.x)) / 2
+    return rise + state.penalty(there.c) - state.penalty(here.c)
