@@ -1,5 +1,7 @@
 """Checking a QP's answer, and solving an ill-conditioned QP by orthogonal factorisations."""
 
+import math
+
 import numpy as np
 
 from fsqp_cli.core.problem import Mask, Matrix, Vector
@@ -14,6 +16,27 @@ _LOST = 1e-14
 _RANK, _NEGATIVE = 1e-12, 1e-13
 #: With so few variables, any number of exchanges is affordable.
 _CHEAP = 30
+
+
+def is_plainly_optimal(qp: QP, solution: Solution, lower: Vector, upper: Vector) -> bool:
+    """A stricter `is_optimal` in a third of the time. The limits are the bounds' and the rows'."""
+    d, bounds, multipliers, _ = solution
+    residual, values, forces = qp.H.dot(d) + qp.q + bounds, d.tolist(), bounds.tolist()
+    error = _ACCURACY * max(map(abs, values)) + _LOST
+    errors = [error] * len(d)
+    if len(multipliers):
+        residual += multipliers.dot(qp.rows)
+        values += qp.rows.dot(d).tolist()
+        forces += multipliers.tolist()
+        errors += [error * math.hypot(*row) for row in qp.rows.tolist()]
+    for value, low, high, force, error in zip(
+        values, lower.tolist(), upper.tolist(), forces, errors, strict=True
+    ):
+        if not low - error <= value <= high + error:
+            return False
+        if force and low + error < value < high - error:
+            return False
+    return math.hypot(*residual.tolist()) <= 100 * _ACCURACY * math.hypot(*qp.q.tolist())
 
 
 def is_optimal(qp: QP, solution: Solution, accuracy: float = _ACCURACY) -> bool:

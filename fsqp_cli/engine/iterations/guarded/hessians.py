@@ -26,6 +26,8 @@ _EXPONENTIAL = 1.8
 #: Steps are in line above this cosine. They shrink linearly above the first ratio, and not at all
 #: above the second. Softening lengthens a step by at most a factor of five.
 _IN_LINE, _LINEAR, _ENDLESS, _MOST_SOFTENING = 0.99, 0.45, 0.95, 0.8
+#: After a step this short, and this share of the last, a new Hessian would save no iteration.
+_SAME_HESSIAN, _CONVERGING = 3e-4, 0.1
 
 
 class Bfgs:
@@ -92,6 +94,10 @@ class Newton(Bfgs):
         length, kept = t * largest(d0.d), self.radius * (1 if t == 1 else _KEPT)
         self.radius = max(kept, length * (_AFTER_FULL if t == 1 else _AFTER_SHORT))
         self.has_hastened &= self.exact_along is None
+        is_converging = t == 1 and self.last and d0.norm < _CONVERGING * self.last.norm
+        if self.exact_along and is_converging and length < _SAME_HESSIAN:
+            self.last = d0
+            return
         if not self._take(state, Face(state, d0), state.here.F < _FALLING_FAST * state.previous.F):
             super().update(state, d0, t)
         last, self.last = self.last, d0 if t == 1 else None
@@ -112,7 +118,8 @@ class Newton(Bfgs):
         if not (residuals and is_falling_fast):
             H = face.stiffened(W, self.radius)
             self.exact_along = face if H is not None and model.has_hessian else None
-        if H is None and residuals:
+        # A step that was cut short shows that Gauss and Newton's matrix leaves out too much.
+        if H is None and residuals and (is_falling_fast or (state.step and state.step.t == 1)):
             R, trace = residuals.gradients(x), W.trace()
             W = 2 * R.T.dot(R)
             if trace > _EXPONENTIAL * W.trace():

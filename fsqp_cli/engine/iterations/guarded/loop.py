@@ -30,6 +30,8 @@ _LEAST_PENALTY, _MOST_PENALTY = 1e-6, 1e8
 _UNMET, _QP_ERROR = 0.1, 1e-14
 #: A gain shows in the objective's value if it is this many times its rounding.
 _SEEN = 100
+#: A pole at the end of Newton's step says nothing against so much of it.
+_AFTER_NEWTON = 0.3
 #: What is left of a step that finds no feasible point, and of a full one that finds no slopes.
 _AFTER_INFEASIBLE, _OFF_BOUND = 0.3, 0.9
 
@@ -81,7 +83,7 @@ def steered_direction(state: State) -> Direction:
 
 def corrected_step(state: State, d0: Direction, reach: float = USUAL_REACH) -> Step:
     """The first acceptable point on the way back from x + d0, each one corrected as need be."""
-    here, longest = state.here, largest(d0.d)
+    model, here, longest = state.model, state.here, largest(d0.d)
     if not (d0.slope < 0 and longest > 0):
         raise Breakdown(Inform.NO_STEP)
     merit, reference = here.F + state.penalty(here.c), state.reference()
@@ -99,7 +101,8 @@ def corrected_step(state: State, d0: Direction, reach: float = USUAL_REACH) -> S
         if point is None:
             t *= _AFTER_INFEASIBLE
         elif not (reached := state.merit(point)) <= ceiling:
-            t = shorter(t, d0.slope, reached - merit)
+            least = _AFTER_NEWTON if t == 1 and model.has_hessian and not model.residuals else 0
+            t = max(shorter(t, d0.slope, reached - merit), least)
         elif (there := state.model.linearise(point)) is None:
             t *= _OFF_BOUND if t == 1 else 0.5  # Slopes are often infinite only on a bound itself.
         elif is_unseen and (rise := _rise_by_slopes(state, d0, there)) > wanted + 4 * least_gain:
