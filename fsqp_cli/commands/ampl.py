@@ -11,10 +11,23 @@ from fsqp_cli.core.options import ALIASES, DECLARATIONS, Declaration, Options
 from fsqp_cli.report.streams import open_screen, warn
 
 _VARIABLE = "fsqp_options"
+#: Pyomo's newer driver was written for IPOPT. It sends its time limit under IPOPT's name, and
+#: puts the options that IPOPT's command line lacks in a file.
+_FROM_IPOPT, _FILE = {"max_cpu_time": "time_limit", "tol": "eps"}, "option_file_name"
+#: It also fails on a line of output that starts with a digit, so each starts with this or a word.
+_DITTO = "."
 
 
 def answer(arguments: Sequence[str]) -> int:
     """Clients take any exit code but 0 for a crash, so the outcome is only in the `.sol` file."""
+    try:
+        _write_solution(arguments)
+    except InputError as error:
+        raise InputError(_without_excerpt(str(error))) from None
+    return SOLVED
+
+
+def _write_solution(arguments: Sequence[str]) -> None:
     from fsqp_cli.commands.outputs import outliving_the_output
     from fsqp_cli.readers.loading import compile_source
     from fsqp_cli.readers.sources import locate
@@ -26,17 +39,18 @@ def answer(arguments: Sequence[str]) -> int:
     if not words:
         raise InputError("-AMPL needs a model, as in 'fsqp model.nl -AMPL eps=1e-6'")
     stub = words[0].removesuffix(".nl")
-    options = Options().updated(_settings(_words_of_variable())).updated(_settings(words[1:]))
+    options = Options().updated(_settings(_split(os.environ.get(_VARIABLE, ""), _VARIABLE)))
+    options = options.updated(_settings(words[1:]))
     source, solution = locate(f"{stub}.nl"), Path(f"{stub}.sol")
     check_outputs([solution])
     file = compile_source(source)
     assert file.solution_text is not None
     for warning in file.warnings if options.iprint else ():
-        warn(warning)
+        warn(_without_excerpt(warning))
     with outliving_the_output(solution):
-        result = solve_problem(file.problem, options, [GuideLog()] if options.iprint else [])
+        log = [GuideLog(ditto=_DITTO)] if options.iprint else []
+        result = solve_problem(file.problem, options, log)
         write_atomically(solution, file.solution_text(result).encode())
-    return SOLVED
 
 
 def list_options() -> int:
@@ -47,27 +61,49 @@ def list_options() -> int:
     return SOLVED
 
 
-def _words_of_variable() -> list[str]:
+def _without_excerpt(message: str) -> str:
+    """A line of a `.nl` file tells a modeller nothing, and may start with a digit."""
+    return "\n".join(line for line in message.split("\n") if not line.startswith("    "))
+
+
+def _split(text: str, origin: str) -> list[str]:
     try:
-        return shlex.split(os.environ.get(_VARIABLE, ""))
+        return shlex.split(text)
     except ValueError as error:
-        raise InputError(f"{_VARIABLE}: {str(error).lower()}") from None
+        raise InputError(f"{origin}: {str(error).lower()}") from None
 
 
-def _settings(words: Sequence[str]) -> dict[str, str]:
+def _settings(words: Sequence[str], may_name_file: bool = True) -> dict[str, str]:
     """Each is `key=value`, `key value`, or a switch's key alone."""
     pending = [part for word in words for part in word.split("=", 1) if part]
-    settings = {}
+    settings: dict[str, str] = {}
     while pending:
         key = pending.pop(0)
         is_alone = not pending or _declared(pending[0]) is not None
         declared = _declared(key)
         if is_alone and declared and declared.kind is not bool:
             raise InputError(f"option {key} needs a value, as in {key}=VALUE")
-        settings[key] = "true" if is_alone else pending.pop(0)
+        value = "true" if is_alone else _unquoted(pending.pop(0))
+        if key == _FILE and may_name_file:
+            settings = _settings(_words_of_file(value), may_name_file=False) | settings
+        else:
+            settings[_FROM_IPOPT.get(key, key)] = value
     return settings
 
 
+def _unquoted(value: str) -> str:
+    """JuMP and Pyomo's newer driver put quotes round a string, with no shell to take them off."""
+    is_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "\"'"
+    return value[1:-1] if is_quoted else value
+
+
+def _words_of_file(name: str) -> list[str]:
+    try:
+        return _split(Path(name).read_text("utf-8-sig", errors="replace"), name)
+    except OSError as error:
+        raise InputError(f"{_FILE} {name}: {str(error.strerror).lower()}") from None
+
+
 def _declared(key: str) -> Declaration | None:
-    name = key.lower().replace("-", "_")
+    name = _FROM_IPOPT.get(key, key).lower().replace("-", "_")
     return {n.lower(): d for n, d in DECLARATIONS.items()}.get(ALIASES.get(name, name))

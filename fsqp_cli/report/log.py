@@ -38,8 +38,8 @@ class GuideLog(Listener):
 
     snecv_label = "SNECV"
 
-    def __init__(self, plain: bool = False) -> None:
-        self.screen = open_screen(plain)
+    def __init__(self, plain: bool = False, ditto: str = "") -> None:
+        self.screen, self.ditto = open_screen(plain), ditto
 
     def started(self, problem: Problem, options: Options) -> None:
         self.problem, self.variables = problem, problem.labels.components()
@@ -58,7 +58,7 @@ class GuideLog(Listener):
         if self.heading:
             is_given = np.array_equal(iterate.x, self.problem.start)
             show_text(self.screen, _FEASIBLE if is_given else self.heading)
-            show_block(self.screen, list(self._point(iterate, is_opening=True)))
+            show_block(self.screen, list(self._point(iterate, is_opening=True)), self.ditto)
             self.heading = None
         self._catch_up()
         is_due = self.level >= 2 and iterate.iteration % self.period == 0
@@ -103,12 +103,12 @@ class GuideLog(Listener):
         if self.waiting:
             self._show(list(self._block(self.waiting)))
         elif self.details:
-            show_block(self.screen, self.details)
+            show_block(self.screen, self.details, self.ditto)
         self.waiting, self.details = None, []
 
     def _show(self, entries: list[Entry]) -> None:
         show_gap(self.screen)
-        show_block(self.screen, entries + self.details)
+        show_block(self.screen, entries + self.details, self.ditto)
         self.details = []
 
     def _block(self, iterate: Iterate) -> Iterator[Entry]:

@@ -27,11 +27,12 @@ class Entry:
     row: int | None = None
 
 
-def show_block(screen: Screen, entries: Sequence[Entry]) -> None:
+def show_block(screen: Screen, entries: Sequence[Entry], ditto: str = "") -> None:
+    """In plain text, `ditto` starts each line that has no label."""
     if screen.is_terminal:
         screen.table(_COLUMNS, [row for entry in entries for row in _rows(screen, entry)])
     else:
-        show_text(screen, "\n".join(line for entry in entries for line in _lines(entry)))
+        show_text(screen, "\n".join(line for entry in entries for line in _lines(entry, ditto)))
 
 
 def show_text(screen: Screen, text: str, style: str = "") -> None:
@@ -43,16 +44,16 @@ def show_gap(screen: Screen) -> None:
     screen.paragraph("" if screen.is_terminal else "\n")
 
 
-def _lines(entry: Entry) -> Iterator[str]:
+def _lines(entry: Entry, ditto: str) -> Iterator[str]:
     indices = [entry.row] if entry.row else entry.indices
     for i, value in enumerate(entry.values):
-        label = "" if i else entry.label
+        label = ditto if i else entry.label
         number = str(value) if isinstance(value, int) else fortran(value)
         if i < len(indices):
             number = f"{indices[i]} {number:>21}"
         if label and len(label) + len(number) >= _WIDTH:
             yield label
-            label = ""
+            label = ditto
         yield label + number.rjust(_WIDTH - len(label))
 
 

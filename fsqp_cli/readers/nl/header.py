@@ -9,10 +9,7 @@ from fsqp_cli.core.places import Document, Fault, Place, quoted
 from fsqp_cli.graph.limits import MATRIX, ROWS, VARIABLES
 
 WRITE_AGAIN = "Write the file again from the model."
-INTEGERS = (
-    "fsqp cannot solve for integer or binary variables",
-    "Fix them, relax them (Pyomo's core.relax_integer_vars), or use a mixed-integer solver.",
-)
+NOT_FINITE = ("this number must be finite", "Check the model's data.")
 COMPLEMENTARITY = (
     "fsqp cannot solve complementarity constraints",
     "Write them as smooth inequalities (Pyomo's mpec.simple_nonlinear), or use an MPEC solver.",
@@ -75,6 +72,18 @@ class Lines:
         return index_below(size, index), finite_number(number)
 
 
+class Discrete(NamedTuple):
+    """The counts that tell which variables are integers. Each kind of variable ends with them."""
+
+    place: Line
+    #: The nonlinear variables come first, and these say where their three kinds end.
+    in_both: int
+    in_constraints: int
+    in_objectives: int
+    #: The linear binaries and integers, which come last, and the integers of those three kinds.
+    counts: list[int]
+
+
 class Header(NamedTuple):
     #: The words after the count on the first line, which the `.sol` file repeats.
     options: list[int]
@@ -86,6 +95,7 @@ class Header(NamedTuple):
     #: How many linear terms the J and the G segments hold.
     terms: dict[str, int]
     defined: int
+    discrete: Discrete
 
 
 def read_header(lines: Lines) -> Header:
@@ -99,12 +109,13 @@ def read_header(lines: Lines) -> Header:
     MATRIX.check((m + min(objectives, 1)) * n)
     _refuse_any(_counts(lines, 2)[2:4], COMPLEMENTARITY)
     _counts(lines, 2)  # Network constraints, which are read like any others.
-    _counts(lines, 2)  # Nonlinear variables.
+    in_constraints, in_objectives, in_both, *_ = *_counts(lines, 2), 0
     _refuse_any(_counts(lines, 2)[1:2], IMPORTED)
-    _refuse_any(_counts(lines, 2), INTEGERS)
+    counts = [*_counts(lines, 2), 0, 0, 0][:5]
+    discrete = Discrete(lines.place, in_both, in_constraints, in_objectives, counts)
     terms = dict(zip("JG", _counts(lines, 2), strict=False))
     _counts(lines, 2)  # The lengths of names.
-    return Header(options, tolerance, n, m, objectives, terms, sum(_counts(lines, 5)))
+    return Header(options, tolerance, n, m, objectives, terms, sum(_counts(lines, 5)), discrete)
 
 
 def _options(line: str) -> tuple[list[int], float | None]:
@@ -164,5 +175,5 @@ def real_number(word: str) -> float:
 def finite_number(word: str) -> float:
     number = real_number(word)
     if math.isinf(number):
-        raise Fault("this number must be finite", "Check the model's data.")
+        raise Fault(*NOT_FINITE)
     return number

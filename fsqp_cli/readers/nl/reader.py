@@ -7,13 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fsqp_cli.core.errors import InputError
-from fsqp_cli.core.places import Fault, printable, quoted
+from fsqp_cli.core.places import Fault, printable
 from fsqp_cli.graph.building.algebra import Algebra
+from fsqp_cli.graph.elementwise import Term
 from fsqp_cli.graph.formulation import Formulation, RowGroup, Variable
 from fsqp_cli.graph.names import LOWER, NO_MARK, UPPER
 from fsqp_cli.readers.files import decoded
+from fsqp_cli.readers.nl.bounds import variable_bounds
 from fsqp_cli.readers.nl.header import Header, Lines, read_header
-from fsqp_cli.readers.nl.segments import Segments
+from fsqp_cli.readers.nl.segments import Interval, Segments
 from fsqp_cli.readers.sources import Source
 
 
@@ -21,7 +23,7 @@ class NlFile(NamedTuple):
     formulation: Formulation
     header: Header
     #: For each of the model's constraints, its index in the file, and its sign there: 1 if it is
-    #: `body - limit`, and -1 if it is `limit - body`.
+    #: `body - limit`, and -1 if it is `limit - body`. A row that stands for a bound has 0.
     origins: list[tuple[int, int]]
     warnings: list[str]
 
@@ -41,7 +43,10 @@ def read_nl(source: Source) -> NlFile:
     m, warnings = header.constraints, list[str]()
     columns = _names(source, ".col", header.variables, warnings)
     rows = _names(source, ".row", m + header.objectives, warnings)
-    formulation = Formulation(source.stem, segments.graph, _variables(segments, columns), [], [])
+    labels = columns or [f"x[{i + 1}]" for i in range(header.variables)]
+    bounds = variable_bounds(header.discrete, segments, labels)
+    variables = _variables(segments, bounds, columns)
+    formulation = Formulation(source.stem, segments.graph, variables, [], [])
     if header.objectives:
         place = segments.places["O", 0]
         with place.blamed():
@@ -56,6 +61,12 @@ def read_nl(source: Source) -> NlFile:
         for sign, group in _sides(segments, index, rows[index] if rows else f"c{index + 1}"):
             formulation.constraints.append(group)
             origins.append((index, sign))
+    # Clients expect crossed bounds to be infeasible, and as a row the solver can prove them so.
+    for i, (place, lower, upper) in enumerate(bounds):
+        if lower > upper:
+            value = Algebra(segments.graph).subtract(Term(1.0, i + 1), upper)
+            formulation.constraints.append(RowGroup(labels[i], place, value, side=UPPER))
+            origins.append((0, 0))
     return NlFile(formulation, header, origins, warnings)
 
 
@@ -75,13 +86,12 @@ def _names(source: Source, suffix: str, count: int, warnings: list[str]) -> list
     return names
 
 
-def _variables(segments: Segments, names: list[str] | None) -> dict[str, Variable]:
+def _variables(
+    segments: Segments, bounds: list[Interval], names: list[str] | None
+) -> dict[str, Variable]:
     """One number for each name, or without names one vector `x`."""
-    places, lower, upper = zip(*segments.intervals["b"], strict=True)
-    for i, (place, low, high) in enumerate(segments.intervals["b"]):
-        if low > high:
-            name = quoted(names[i] if names else f"x[{i + 1}]")
-            raise place.error(f"the bounds of {name} cross", "Correct them in the model.")
+    places, lower, _ = zip(*bounds, strict=True)
+    upper = [high if low <= high else math.inf for _, low, high in bounds]
     vectors = np.array([segments.start, lower, upper, np.full(len(places), math.nan)])
     if names is None:
         return {"x": Variable(segments.places["b", 0], (len(places),), *vectors)}

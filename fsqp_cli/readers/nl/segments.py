@@ -57,6 +57,7 @@ class Segments:
             if line := lines.take():
                 self._segment(line[0], line[1:])
         self._check_complete()
+        self.nonlinear_count = self._expressions.nonlinear_count()
 
     def body(self, letter: str, index: int) -> Value:
         """Constraint `C` or objective `O`, with its linear part."""
@@ -127,10 +128,7 @@ class Segments:
         word, count, _ = fields(rest, 3)
         index = index_below(self._header.variables + self._header.defined, word)
         self._expressions.begin_definition()
-        place, terms = self._lines.place, self._linear_terms(whole_number(count))
-        terms.append(self._expressions.read())
-        with place.blamed():
-            self._expressions.define(index, self._algebra.add(terms))
+        self._expressions.define(index, self._lines.place, self._linear_terms(whole_number(count)))
 
     def _interval(self) -> Interval:
         line = self._lines.take()

@@ -22,6 +22,10 @@ _CODES = {
     "undefined": (500, 500),
 }
 _REALS_ON_VARIABLES = 4
+#: The suffixes for the duals of bounds. Pyomo's newer driver knows only the last of each pair.
+_LOWER, _UPPER = ("lower_bound_duals", "ipopt_zL_out"), ("upper_bound_duals", "ipopt_zU_out")
+#: The AMPL library rejects a file whose count of options is outside this range.
+_FEWEST_OPTIONS, _MOST_OPTIONS = 3, 9
 
 
 class SolutionWriter(NamedTuple):
@@ -37,15 +41,16 @@ class SolutionWriter(NamedTuple):
         header = self.header
         duals, on_bounds = self._duals(result)
         tolerance = [] if header.tolerance is None else [header.tolerance]
+        options = header.options + [0] * (_FEWEST_OPTIONS - len(header.options))
+        options = options[: _MOST_OPTIONS - 2 * len(tolerance)]
         yield from _message(result)
-        yield from ("", "Options", len(header.options) + 2 * len(tolerance), *header.options)
+        yield from ("", "Options", len(options) + 2 * len(tolerance), *options)
         yield from (header.constraints, len(duals), header.variables, header.variables, *tolerance)
         yield from (*duals.tolist(), *result.x.tolist())
         yield f"objno 0 {_CODES[result.status][not result.feasible]}"
-        for name, active in (("lower", on_bounds < 0), ("upper", on_bounds > 0)):
-            if len(on_bounds):
-                values = np.where(active, self._as_rates(on_bounds), 0.0)
-                yield from _suffix(f"{name}_bound_duals", values)
+        for names, active in ((_LOWER, on_bounds < 0), (_UPPER, on_bounds > 0)):
+            for name in names if len(on_bounds) else ():
+                yield from _suffix(name, np.where(active, self._as_rates(on_bounds), 0.0))
 
     def _duals(self, result: Result) -> tuple[Vector, Vector]:
         """The constraints' duals and the bounds' multipliers, or none if the run found none."""
@@ -55,7 +60,8 @@ class SolutionWriter(NamedTuple):
             return np.zeros(0), np.zeros(0)
         # The two sides of a range, and the pieces of a maximum, all move with the same limit.
         indices, signs = np.array(self.origins, np.intp).reshape(-1, 2).T
-        on_bodies = np.bincount(indices, signs * on_rows, self.header.constraints)
+        count = self.header.constraints
+        on_bodies = np.bincount(indices, signs * on_rows, count)[:count]
         return self._as_rates(on_bodies.astype(float)), on_bounds
 
     def _as_rates(self, multipliers: Vector) -> Vector:

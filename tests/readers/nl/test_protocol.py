@@ -4,6 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from scipy.optimize import brentq
+from scipy.special import expit
 
 from fsqp_cli.core.options import DECLARATIONS, Options
 from fsqp_cli.core.result import Inform
@@ -11,6 +13,7 @@ from fsqp_cli.solving import solve_problem
 from tests.commands.running import fsqp, in_process
 from tests.readers.nl.support import SAMPLE, load, objective_file
 
+CASES = Path(__file__).parent / "cases"
 ROSENBROCK = objective_file("o0 o2 n100 o5 o1 v1 o5 v0 n2 n2 o5 o1 n1 v0 n2")
 
 
@@ -41,6 +44,46 @@ def test_a_tolerance_in_the_header_is_repeated(answer):
     assert lines[1:10] == ["5", "1", "3", "0", "2", "2", "2", "2", "1e-05"]
 
 
+@pytest.mark.parametrize(
+    ("first_line", "lines"),
+    [
+        ("g", "3 0 0 0 2 2 2 2"),
+        ("g1 1", "3 1 0 0 2 2 2 2"),
+        ("g2 1 3 0.5", "5 1 3 0 2 2 2 2 0.5"),
+        ("g9 1 3 0 0 0 0 0 0 0 0.5", "9 1 3 0 0 0 0 0 2 2 2 2 0.5"),
+    ],
+)
+def test_the_count_of_options_is_from_3_to_9_as_the_ampl_library_demands(answer, first_line, lines):
+    expected = ["Options", *lines.split()]
+    assert answer(SAMPLE.replace("g3 1 1 0", first_line))[: len(expected)] == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "x"),
+    [
+        ("dead_branch", [2]),
+        ("fixed_integer", [2, 1]),
+        ("g0", [2]),
+        ("inf_const", [2]),
+        ("less", [1.5]),
+        ("logistic", [brentq(lambda x: 2 * (x - 2) + expit(x) * expit(-x), 0, 2)]),
+        ("signpow", [(13**0.5 - 1) / 3]),
+    ],
+)
+def test_what_ampl_and_jump_may_write_is_solved(answer, name, x):
+    lines = answer((CASES / f"{name}.nl").read_text())
+    assert list(map(float, lines[9 : 9 + len(x)])) == pytest.approx(x)
+    assert lines[9 + len(x)] == "objno 0 0"
+
+
+@pytest.mark.parametrize("options", [[], ["classic"]])
+def test_crossed_bounds_are_infeasible(answer, options):
+    assert answer((CASES / "crossed_bounds.nl").read_text(), *options)[-1] == "objno 0 200"
+    assert "x[1].upper, the bound on x[1]" in Path("solve.v1.sol").read_text()
+    for crossed in (SAMPLE.replace("0 1 8", "0 8 1"), SAMPLE.replace("4 0.5", "0 1 0")):
+        assert "objno 0 200" in answer(crossed, *options)
+
+
 def test_a_minimax_model_is_solved(answer):
     lines = answer(objective_file("o12 3 o5 o1 v0 n2 n2 o5 v0 n2 o15 o1 v1 v0"))
     assert float(lines[9]) == pytest.approx(1)
@@ -54,6 +97,7 @@ def test_a_minimax_model_is_solved(answer):
         ("miter=2", ["miter=500"], 0),
         ("", ["strict", "max_iter=2", "classic=False"], 403),
         ("", ["time-limit=1e-9"], 402),
+        ("", ['search="nonmonotone"', "gradients='central'", 'miter="2"'], 403),
     ],
 )
 def test_options_come_from_the_variable_and_then_the_arguments(
@@ -75,6 +119,7 @@ def test_a_model_that_is_nowhere_defined_is_a_failure_without_duals(answer):
         (["m.nl", "-AMPL", "miter", "eps=1"], "miter needs a value"),
         (["m.nl", "-AMPL", "miter=0"], "above 0"),
         (["missing", "-AMPL"], "missing.nl: there is no such file"),
+        (["m.nl", "-AMPL", "option_file_name=m.opt"], "m.opt: no such file"),
         (["-AMPL"], "needs a model"),
     ],
 )

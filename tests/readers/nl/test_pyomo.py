@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.common import Executable
 from pyomo.common.errors import ApplicationError
+from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.mpec import Complementarity, complements
 from pyomo.opt import TerminationCondition
 
@@ -77,6 +78,59 @@ def test_an_unbounded_model_is_reported(solver):
     m.x, m.y = pyo.Var(), pyo.Var()
     m.f, m.c = pyo.Objective(expr=m.x + m.y), pyo.Constraint(expr=m.x <= m.y)
     assert solver.solve(m).solver.termination_condition == TerminationCondition.unbounded
+
+
+KINDS = ("both", "constraint", "objective", "linear", "binary")
+
+
+def with_integers(free=None, bounds=(1, 1)):
+    """An integer and a real of each kind that a `.nl` file tells apart."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(KINDS, bounds=(-5, 5))
+    m.k = pyo.Var(KINDS, domain=pyo.Integers, bounds=lambda m, k: (0, 1) if k == free else bounds)
+    m.k["binary"].domain = pyo.Binary
+    linear = sum(v[kind] for v in (m.x, m.k) for kind in ("linear", "binary"))
+    squares = {kind: (m.x[kind] - 2 * m.k[kind]) ** 2 for kind in KINDS}
+    m.f = pyo.Objective(expr=squares["both"] + squares["objective"] + linear)
+    m.c = pyo.Constraint(expr=squares["both"] + squares["constraint"] <= 100)
+    return m
+
+
+@pytest.mark.parametrize("bounds", [(1, 1), (0.5, 1.5)])
+def test_an_integer_that_has_no_choice_is_taken(solver, bounds):
+    m = with_integers(bounds=bounds)
+    assert pyo.check_optimal_termination(solver.solve(m))
+    assert (m.f(), m.x["objective"].value) == pytest.approx((-8, 2))
+
+
+def test_an_integer_between_two_whole_numbers_is_infeasible(solver):
+    results = solver.solve(with_integers(bounds=(0.2, 0.8)), load_solutions=False)
+    assert results.solver.termination_condition == TerminationCondition.infeasible
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_an_integer_that_has_a_choice_is_named(tmp_path, kind):
+    with_integers(kind).write(str(tmp_path / "m.nl"), io_options={"symbolic_solver_labels": True})
+    assert f"like 'k[{kind}]'" in fsqp(tmp_path / "m.nl", "-AMPL").err
+
+
+def test_the_newer_driver_gets_values_duals_and_reduced_costs(solver):
+    m, known = models.built(models.hs071)
+    options = {"search": "nonmonotone", "iprint": 3, "tol": 1e-9}
+    newer = SolverFactory("ipopt", executable="fsqp")
+    results = newer.solve(m, solver_options=options, time_limit=600)
+    assert "objective max4" in results.solver_log
+    assert results.incumbent_objective == pytest.approx(known["f"])
+    assert results.solution_loader.get_duals()[m.product] == pytest.approx(known["product"])
+    # IPOPT's own figure for the lower bound of x[1].
+    assert results.solution_loader.get_reduced_costs()[m.x[1]] == pytest.approx(1.087871)
+
+
+def test_a_refusal_reaches_the_user_of_the_newer_driver(solver):
+    settings = {"raise_exception_on_nonoptimal_result": False, "load_solutions": False}
+    results = SolverFactory("ipopt", executable="fsqp").solve(with_integers("both"), **settings)
+    assert results.termination_condition.name == "error"
+    assert "cannot solve for integer" in results.solver_log
 
 
 def _integer(m):
