@@ -34,6 +34,8 @@ def translated(keywords: Mapping[str, Any], jac: object) -> Options:
         ours["miter"] = max(int(min(_size(given, "maxiter"), 2**53)), 1)
     for name in ("finite_diff_rel_step", "eps"):
         if name in given:
+            # To SLSQP a negative step is one backwards. Here the bounds choose the side.
+            given[name] = abs(read_vector(given[name], f"option {name}"))
             ours["udelta"] = _size(given, name)
     ours["iprint"] = _print_level(given.pop("disp", False), given.pop("iprint", 1))
     known = {name: v for name, v in given.items() if name.lower().replace("-", "_") in _OURS}

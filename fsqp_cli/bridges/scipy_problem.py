@@ -49,16 +49,18 @@ def constrained(name: str, x0: Any, bounds: Any, constraints: Any, memory: Memor
 
 def _bounds(bounds: Any, variables: list[str]) -> tuple[Vector, Vector]:
     if isinstance(bounds, Bounds):
-        return _limits(bounds.lb, bounds.ub, "bounds", variables)
-    try:
-        pairs = [(low, high) for low, high in (() if bounds is None else bounds)]
-    except (TypeError, ValueError):
-        given = reprlib.repr(bounds)
-        raise InputError(f"bounds must be a Bounds or (low, high) pairs, not {given}") from None
+        sides: Iterable[Any] = np.ravel(bounds.lb), np.ravel(bounds.ub)
+    else:
+        try:
+            pairs = [(low, high) for low, high in (() if bounds is None else bounds)]
+        except (TypeError, ValueError):
+            given = reprlib.repr(bounds)
+            raise InputError(f"bounds must be a Bounds or (low, high) pairs, not {given}") from None
+        sides = zip(*pairs or [(None, None)], strict=True)
     # SLSQP reads NaN as no bound. It is what None becomes in an array of floats.
     lows, highs = (
-        [None if isinstance(limit, float) and np.isnan(limit) else limit for limit in side]
-        for side in zip(*pairs or [(None, None)], strict=True)
+        [None if isinstance(b, float | np.floating) and np.isnan(b) else b for b in side]
+        for side in sides
     )
     return _limits(lows, highs, "bounds", variables)
 

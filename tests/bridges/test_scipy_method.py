@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 from numpy.testing import assert_allclose
-from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarning
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeWarning
 from scipy.sparse import csr_array
 
 import fsqp_cli
@@ -92,8 +92,23 @@ def test_nothing_prints_without_disp(capsys):
     assert "Normal termination" in capsys.readouterr().out
 
 
-def test_none_in_an_array_of_floats_is_no_bound():
-    bounds = np.array([(None, 0.5), (0, None)], dtype=float)
+@pytest.mark.parametrize("name", ["eps", "finite_diff_rel_step"])
+def test_a_negative_difference_step_counts_by_its_size(name):
+    points = []
+    minimize(recording(distance, points), [0, 0], options={name: [-1e-3, 1e-4], "maxiter": 1})
+    assert points[:3] == [(0, 0), (1e-3, 0), (0, 1e-3)]
+
+
+@pytest.mark.parametrize(
+    "bounds",
+    [
+        np.array([(None, 0.5), (0, None)], dtype=float),
+        np.array([(None, 0.5), (0, None)], dtype=np.float32),
+        Bounds([np.nan, 0], [0.5, np.nan]),
+        Bounds(np.nan, 0.5),
+    ],
+)
+def test_nan_is_no_bound(bounds):
     slsqp = scipy.optimize.minimize(distance, [0, 0], method="SLSQP", bounds=bounds)
     assert_allclose(minimize(distance, [0, 0], bounds=bounds).x, slsqp.x, atol=1e-6)
 

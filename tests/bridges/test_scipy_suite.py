@@ -18,6 +18,8 @@ DIFFERENT = {
     "test_warn_mixed_constraints": "mixing equalities and inequalities costs nothing here",
     "test_warn_ignored_options": "unused attributes of a constraint give no warning",
 }
+if "were outside bounds" in inspect.getsource(slsqp.TestSLSQP):  # Until SciPy 1.16.
+    DIFFERENT["test_parameters_stay_within_bounds"] = "no step leaves the bounds, so none warns"
 #: These compare SLSQP with other methods, which must then stay as they are.
 COMPARISONS = ("test_multiple_constraint_objects", "test_individual_constraint_objects")
 #: These are written for trust-constr, but ask nothing that is peculiar to it.
@@ -30,7 +32,7 @@ def cases(owner, only=None):
         if name.startswith("test_") and (only is None or name in only):
             marks = []
             if name in DIFFERENT:
-                failure = pytest.fail.Exception
+                failure = (pytest.fail.Exception, AssertionError)  # From pytest, or from NumPy.
                 marks = [pytest.mark.xfail(reason=DIFFERENT[name], raises=failure, strict=True)]
             yield pytest.param(owner, name, id=name, marks=marks)
 
@@ -67,7 +69,9 @@ def test_scipys_own(owner, name, monkeypatch):
     if inspect.isclass(owner):
         owner = owner()
         getattr(owner, "setup_method", lambda: None)()
-    getattr(owner, name)()
+    test = getattr(owner, name)
+    # Some versions take a fixture of SciPy's that counts the threads.
+    test(**{key: 1 for key in inspect.signature(test).parameters if key == "num_parallel_threads"})
     assert reached
 
 

@@ -65,7 +65,12 @@ def whole_ticks() -> MaxNLocator:
     return MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
 
 
+def legend(axes: Axes, handles: Sequence[Any], **layout: Any) -> None:
+    # Before 3.10, Matplotlib leaves out a label that begins with an underscore.
+    texts = axes.legend(handles, ["label"] * len(handles), **layout).get_texts()
+    for text, handle in zip(texts, handles, strict=True):
+        text.set_text(handle.get_label())
+
+
 def legend_below(axes: Axes, handles: Sequence[Any], columns: int = 4) -> None:
-    # Naming the labels keeps those that begin with an underscore.
-    labels = [handle.get_label() for handle in handles]
-    axes.legend(handles, labels, loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=columns)
+    legend(axes, handles, loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=columns)

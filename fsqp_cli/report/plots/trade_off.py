@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from fsqp_cli.core.problem import Vector
 from fsqp_cli.report import rows as fields
-from fsqp_cli.report.plots.canvas import COLOURS, INK, RED, drawable, literal, whole_ticks
+from fsqp_cli.report.plots.canvas import COLOURS, INK, RED, drawable, legend, literal, whole_ticks
 from fsqp_cli.report.rows import Row
 
 MOST_VARIABLES = 5
@@ -38,7 +38,7 @@ def draw_objective(axes: Axes, rows: Sequence[Row]) -> None:
         handles += axes.plot(places, heights, "x", c=RED, ms=7, transform=along_the_foot)
         handles[-1].set_label("not solved")
     if handles:
-        axes.legend(handles, [str(handle.get_label()) for handle in handles])
+        legend(axes, handles)
     axes.set(xlabel=literal(parameter), ylabel="objective")
     if (_along(rows) % 1 == 0).all():
         axes.xaxis.set_major_locator(whole_ticks())
