@@ -16,6 +16,7 @@ from typing import NoReturn
 import click
 
 from fsqp_cli.commands.exits import BAD_INPUT, INTERRUPTED, NOT_SOLVED
+from fsqp_cli.commands.signals import stop_on_signals
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.report.streams import warn
 from fsqp_cli.runs.blas import default_to_one_thread
@@ -72,6 +73,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     default_to_one_thread()
     if arguments is None:
         _collect_rarely()
+        stop_on_signals()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

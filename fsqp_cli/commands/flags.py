@@ -127,7 +127,7 @@ parameters = click.option(
     help="Override a parameter of the problem. May be repeated.",
 )
 start = click.option(
-    "--start", metavar="X|FILE", help="Start from numbers such as 1,5,5,1, or from a saved result."
+    "--start", metavar="X|FILE", help="Start from numbers such as 1,5,5,1, a result or a trace."
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON and nothing else.")
 trace = click.option("--trace", type=FILE, metavar="FILE", help="Save every iterate as JSON Lines.")

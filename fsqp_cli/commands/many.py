@@ -9,10 +9,11 @@ from fsqp_cli.commands.exits import INTERRUPTED, NOT_SOLVED, SOLVED
 from fsqp_cli.commands.outputs import deliver
 from fsqp_cli.report.files import check_outputs, check_suffix
 from fsqp_cli.report.row_files import FORMATS, save_rows
-from fsqp_cli.report.rows import BAD_VERDICTS, Row, error_messages
+from fsqp_cli.report.rows import BAD_VERDICTS, Row, error_messages, is_complete
 from fsqp_cli.report.screen import Screen
 from fsqp_cli.report.streams import open_screen, warn
 from fsqp_cli.report.text import counted, json_text
+from fsqp_cli.report.unfinished import destination
 from fsqp_cli.runs.journal import Journal
 from fsqp_cli.runs.runner import Finished, Runner
 from fsqp_cli.runs.tasks import Task
@@ -49,8 +50,12 @@ class ManyRuns:
             else:
                 show(open_screen(self.plain), rows, finished.seconds)
 
+        def save() -> None:
+            if self.output:
+                save_rows(destination(self.output, is_complete(rows)), rows)
+
         deliver(
-            partial(save_rows, self.output, rows) if self.output else None,
+            save,
             report,
             self._journal.close if self._journal else None,
             partial(self._draw, rows),
@@ -63,4 +68,4 @@ class ManyRuns:
         if self.plot:
             from fsqp_cli.report.plots import draw_sweep
 
-            draw_sweep(self.plot, rows)
+            draw_sweep(destination(self.plot, is_complete(rows)), rows)

@@ -10,7 +10,7 @@ from fsqp_cli.commands.single import SingleRun
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.events import Listener
 from fsqp_cli.report.row_tables import show_minima
-from fsqp_cli.report.rows import error_messages
+from fsqp_cli.report.rows import error_messages, is_complete
 from fsqp_cli.report.streams import open_screen, warn
 from fsqp_cli.report.text import digits
 from fsqp_cli.runs.runner import Runner
@@ -48,5 +48,5 @@ def solve_from_starts(
         elif result["inform"] and not request.as_json:
             warn(result["message"])
 
-    deliver(show, lambda: run.deliver(lambda: result | {"minima": minima}))
+    deliver(show, lambda: run.deliver(lambda: result | {"minima": minima}, is_complete(rows)))
     return INTERRUPTED if was_interrupted else exit_code(result["status"])

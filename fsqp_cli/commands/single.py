@@ -15,10 +15,11 @@ from fsqp_cli.core.problem_file import ProblemFile
 from fsqp_cli.core.result import Result
 from fsqp_cli.readers.loading import compile_source
 from fsqp_cli.readers.sources import locate
-from fsqp_cli.report.files import JsonLines, check_outputs, write_atomically
+from fsqp_cli.report.files import check_outputs, write_atomically
 from fsqp_cli.report.streams import warn
 from fsqp_cli.report.text import json_text
 from fsqp_cli.report.trace import Record, Tracer
+from fsqp_cli.report.unfinished import TraceFile, destination
 from fsqp_cli.solving import solve_problem
 
 
@@ -56,7 +57,7 @@ class SingleRun:
         if self.options.iprint:
             for warning in self.file.warnings:
                 warn(warning)
-        self._trace = request.trace and JsonLines(request.trace)
+        self._trace = request.trace and TraceFile(request.trace)
         self._records: list[Record] = []
         self._to_draw: tuple[ProblemFile, Result] | None = None
 
@@ -80,19 +81,20 @@ class SingleRun:
         self._to_draw = replace(self.file, problem=tracer.problem), result
         return result
 
-    def deliver(self, data: Callable[[], Mapping[str, object]]) -> None:
+    def deliver(self, data: Callable[[], Mapping[str, object]], is_finished: bool) -> None:
         """Save and print the result. Its JSON, which can be large, is made only on request."""
         request = self.request
         text = json_text(data()) if request.output or request.as_json else ""
+        output = request.output and destination(request.output, is_finished)
         deliver(
-            partial(write_atomically, request.output, text.encode()) if request.output else None,
+            partial(write_atomically, output, text.encode()) if output else None,
             partial(print, text, end="", flush=True) if request.as_json else None,
             self._trace.close if self._trace else None,
-            self._draw,
+            partial(self._draw, is_finished),
         )
 
-    def _draw(self) -> None:
+    def _draw(self, is_finished: bool) -> None:
         if self.request.plot and self._to_draw:
             from fsqp_cli.report.plots import draw_run
 
-            draw_run(self.request.plot, self._records, self._to_draw)
+            draw_run(destination(self.request.plot, is_finished), self._records, self._to_draw)

@@ -56,5 +56,5 @@ def command(
         result = run.solve(listeners)
         if result.inform and not has_log and not run.request.as_json:
             warn(result.message)
-        run.deliver(result.to_dict)
+        run.deliver(result.to_dict, is_finished=result.status != "interrupted")
     return exit_code(result.status)

@@ -37,7 +37,7 @@ def command(**request: Any) -> int:
     table = None if run.request.as_json else TraceTable(open_screen(run.request.plain)).show
     with outliving_the_output(*run.request.files):
         result = run.solve(table=table)
-        run.deliver(result.to_dict)
+        run.deliver(result.to_dict, is_finished=result.status != "interrupted")
     return exit_code(result.status)
 
 

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.places import Document, Fault, Spot, did_you_mean, printable
@@ -30,9 +31,17 @@ class Source:
     #: The bytes of CSV files by their names as written, which then need not be on this machine.
     data: Mapping[str, bytes] = field(default_factory=dict, repr=False, hash=False)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A Path that was pickled on Windows cannot be read on Linux, nor the reverse."""
+        return vars(self) | {"folder": str(self.folder)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, folder=Path(state["folder"]))
+
     @property
     def stem(self) -> str:
-        return "stdin" if self.name == STANDARD_INPUT else printable(Path(self.name).stem)
+        path = Path(self.name.replace("\\", "/"))  # It may have been named on Windows.
+        return "stdin" if self.name == STANDARD_INPUT else printable(path.stem)
 
     @property
     def is_nl(self) -> bool:

@@ -21,7 +21,7 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path] = ()) -
     for path in paths:
         with _writing(path):
             _probe(path)
-    files = [path for path in paths if not _is_stream(path)]
+    files = [path for path in paths if not is_stream(path)]
     places = [os.path.realpath(path) for path in files]
     for path, place in zip(files, places, strict=True):
         if places.count(place) > 1:
@@ -41,19 +41,25 @@ def check_suffix(path: Path | None, suffixes: Iterable[str]) -> None:
 def write_atomically(path: Path, content: bytes) -> None:
     """Replace the file in one step, so that a failure leaves the earlier one whole."""
     with _writing(path):
-        if _is_stream(path):
+        if is_stream(path):
             with path.open("ab") as stream:
                 stream.write(content)
             return
-        target = Path(os.path.realpath(path))
-        with _draft_beside(target) as draft:
+        with _draft_beside(Path(os.path.realpath(path))) as draft:
             with draft.open("wb") as file:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
-            with suppress(OSError):
-                shutil.copymode(target, draft)
-            draft.replace(target)
+            move_over(draft, path)
+
+
+def move_over(draft: Path, path: Path) -> None:
+    """Replace a file by another in its folder, and keep its permissions and any link to it."""
+    target = Path(os.path.realpath(path))
+    with suppress(OSError):
+        shutil.copymode(target, draft)
+    with _writing(path):
+        draft.replace(target)
 
 
 class JsonLines:
@@ -64,7 +70,7 @@ class JsonLines:
 
     def __init__(self, path: Path, append: bool = False) -> None:
         self.path = path
-        self._mode = "ab" if append or _is_stream(path) else "wb"
+        self._mode = "ab" if append or is_stream(path) else "wb"
         self._file: BinaryIO | None = None
         self._failure: OSError | None = None
 
@@ -87,7 +93,7 @@ class JsonLines:
 
     def _open(self) -> BinaryIO:
         file = cast(BinaryIO, self.path.open(self._mode))
-        if not _is_stream(self.path) and file.tell():
+        if not is_stream(self.path) and file.tell():
             with self.path.open("rb") as earlier:
                 earlier.seek(-1, os.SEEK_END)
                 # A kill may have cut the last line short.
@@ -102,7 +108,7 @@ def _probe(path: Path) -> None:
         raise OSError(errno.EISDIR, "it is a folder")
     if path.exists() and not os.access(path, os.W_OK):
         raise OSError(errno.EACCES, "it is read-only")
-    if not _is_stream(path):
+    if not is_stream(path):
         target = Path(os.path.realpath(path))
         if not target.parent.is_dir():
             raise OSError(errno.ENOENT, "its folder does not exist")
@@ -110,7 +116,7 @@ def _probe(path: Path) -> None:
             pass
 
 
-def _is_stream(path: Path) -> bool:
+def is_stream(path: Path) -> bool:
     """Whether this is a device or a pipe, which must be written to and not replaced."""
     is_descriptor = str(path).startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/"))
     return is_descriptor or (path.exists() and not path.is_file())

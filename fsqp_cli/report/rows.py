@@ -9,10 +9,18 @@ VERDICTS = ("best", "local", "unchecked", "missed", "failed", "error")
 BAD_VERDICTS = ("missed", "failed", "error")
 #: The message of a row that Ctrl-C came too soon for.
 NOT_RUN = "The run was interrupted before this problem was finished."
+#: How that of a row ends if its cluster went away.
+SCHEDULER_LOST = "the connection to its scheduler was lost"
+UNFINISHED_MESSAGES = (NOT_RUN, SCHEDULER_LOST)
 
 
 def finished(rows: Sequence[Row]) -> list[Row]:
     return [row for row in rows if row["message"] != NOT_RUN]
+
+
+def is_complete(rows: Sequence[Row]) -> bool:
+    """Whether every problem had its turn."""
+    return not any(row["message"].endswith(UNFINISHED_MESSAGES) for row in rows)
 
 
 def error_messages(rows: Sequence[Row]) -> list[str]:

@@ -1,5 +1,6 @@
 """The tasks of a batch, from files, folders and suites."""
 
+import glob
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -16,7 +17,7 @@ SUFFIXES = (".yaml", ".yml", ".nl")
 
 def expand(arguments: Sequence[str]) -> Iterator[str]:
     """Each problem meant. A file, or a folder with problems in it, wins over a bundled name."""
-    for argument in arguments:
+    for argument in (match for pattern in arguments for match in _matches(pattern)):
         if os.path.isdir(argument) and (files := _files_in(Path(argument))):
             yield from files
         elif argument in SUITES and not os.path.isfile(argument):
@@ -35,6 +36,13 @@ def batch_task(
         return Task(locate(name), options, parameters)
     except InputError as error:
         return error_row(printable(name), str(error))
+
+
+def _matches(pattern: str) -> list[str]:
+    """The shells of Windows leave `*.yaml` as it is. There, brackets are only part of a name."""
+    if os.path.lexists(pattern) or not {"*", "?"} & set(pattern):
+        return [pattern]
+    return sorted(glob.glob(pattern.replace("[", "[[]"))) or [pattern]
 
 
 def _files_in(folder: Path) -> list[str]:

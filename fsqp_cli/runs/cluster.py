@@ -11,9 +11,10 @@ from typing import Any
 import distributed
 
 from fsqp_cli.core.errors import InputError
-from fsqp_cli.report.streams import warn
+from fsqp_cli.runs.cluster_health import SAME_VERSIONS, Health
 from fsqp_cli.runs.processes import Workers
-from fsqp_cli.runs.tasks import Outcome, Task, failure
+from fsqp_cli.runs.tasks import Outcome, Task, as_finished, failure
+from fsqp_cli.version import __version__
 
 CONNECT_SECONDS = 3
 #: How long a Dask worker keeps its child processes after its last solve.
@@ -29,18 +30,18 @@ def on_cluster(address: str, tasks: Sequence[Task]) -> Generator[tuple[int, Outc
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     warnings.filterwarnings("ignore", module="distributed")
     with _connect(address) as client:
-        if not client.nthreads():
-            warn(f"warning: the cluster at {address} has no workers yet; waiting for one")
+        health = Health(client, address)
         # Dask would take a bare Task apart, to look for futures in it.
-        calls = [partial(_solve, task) for task in tasks]
+        calls = [partial(_solve, task, __version__) for task in tasks]
         futures = client.map(operator.call, calls, key="fsqp", pure=False)
         positions = {future.key: i for i, future in enumerate(futures)}
-        for future in _dask.as_completed(futures, loop=client.loop):
+        for future in as_finished(futures, idle=health.look_for_workers):
             position = positions[future.key]
             try:
                 outcome = future.result()
             except Exception as error:
-                outcome = failure(tasks[position], f"the cluster did not solve it: {_cause(error)}")
+                cause = health.cause_of(error)
+                outcome = failure(tasks[position], f"the cluster did not solve it: {cause}")
             future.release()
             yield position, outcome
 
@@ -48,17 +49,16 @@ def on_cluster(address: str, tasks: Sequence[Task]) -> Generator[tuple[int, Outc
 def _connect(address: str) -> Any:
     try:
         return _dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except TypeError as error:  # It answered, but does not know the arguments of a call.
+        raise InputError(
+            f"the scheduler at {address} seems to have another version of Dask than "
+            f"the {_dask.__version__} here: {error}\n{SAME_VERSIONS}"
+        ) from None
     except Exception as error:  # Each transport has its own kinds of error.
         raise InputError(
             f"cannot reach a Dask scheduler at {address}: {error}\n"
             "Give the address that 'dask scheduler' prints, such as tcp://HOST:8786."
         ) from None
-
-
-def _cause(error: Exception) -> str:
-    if getattr(error, "reason", None) == "scheduler-connection-lost":
-        return "the connection to its scheduler was lost"
-    return f"{type(error).__name__}: {error}".partition("\n")[0]
 
 
 class _Host:
@@ -93,5 +93,7 @@ class _Host:
 _HOST = _Host()
 
 
-def _solve(task: Task) -> Outcome:
+def _solve(task: Task, version: str) -> Outcome:
+    if version != __version__:  # It joined after the versions were compared.
+        return failure(task, f"its Dask worker has fsqp {__version__}, not {version}")
     return _HOST.solve(task)

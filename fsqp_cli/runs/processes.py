@@ -13,11 +13,11 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 
 from fsqp_cli.runs.blas import ONE_THREAD
-from fsqp_cli.runs.tasks import Outcome, Task, failure
+from fsqp_cli.runs.tasks import Outcome, Task, as_finished, failure
 
 #: A worker is taken to hang after twice the time limit (to load, and to solve) and this long.
 GRACE_SECONDS = 5.0
@@ -30,7 +30,7 @@ def on_processes(jobs: int, tasks: Sequence[Task]) -> Generator[tuple[int, Outco
     workers, threads = Workers(), ThreadPoolExecutor(jobs)
     try:
         positions = {threads.submit(workers.solve, task): i for i, task in enumerate(tasks)}
-        for future in as_completed(positions):
+        for future in as_finished(positions):
             yield positions[future], future.result()
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
@@ -93,8 +93,9 @@ class _Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, **ONE_THREAD, "PYTHONPATH": os.pathsep.join(sys.path)},
-            # Ctrl-C then reaches only the parent, which decides what to do.
+            # Ctrl-C then reaches only the parent, which decides what to do. Windows needs the flag.
             start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         assert self.process.stdin and self.process.stdout
         self._requests, self._replies = self.process.stdin, self.process.stdout

@@ -1,7 +1,8 @@
 """One solve as a message that any machine can act on, and the interface that carries it."""
 
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Collection, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
 from fsqp_cli.readers.sources import Source
@@ -31,6 +32,24 @@ class Outcome(NamedTuple):
 
 #: Yields each task's position and outcome, as they finish. Closing it abandons the rest.
 Executor = Callable[[Sequence[Task]], Generator[tuple[int, Outcome], None, None]]
+
+
+#: On Windows, Ctrl-C is not noticed until a wait ends.
+_WAIT_SECONDS = 0.25
+
+
+def as_finished(futures: Collection[Any], idle: Callable[[], None] = lambda: None) -> Iterator[Any]:
+    """Futures, of the standard library or of Dask, as they finish. `idle` is called between."""
+    done: SimpleQueue[Any] = SimpleQueue()
+    for future in futures:
+        future.add_done_callback(done.put)
+    remaining = len(futures)
+    while remaining:
+        try:
+            yield done.get(timeout=_WAIT_SECONDS)
+            remaining -= 1
+        except Empty:
+            idle()
 
 
 def error_row(file: str, message: str) -> Row:

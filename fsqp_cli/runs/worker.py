@@ -2,10 +2,12 @@
 
 import os
 import pickle
+import signal
 import threading
 from dataclasses import replace
 from functools import lru_cache
 from queue import SimpleQueue
+from typing import BinaryIO
 
 import numpy as np
 
@@ -49,11 +51,16 @@ def _compiled(source: Source, parameters: tuple[tuple[str, object], ...]) -> Pro
 
 
 def serve() -> None:
-    # Nothing that a library prints may get among the replies.
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    # Nothing that a library prints may get among the replies. And on Windows, the first import of
+    # SciPy hangs for as long as another thread is blocked in reading standard input.
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    nowhere = os.open(os.devnull, os.O_RDWR)
+    for standard in (0, 1):
+        os.dup2(nowhere, standard)
+    # A scheduler signals every process of a job, but it is for the parent to end this one.
+    signal.signal(signal.SIGTERM, lambda *_: None)
     tasks: SimpleQueue[Task] = SimpleQueue()
-    threading.Thread(target=_receive, args=(tasks,), daemon=True).start()
+    threading.Thread(target=_receive, args=(requests, tasks), daemon=True).start()
     reply: Outcome | None = None  # The first reply only says that the imports are done.
     while True:
         try:
@@ -68,12 +75,11 @@ def serve() -> None:
             reply = failure(task, f"the solve ended with {error!r}")
 
 
-def _receive(tasks: SimpleQueue[Task]) -> None:
+def _receive(requests: BinaryIO, tasks: SimpleQueue[Task]) -> None:
     """The pipe closes however the parent ends, and this process then ends too, even mid-solve."""
     try:
-        with open(0, "rb", closefd=False) as requests:
-            while True:
-                tasks.put(pickle.load(requests))
+        while True:
+            tasks.put(pickle.load(requests))
     finally:
         os._exit(0)
 

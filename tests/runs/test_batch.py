@@ -1,7 +1,8 @@
 import json
 import os
+import pickle
 import signal
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import psutil
 import pytest
@@ -69,6 +70,21 @@ def test_folders_and_suites_expand(tmp_path, monkeypatch):
     assert list(expand(["minimax"])) == [path.stem for path in suite("minimax")]
     Path("empty").mkdir()
     assert fsqp("batch", "empty").code == 2
+
+
+def test_a_pattern_that_no_shell_has_expanded_is_expanded(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("b.yaml", "a.yaml", ".hidden.yaml", "what?.nl", "whats.nl"):
+        written(tmp_path / "run[1]" / name, "")
+    found = expand(["run[1]/*.yaml", "run[1]/what?.nl", "*.absent"])
+    assert [Path(name).name for name in found] == ["a.yaml", "b.yaml", "what?.nl", "*.absent"]
+
+
+def test_a_task_from_windows_can_be_read_anywhere():
+    source = Source("models\\hill.yaml", HILL.encode(), PureWindowsPath("C:/work/models"))
+    sent = pickle.dumps(Task(source))
+    assert b"pathlib" not in sent
+    assert perform(pickle.loads(sent)).row["problem"] == "hill"
 
 
 def test_the_examples_reach_their_values_whatever_the_jobs():
@@ -143,6 +159,22 @@ def test_ctrl_c_keeps_the_finished_rows_and_leaves_no_worker(midway, tmp_path):
     assert ran.out.endswith(": 1 best, 2 not run\n")
     assert verdicts(tmp_path / "r.json") == ["best", "error", "error"]
     assert has_ended(worker)
+
+
+def test_sigterm_to_every_process_of_a_job_is_as_ctrl_c(midway, tmp_path):
+    batch, worker = midway
+    worker.terminate()
+    busy = worker.cpu_times().user
+    wait_for(lambda: worker.cpu_times().user > busy + 0.05)
+    batch.terminate()
+    ran = finish(batch)
+    assert (ran.code, ran.err, has_ended(worker)) == (130, "", True)
+    assert verdicts(tmp_path / "r.json") == ["best", "error", "error"]
+
+
+@pytest.mark.skipif(not Path("/proc/self/fd").exists(), reason="needs /proc")
+def test_a_worker_does_not_wait_on_standard_input(midway):
+    assert os.readlink(f"/proc/{midway[1].pid}/fd/0") == os.devnull
 
 
 def test_a_killed_batch_leaves_no_worker_and_its_journal_serves_again(midway, tmp_path):

@@ -8,7 +8,9 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster
 
+from fsqp_cli import __version__
 from fsqp_cli.readers.bundled import bundled_problems
+from fsqp_cli.runs.cluster_health import Health
 from tests.commands.running import (
     SLOW,
     finish,
@@ -66,6 +68,59 @@ def test_data_travels_and_a_killed_worker_changes_no_answer(cluster, tmp_path):
     assert timeless(ran.json) == timeless(local)
 
 
+def test_a_worker_that_is_lost_in_mid_solve_costs_no_row(tmp_path):
+    slow, journal = written(tmp_path / "p.yaml", SLOW), tmp_path / "journal"
+    flags = "--journal", journal, "--time-limit", 1.5, "--json"
+    with on_loopback(1, tmp_path) as cluster:
+        host = psutil.Process(cluster.workers[0].pid)
+        remote = "--scheduler", cluster.scheduler_address
+        with started("batch", "hs021", slow, *flags, *remote) as batch:
+            (solver,) = wait_for(host.children)
+            wait_for(lambda: line_count(journal))
+            idle = solver.cpu_times().user
+            wait_for(lambda: solver.cpu_times().user > idle + 0.05)
+            host.kill()
+            wait_for(lambda: has_ended(solver))
+            ran = finish(batch)  # Dask's nanny starts another worker.
+    assert [(row["status"], row["feasible"]) for row in ran.json] == [
+        ("solved", True),
+        ("time-limit", True),
+    ]
+
+
+@pytest.mark.parametrize("machine", ["the scheduler", "the worker"])
+def test_another_version_of_fsqp_is_named_before_any_solve(cluster, machine):
+    def pretend(version):
+        import fsqp_cli.version
+
+        fsqp_cli.version.__version__ = version
+
+    cluster.wait_for_workers(2)
+    with Client(cluster, set_as_default=False) as client:
+        run = client.run if machine == "the worker" else client.run_on_scheduler
+        run(pretend, "0.0.9")
+        try:
+            ran = in_process("batch", "hs021", "--scheduler", cluster.scheduler_address)
+        finally:
+            run(pretend, __version__)
+    assert (ran.code, ran.out, ran.err.startswith(machine)) == (2, "", True)
+    assert f"has fsqp 0.0.9, but this machine has {__version__}" in ran.err
+
+
+def test_another_dask_is_a_warning_and_the_cause_of_a_lost_connection(cluster, monkeypatch, capsys):
+    cluster.wait_for_workers(2)
+    with Client(cluster, set_as_default=False) as client:
+        monkeypatch.setattr("distributed.__version__", "2099.1.0")
+        health = Health(client, cluster.scheduler_address)
+    assert "but this machine has 2099.1.0" in capsys.readouterr().err
+    lost = Exception()
+    lost.reason = "scheduler-connection-lost"
+    assert "but this machine has 2099.1.0, and the connection" in health.cause_of(lost)
+    error = RuntimeError("The first line,\n  and the second.")
+    error.__cause__ = ImportError("the root")
+    assert health.cause_of(error).endswith("line, and the second. From ImportError: the root")
+
+
 def test_starts_run_on_the_cluster(cluster):
     ran = fsqp("solve", "hs002", "--starts", 8, "--json", "--scheduler", cluster.scheduler_address)
     assert ran.json["objective"] == pytest.approx(0.05042618789)
@@ -93,16 +148,19 @@ def test_ctrl_c_ends_the_solves_on_the_cluster_and_leaves_no_process(cluster, tm
 
 
 def test_a_scheduler_that_goes_away_is_named_as_the_cause(tmp_path):
+    table = written(tmp_path / "full.md", "| an earlier table |")
     with (
         on_loopback(0, tmp_path) as cluster,
-        started("batch", "hs021", "--scheduler", cluster.scheduler_address) as batch,
+        started("batch", "hs021", "--scheduler", cluster.scheduler_address, "-o", table) as batch,
     ):
         assert "no workers yet" in batch.stderr.readline()
         wait_for(lambda: cluster.scheduler.tasks)
         cluster.close()
         ran = finish(batch)
     cause = "hs021: the cluster did not solve it: the connection to its scheduler was lost\n"
-    assert (ran.code, ran.err) == (1, cause)
+    notice, _, rest = ran.err.partition("\n")
+    assert (ran.code, rest) == (1, cause)
+    assert ("full.partial.md" in notice, table.read_text()) == (True, "| an earlier table |")
 
 
 def test_an_unreachable_scheduler_is_a_clear_error():

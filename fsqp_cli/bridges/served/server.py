@@ -20,7 +20,8 @@ from fsqp_cli.core.options import checked_option
 
 def serve() -> NoReturn:
     # Ctrl-C is for the caller to report. This process just ends.
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_DFL)
     if os.name == "posix":
         signal.pthread_sigmask(signal.SIG_SETMASK, ())  # Octave's children start with them blocked.
         # The reader of a pipe that the caller closes must not be left waiting for this process.

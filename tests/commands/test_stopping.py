@@ -1,0 +1,157 @@
+"""A run that is stopped keeps what it has found, and what earlier runs had saved."""
+
+import json
+import os
+import signal
+import time
+from contextlib import contextmanager
+
+import pytest
+
+from tests.commands.running import SLOW, finish, fsqp, line_count, started, wait_for, written
+
+HEADER = {"format": 1, "problem": "p"}
+
+
+@contextmanager
+def under_way(tmp_path, trace, *flags, **settings):
+    """A solve that has written a few iterates to `trace`."""
+    with started("solve", written(tmp_path / "p.yaml", SLOW), *flags, **settings) as process:
+        wait_for(lambda: line_count(trace) > 3)
+        yield process
+
+
+def records(path):
+    return [json.loads(line) for line in path.read_text().splitlines()]
+
+
+def test_sigterm_saves_as_ctrl_c_does_even_if_it_is_repeated(tmp_path):
+    trace, output = tmp_path / "t.jsonl", tmp_path / "r.json"
+    with under_way(tmp_path, trace, "--trace", trace, "-o", output) as process:
+        process.terminate()
+        process.terminate()
+        ran = finish(process)
+    result = json.loads(output.read_text())
+    assert (ran.code, ran.err, result["status"], result["feasible"]) == (
+        130,
+        "",
+        "interrupted",
+        True,
+    )
+    assert result["objective"] < records(trace)[1]["objective"]
+    assert records(trace)[-1]["status"] == "interrupted"
+
+
+def test_a_second_ctrl_c_ends_a_command_that_cannot_finish_saving(tmp_path):
+    trace, unread = tmp_path / "t.jsonl", tmp_path / "pipe"
+    os.mkfifo(unread)
+    with under_way(tmp_path, trace, "--trace", trace, "-o", unread, "--iprint", 0) as process:
+        process.send_signal(signal.SIGINT)
+        assert "interrupted" in process.stderr.readline()
+        time.sleep(0.2)  # Any sooner, it would be taken for an echo of the first.
+        process.send_signal(signal.SIGINT)
+        assert finish(process) == (130, "", "")
+
+
+def test_an_interrupted_solve_leaves_finished_files_as_they_were(tmp_path):
+    files = {"--trace": "t.jsonl", "--output": "r.json", "--plot": "a.svg"}
+    flags = [word for flag, name in files.items() for word in (flag, tmp_path / name)]
+    fsqp("solve", "hs071", *flags)
+    before = {name: (tmp_path / name).read_bytes() for name in files.values()}
+    with under_way(tmp_path, tmp_path / "t.partial.jsonl", *flags) as process:
+        process.send_signal(signal.SIGINT)
+        ran = finish(process)
+    assert {name: (tmp_path / name).read_bytes() for name in before} == before
+    for name in ("t.partial.jsonl", "r.partial.json", "a.partial.svg"):
+        assert f"saved as {tmp_path / name}" in ran.err
+        assert "interrupted" in (tmp_path / name).read_text()
+
+    # A finished run replaces them, and an unfinished trace is spent.
+    fsqp("solve", "hs021", *flags)
+    assert records(tmp_path / "t.jsonl")[0]["problem"] == "hs021"
+    assert not (tmp_path / "t.partial.jsonl").exists()
+
+
+def test_a_killed_run_can_be_continued_again_and_again_under_the_same_names(tmp_path):
+    trace, output = tmp_path / "t.jsonl", tmp_path / "r.json"
+    written(output, json.dumps({"status": "interrupted"}, indent=2))
+    with under_way(tmp_path, trace, "--trace", trace) as process:
+        process.kill()
+    reached = min(json.loads(line)["objective"] for line in trace.read_text().split("\n")[1:-1])
+    with started(
+        "solve", tmp_path / "p.yaml", "--start", trace, "--trace", trace, "-o", output
+    ) as p:
+        assert "fsqp" in p.stdout.readline()
+        assert "is feasible" in p.stdout.readline()
+        p.terminate()
+        assert finish(p).err == ""
+    assert records(trace)[1]["objective"] == pytest.approx(reached)
+    assert json.loads(output.read_text())["objective"] <= reached
+
+
+def test_an_interrupted_batch_leaves_a_whole_table_and_other_files_alone(tmp_path):
+    table, journal = tmp_path / "full.csv", tmp_path / "journal"
+    fsqp("batch", "hs021", "-j", 1, "-o", table)
+    before, mine = table.read_text(), written(tmp_path / "full.partial.csv", "my own notes")
+    problems = "hs035", written(tmp_path / "p.yaml", SLOW)
+    with started("batch", *problems, "-j", 1, "-o", table, "--journal", journal) as process:
+        wait_for(lambda: line_count(journal))
+        process.terminate()
+        ran = finish(process)
+    assert (ran.code, table.read_text(), mine.read_text()) == (130, before, "my own notes")
+    assert "full.partial2.csv" in ran.err
+    assert "hs035,hs035,best" in (tmp_path / "full.partial2.csv").read_text()
+
+
+def test_a_new_trace_keeps_a_link_and_its_permissions(tmp_path):
+    real, link = written(tmp_path / "runs" / "7.jsonl", "earlier"), tmp_path / "latest"
+    real.chmod(0o600)
+    link.symlink_to(real)
+    assert fsqp("solve", "hs021", "--trace", link).err == ""
+    assert (link.is_symlink(), real.stat().st_mode & 0o777) == (True, 0o600)
+    assert (os.listdir(real.parent), records(real)[-1]["inform"]) == (["7.jsonl"], 0)
+
+
+def start_from(problem, path):
+    ran = fsqp("solve", problem, "--start", path, "--miter", 1, "--json")
+    assert ran.err == ""
+    return ran.json["x"]
+
+
+def test_a_whole_trace_gives_its_answer_by_name(tmp_path):
+    first = written(tmp_path / "a.yaml", "variables: {u: 0, v: 0}\nminimize: (u-1)^2 + (v-2)^2\n")
+    second = written(tmp_path / "b.yaml", "variables: {v: 0, u: 0}\nminimize: u^2 + v^2\n")
+    fsqp("solve", first, "--trace", tmp_path / "run.log", "-o", tmp_path / "result.jsonl")
+    for name in ("run.log", "result.jsonl"):
+        assert start_from(second, tmp_path / name) == pytest.approx([2, 1])
+
+
+@pytest.mark.parametrize(
+    ("goal", "objectives", "snecv", "chosen"),
+    [
+        ("minimize", [None, 5, 1, 3], None, 2),
+        ("maximize", [None, 5, 1, 3], None, 1),
+        ("minimize", [None, 5, 1, 3], 0.1, 3),
+        ("minimize", [None, None], None, 1),
+    ],
+)
+def test_a_trace_that_was_cut_off_gives_its_best_iterate(tmp_path, goal, objectives, snecv, chosen):
+    fsqp("solve", "hs021", "--trace", tmp_path / "model.jsonl")
+    model = records(tmp_path / "model.jsonl")[1] | {"snecv": snecv}
+    iterates = [model | {"x": [i], "objective": value} for i, value in enumerate(objectives)]
+    text = "".join(f"{json.dumps(record)}\n" for record in (HEADER, *iterates)) + '{"phase": 2, "x'
+    problem = written(tmp_path / "p.yaml", f"variables: {{x: 9}}\n{goal}: sin(x)\n")
+    assert start_from(problem, written(tmp_path / "t.jsonl", text)) == [chosen]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (json.dumps(HEADER) + '\n{"pha', "cut off before its first iterate"),
+        ("", "the trace is empty"),
+        ('{"hash": "a"}\n', "t.jsonl:1: this is not a line of a trace"),
+    ],
+)
+def test_a_trace_without_a_point_is_refused(tmp_path, text, cause):
+    ran = fsqp("solve", "hs021", "--start", written(tmp_path / "t.jsonl", text))
+    assert (ran.code, cause in ran.err) == (2, True)
