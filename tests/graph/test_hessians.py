@@ -34,6 +34,12 @@ def test_rosenbrocks_function(copies):
     assert approx(np.array([[802, -400], [-400, 200]])) == H
 
 
+@either_way
+def test_powers_at_0(copies):
+    block = objectives(f"x^3 + x^2.5 + (x + 1)^4 for copy in 1..{copies}", "{x: 0}")
+    assert block.hessian(np.zeros(1), np.ones(copies)) == approx(12 * copies)
+
+
 def test_a_branch_or_a_row_that_does_not_count_may_be_undefined():
     block = objectives("(x^3 if x < 0 else sqrt(x)) if i == 1 else log(x) for i in 1..2", "{x: 0}")
     x, weights = np.array([-2.0]), np.array([1.0, 0.0])

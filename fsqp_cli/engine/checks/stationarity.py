@@ -7,7 +7,7 @@ import numpy as np
 from fsqp_cli.engine.algebra.slopes import largest, row_norms
 from fsqp_cli.engine.checks.progress import Cycle
 from fsqp_cli.engine.checks.stopping import has_converged
-from fsqp_cli.engine.curvature.analysis import FLAT, Curvature, measure_curvature
+from fsqp_cli.engine.curvature.analysis import Curvature, measure_curvature
 from fsqp_cli.engine.descent import Descent
 from fsqp_cli.engine.evaluation.model import Stop
 from fsqp_cli.engine.iterations.direction import sqp_direction
@@ -47,7 +47,7 @@ def is_regular_minimum(descent: Descent, cycle: Cycle) -> bool:
         and largest(state.H.dot(d0.d) * sizes) <= WEAK * scale
         and _gain(state, d0) <= _LONG_GAIN * eps * (value + eps * span)
         and _lacking(state, d0) <= _SHORT_GAIN * eps * scale
-        and curvatures[0] > FLAT * max(scale, force, curvatures[-1])
+        and curvatures[0] > max(WEAK * max(scale, force), CANCELLED * curvatures[-1])
         and face.weakest_hold(state, d0) > STAND_IN * max(face.force, WEAK * scale)
         and force <= _CLIFF * scale
         and (not model.nc or largest(d0.constraints) <= DEGENERATE * max(force, span))

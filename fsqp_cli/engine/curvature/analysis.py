@@ -22,7 +22,7 @@ _MOST_VARIABLES, _KRYLOV_DIRECTIONS = 60, 20
 #: The error of a curvature, as a share of the largest, from exact gradients and estimated ones.
 _EXACT_NOISE, _ESTIMATED_NOISE = 1e-9, 1e-5
 #: Curvature below this share of the largest may hide a descent of higher order.
-FLAT = 1e-5
+_FLAT = 1e-5
 #: The error of a predicted gain, as a share of the forces that cancel in it.
 _GAIN_ROUNDING = 1e-13
 #: A Krylov vector this close to the others' span adds nothing.
@@ -88,7 +88,7 @@ def measure_curvature(
     if tangents.size:
         probe = HessianProducts(state, d0, sizes, free)
         noise = _ESTIMATED_NOISE if model.differences.needed else _EXACT_NOISE
-        flat = max(FLAT, 10 * probe.delta)
+        flat = max(_FLAT, 10 * probe.delta)
         if probe.exact is not None or count <= max(_MOST_VARIABLES, iterations):
             B = probe.products(np.eye(count))
             B = (B + B.T) / 2

@@ -107,4 +107,6 @@ def _compiled(code: int, formulas: Iterable[Any]) -> Shape:
 
 def _tidied(slope: Any) -> Any:
     """SymPy gives b*a^b/a, which is undefined at a = 0 where b*a^(b - 1) need not be."""
-    return sympy.powsimp(slope) if any(p.exp.is_Symbol for p in slope.atoms(sympy.Pow)) else slope
+    return (
+        sympy.powsimp(slope) if any(p.exp.free_symbols for p in slope.atoms(sympy.Pow)) else slope
+    )

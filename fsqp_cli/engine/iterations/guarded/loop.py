@@ -26,8 +26,8 @@ _FIRST_REACH = 0.5
 _SUFFICIENT, _TOLERATED = 1e-3, 0.3
 #: In natural units a multiplier is near 1, so no useful penalty lies outside this range.
 _LEAST_PENALTY, _MOST_PENALTY = 1e-6, 1e8
-#: Penalties rise while d0 leaves more than this share of the violation, and the QP's error.
-_UNMET, _QP_ERROR = 0.1, 1e-14
+#: Penalties rise so many times if d0 leaves more than this share of the violation, and rounding.
+_RAISE, _UNMET, _QP_ERROR = 1000, 0.1, 1e-14
 #: A gain shows in the objective's value if it is this many times its rounding.
 _SEEN = 100
 #: A pole at the end of Newton's step says nothing against so much of it.
@@ -40,11 +40,12 @@ def guarded_iterates(
     state: State, hessian: Bfgs, reach: float = USUAL_REACH
 ) -> Iterator[Direction]:
     """As `published_iterates`, with H kept up to date by `hessian`."""
-    step_reach = min(reach, _FIRST_REACH) if hessian.is_guess else reach
+    is_guess = hessian.is_guess
     hessian.begin(state)
+    step_reach = min(reach, _FIRST_REACH) if is_guess and not hessian.exact_along else reach
     while not state.has_ended_phase_one:
         d0 = steered_direction(state)
-        if hessian.shorten(state, d0):
+        if state.is_feasible and hessian.shorten(state, d0):
             d0 = steered_direction(state)
         yield d0
         state.detail("d0", d0.d)
@@ -64,18 +65,16 @@ def steered_direction(state: State) -> Direction:
     if not model.ne:
         return d0
     h, most = slice(model.ni, model.nc), min(_MOST_PENALTY, model.options.bigbnd)
-    for _ in range(3):
-        if np.count_nonzero(d0.solution.rows[h]) == model.ne:
-            break
+    before = state.p
+    if np.count_nonzero(d0.solution.rows[h]) < model.ne:
         left = -(state.c[h] + state.J[h] @ d0.d)
         unmet = (d0.solution.rows[h] == 0) & (left > 0)
-        if not left[unmet].sum() > _QP_ERROR - _UNMET * state.c[h].sum():
-            break
-        state.p = np.where(unmet, np.minimum(10 * state.p, most), state.p)
-        d0 = sqp_direction(state)
+        if left[unmet].sum() > _QP_ERROR - _UNMET * state.c[h].sum():
+            state.p = np.where(unmet, np.minimum(_RAISE * state.p, most), state.p)
+            d0 = sqp_direction(state)
     # d0 stays the answer under any penalties above its multipliers, so let them fall.
     rows, needed = d0.solution.rows, 2 * np.abs(d0.constraints[h]) + _LEAST_PENALTY
-    p = np.where(rows[h] > 0, np.maximum(needed, state.p / 2), state.p)
+    p = np.where(rows[h] > 0, np.maximum(needed, before / 2), state.p)
     rows[h] += p - state.p
     state.p = p
     return Direction(d0.d, d0.norm, state.slope(d0.d), *d0[3:])
