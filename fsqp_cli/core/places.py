@@ -10,6 +10,8 @@ from typing import NamedTuple
 from fsqp_cli.core.errors import InputError
 
 _CONTEXT = 45  # Characters of a long line to show on each side of the caret.
+#: One character for another, so that offsets stay true.
+LOOKALIKES = str.maketrans("−–—‐‑×·⋅∙∗÷∕⁄‘’′“”„", "-----*****///'''\"\"\"")
 
 
 class Fault(InputError):
@@ -93,12 +95,23 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in text)
 
 
+def label_from(text: str) -> str:
+    """A label in one spelling, whether a word processor or a spreadsheet has been at it."""
+    return printable(" ".join(text.translate(LOOKALIKES).split()))
+
+
 def shortened(text: str, most: int = 40) -> str:
     return text if len(text) <= most else text[: most - 3] + "..."
 
 
 def quoted(text: str) -> str:
     return f"'{shortened(text)}'"
+
+
+def listing(texts: Iterable[str], most: int = 12) -> str:
+    every = list(texts)
+    more = f" and {len(every) - most:,} more" if len(every) > most else ""
+    return ", ".join(map(quoted, every[:most])) + more
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +16,12 @@ Matrix = NDArray[np.float64]
 Rows = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 NO_ROWS: Rows = np.zeros(0, np.intp)
+#: An index or a label.
+Key = int | str
+#: The keys along each axis of an array.
+Indices = tuple[Sequence[Key], ...]
+
+_SIGNS = frozenset(",[]")
 
 
 class Functions(ABC):
@@ -85,14 +93,36 @@ class Labels:
     objectives: Sequence[str]
     #: In the solver's order: g, then the rows of A, then h, then the rows of E.
     constraints: Sequence[str]
+    #: Those of each variable that is not simply counted from 1.
+    indices: Mapping[str, Indices] = field(default_factory=dict, kw_only=True)
+
+    def indices_of(self, name: str) -> Indices:
+        return self.indices.get(name) or tuple(range(1, n + 1) for n in self.variables[name])
 
     def components(self) -> list[str]:
-        """A name for each entry of x, such as `t`, `x[2]` or `a[1,3]`."""
+        """A name for each entry of x, such as `t`, `x[2]` or `a[North,3]`."""
         return [
-            f"{name}[{','.join(str(i + 1) for i in index)}]" if shape else name
-            for name, shape in self.variables.items()
-            for index in np.ndindex(shape)
+            component_name(name, keys)
+            for name in self.variables
+            for keys in product(*self.indices_of(name))
         ]
+
+
+def component_name(name: str, keys: Sequence[Key]) -> str:
+    """A label that could be taken for two, or for the end of the name, is put in quotes."""
+    spelt = (k if isinstance(k, int) or _SIGNS.isdisjoint(k) else repr(k) for k in keys)
+    return f"{name}[{','.join(map(str, spelt))}]" if keys else name
+
+
+def nested(numbers: Vector, indices: Indices) -> Any:
+    """Entries as a number, as lists where they count from 1, and as dicts by any other keys."""
+    if not indices:
+        return numbers.item()
+    keys, *inner = indices
+    parts = numbers.tolist()
+    if inner:
+        parts = [nested(row, tuple(inner)) for row in np.split(numbers, len(keys))] if keys else []
+    return parts if keys == range(1, len(keys) + 1) else dict(zip(keys, parts, strict=True))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -124,7 +154,7 @@ class Problem:
     #: The options that came with the problem. The caller's own override them.
     options: Mapping[str, object] = field(default_factory=dict)
     #: The value at x of each definition that takes no argument.
-    definitions: Callable[[Vector], dict[str, float]] | None = None
+    definitions: Callable[[Vector], dict[str, Any]] | None = None
     #: The time that it took to read and compile the problem.
     load_seconds: float = 0.0
 

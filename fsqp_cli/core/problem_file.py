@@ -1,10 +1,13 @@
 """What a file says of its problem that the solver does not need."""
 
-from collections.abc import Callable, Iterable
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
-from fsqp_cli.core.problem import Problem, Vector
+from fsqp_cli.core.problem import Key, Problem, Vector
 from fsqp_cli.core.result import Result
 
 
@@ -15,6 +18,18 @@ class Expected:
     objective: float | None = None
     local: tuple[float, ...] = ()
     x: Vector | None = None
+
+
+class Given(NamedTuple):
+    """A set or a parameter, as it was read."""
+
+    name: str
+    #: None for a set, whose members are its one list of indices.
+    numbers: Vector | None
+    #: Along each axis. None counts from 1.
+    indices: tuple[Sequence[Key] | None, ...]
+    #: The file or the column that it came from, if any.
+    origin: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +44,9 @@ class ProblemFile:
     warnings: tuple[str, ...] = ()
     #: The files of data or of names that were read from disk.
     data_files: tuple[Path, ...] = ()
+    givens: tuple[Given, ...] = ()
+    #: How many rows with a missing value were dropped from each file of data.
+    dropped_rows: Mapping[str, int] = field(default_factory=dict)
     #: Each objective's index value, if all are members of families over one index.
     objective_grid: Vector | None = None
     #: Gives pairs such as `d f1 / d x[1]` and `2*x[1]`, worked out as they are asked for.

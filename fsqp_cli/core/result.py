@@ -6,7 +6,7 @@ from enum import IntEnum
 from functools import cached_property
 from typing import Any, NamedTuple, TypedDict
 
-from fsqp_cli.core.problem import Labels, Vector
+from fsqp_cli.core.problem import Labels, Vector, nested
 
 RESULT_FORMAT = 1
 
@@ -73,7 +73,7 @@ class Result:
     violation: float
     objective: float | None
     x: Vector
-    definitions: dict[str, float]
+    definitions: dict[str, Any]
     iterations: int
     phase1_iterations: int
     ncallf: int
@@ -91,11 +91,11 @@ class Result:
 
     @cached_property
     def variables(self) -> dict[str, Any]:
-        """x by declared name, as numbers or lists."""
+        """x by declared name, as numbers, lists, or dicts by index or label."""
         variables, offset = {}, 0
         for name, shape in self._labels.variables.items():
             size = math.prod(shape)
-            variables[name] = self.x[offset : offset + size].reshape(shape).tolist()
+            variables[name] = nested(self.x[offset : offset + size], self._labels.indices_of(name))
             offset += size
         return variables
 
@@ -135,7 +135,7 @@ def finite_or_none(data: Any) -> Any:
     if isinstance(data, float):
         return float(data) if math.isfinite(data) else None
     if isinstance(data, dict):
-        return {key: finite_or_none(value) for key, value in data.items()}
+        return {str(key): finite_or_none(value) for key, value in data.items()}
     if isinstance(data, list | tuple):
         return [finite_or_none(value) for value in data]
     return finite_or_none(data.tolist()) if hasattr(data, "tolist") else data

@@ -1,13 +1,16 @@
 """From a Formulation to a Problem: unpack its rows, sort them into blocks, and compile those."""
 
+from __future__ import annotations
+
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fsqp_cli.core.places import Place, quoted
-from fsqp_cli.core.problem import Functions, Labels, Mask, Problem, Vector
+from fsqp_cli.core.problem import Functions, Labels, Mask, Problem, Vector, nested
 from fsqp_cli.graph import elementwise, limits
 from fsqp_cli.graph.building.algebra import Algebra
 from fsqp_cli.graph.building.constants import first
@@ -97,6 +100,7 @@ def assemble(formulation: Formulation) -> Assembled:
         for name in ("start", "lower", "upper", "scale")
     )
     shapes = {name: variable.shape for name, variable in formulation.variables.items()}
+    indices = {name: v.indices for name, v in formulation.variables.items() if v.indices}
     problem = Problem(
         formulation.name,
         start,
@@ -109,7 +113,7 @@ def assemble(formulation: Formulation) -> Assembled:
         b=0.0 - linear.offsets[:count],
         E=linear.matrix[count:],
         e=0.0 - linear.offsets[count:],
-        labels=Labels(shapes, f.names, c.names),
+        labels=Labels(shapes, f.names, c.names, indices=indices),
         absolute=f.rows.absolute if f.rows.absolute.any() else None,
         maximize=formulation.maximize,
         scale=None if np.isnan(scale).all() else scale,
@@ -129,18 +133,19 @@ def _negated(group: RowGroup, formulation: Formulation) -> RowGroup:
     return group._replace(value=Algebra(formulation.graph).negate(group.value))
 
 
-def _definitions(formulation: Formulation) -> Callable[[Vector], dict[str, float]] | None:
-    names = list(formulation.definitions)
-    if not names:
+def _definitions(formulation: Formulation) -> Callable[[Vector], dict[str, Any]] | None:
+    reported = formulation.definitions
+    sizes = np.array([math.prod(map(len, each.indices)) for each in reported.values()], np.intp)
+    if not sizes.any():
         return None
-    weights, nodes = elementwise.columns(
-        elementwise.interleaved(list(formulation.definitions.values()), 1), len(names)
-    )
+    columns = map(elementwise.columns, [each.value for each in reported.values()], sizes)
+    weights, nodes = map(np.concatenate, zip(*columns, strict=True))
     tape = tape_for(formulation.graph, weights, nodes)
+    shapes = {name: each.indices for name, each in reported.items()}
 
-    def definitions(x: Vector) -> dict[str, float]:
-        values = NodeValues(tape)(x)[tape.rows]
-        return dict(zip(names, values.tolist(), strict=True))
+    def definitions(x: Vector) -> dict[str, Any]:
+        parts = np.split(NodeValues(tape)(x)[tape.rows], sizes.cumsum()[:-1])
+        return {name: nested(part, shapes[name]) for name, part in zip(shapes, parts, strict=True)}
 
     return definitions
 

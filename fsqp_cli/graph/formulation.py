@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fsqp_cli.core.places import Place
-from fsqp_cli.core.problem import Mask, Vector
+from fsqp_cli.core.problem import Indices, Mask, Vector
 from fsqp_cli.graph.elementwise import Value
 from fsqp_cli.graph.graph import Graph
 from fsqp_cli.graph.indexing import Integers
@@ -21,6 +21,8 @@ class Variable(NamedTuple):
     upper: Vector
     #: NaN where none was given.
     scale: Vector
+    #: None counts from 1.
+    indices: Indices | None = None
 
 
 class RowGroup(NamedTuple):
@@ -35,6 +37,15 @@ class RowGroup(NamedTuple):
     member: int | Integers = NO_MARK
     #: LOWER or UPPER, for the rows of a two-sided constraint.
     side: int | Integers = NO_MARK
+    #: Each row's mark as an entry of an array.
+    entry: int | Integers = NO_MARK
+
+
+class Reported(NamedTuple):
+    """A number, or the entries of an array row by row."""
+
+    value: Value
+    indices: Indices = ()
 
 
 @dataclass
@@ -48,5 +59,5 @@ class Formulation:
     constraints: list[RowGroup]
     maximize: bool = False
     #: The values to report with a result.
-    definitions: dict[str, Value] = field(default_factory=dict)
+    definitions: dict[str, Reported] = field(default_factory=dict)
     options: dict[str, object] = field(default_factory=dict)

@@ -38,6 +38,8 @@ class Graph:
         self.marks = Marks()
         #: The first edge of each batch of maxima, and its mark. The next edges have the next marks.
         self.marked_edges, self.first_marks = array("q"), array("q")
+        #: What the index of each WORST node is called.
+        self.index_names: dict[int, str] = {}
         self._places: list[tuple[int, Place]] = []
         self._known: dict[tuple[int, Sequence[int], Sequence[float]], int] = {}
 

@@ -14,6 +14,7 @@ NONZEROS = Limit(
     "nonzeros in the derivatives",
     "Use fewer rows or variables, or give a long sum that many rows share a variable of its own.",
 )
+INTERVALS = Limit(10_000, "rows and terms over whole intervals", "Use a grid for some.")
 MATRIX = Limit(
     200_000_000,
     "entries in the dense matrix of gradients (rows times variables)",

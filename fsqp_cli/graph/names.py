@@ -8,10 +8,13 @@ from typing import overload
 
 import numpy as np
 
-from fsqp_cli.core.problem import Vector
+from fsqp_cli.core.problem import Key, Vector, component_name
 from fsqp_cli.graph.indexing import Integers
 
 NO_MARK, LOWER, UPPER = -1, 0, 1
+
+#: For each column of indices, the labels that they pick, or None if they stand for themselves.
+Spellings = Sequence[Sequence[str] | None]
 
 
 class Marks:
@@ -21,6 +24,7 @@ class Marks:
         self._firsts: list[int] = []
         self._blocks: list[str | Integers] = []
         self._grids: list[Vector] = []
+        self._spellings: dict[int, Spellings] = {}
         self._count = 0
         self.add_text(".lower")
         self.add_text(".upper")
@@ -28,8 +32,12 @@ class Marks:
     def add_text(self, text: str) -> int:
         return self._add(text, np.full(1, np.nan))
 
-    def add_indices(self, indices: Integers, grid: Vector | None = None) -> int:
+    def add_indices(
+        self, indices: Integers, grid: Vector | None = None, spellings: Spellings = ()
+    ) -> int:
         """A mark for each row of `indices`. With one index, `grid` has its values."""
+        if any(spellings):
+            self._spellings[len(self._blocks)] = spellings
         return self._add(indices, np.full(len(indices), np.nan) if grid is None else grid)
 
     def _add(self, block: str | Integers, grid: Vector) -> int:
@@ -43,10 +51,14 @@ class Marks:
         """The index value of each mark, or NaN. The last entry is for NO_MARK."""
         return np.concatenate([*self._grids, [np.nan]])
 
-    def __getitem__(self, mark: int) -> str | list[int]:
+    def __getitem__(self, mark: int) -> str | list[Key]:
         found = bisect_right(self._firsts, mark) - 1
         block = self._blocks[found]
-        return block if isinstance(block, str) else block[mark - self._firsts[found]].tolist()
+        if isinstance(block, str):
+            return block
+        indices = block[mark - self._firsts[found]].tolist()
+        spellings = self._spellings.get(found) or [None] * len(indices)
+        return [labels[i] if labels else i for i, labels in zip(indices, spellings, strict=True)]
 
 
 class NameTree:
@@ -70,7 +82,7 @@ class NameTree:
         if len(self._steps) > 1:
             self._steps = [np.concatenate(self._steps)]
         texts: list[str] = []
-        indices: list[int] = []
+        indices: list[Key] = []
         while name >= 0:
             name, mark = self._steps[0][name].tolist()
             part = self.marks[mark]
@@ -78,9 +90,7 @@ class NameTree:
                 texts.append(part)
             else:
                 indices += part[::-1]
-        key = texts.pop()
-        inside = ",".join(map(str, reversed(indices)))
-        return (f"{key}[{inside}]" if indices else key) + "".join(reversed(texts))
+        return component_name(texts.pop(), indices[::-1]) + "".join(reversed(texts))
 
 
 class RowNames(Sequence[str]):

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fsqp_cli.graph.curves import curve
+
 Function = Callable[..., Any]
 
 
@@ -79,6 +81,8 @@ ON_ARRAYS: dict[str, Function] = {
     "power": np.power,
     "monomial": np.power,
     "gate": _gate,
+    "spline": curve,
+    "interp": curve,
 }
 #: The smooth operations as Python on floats. `pow` is that of `math`, which is never complex.
 ON_FLOATS = {name: f"{name}({{0}})" for name in ELEMENTARY} | {
@@ -88,6 +92,7 @@ ON_FLOATS = {name: f"{name}({{0}})" for name in ELEMENTARY} | {
     "power": "pow({0}, {1})",
     "monomial": "pow({0}, {1})",
     "atan2": "atan2({0}, {1})",
+    "spline": "spline({0}, {1})",
 }
 
 SOURCE, SUM, MAX, ABS, DIVIDE_BY_CONSTANT = range(5)
@@ -113,5 +118,11 @@ OPERATIONS = (
         for name in ("less", "less_equal", "equal", "gate")
         for slot in (None, 0, 1)
     ),
+    Operation("spline", Kind.SMOOTH, 2, 1),  # The constant is the number of a curve.
+    Operation("interp", Kind.KINKED, 2, 1),
+    # These two never reach a tape: see `restating/intervals`.
+    Operation("share", Kind.LINEAR),  # How far along a whole interval its index is, from 0 to 1.
+    Operation("worst", Kind.KINKED, 2),  # The largest first operand. The second is the index.
 )
 CODES = {(op.name, op.constant_slot): code for code, op in enumerate(OPERATIONS)}
+SHARE, WORST, INTERP = CODES["share", None], CODES["worst", None], CODES["interp", 1]

@@ -10,7 +10,11 @@ from fsqp_cli.core.places import Limit
 from fsqp_cli.graph.limits import FEWER
 
 FILE_BYTES = Limit(32_000_000, "bytes in a problem file", "Use families, and CSV files for data.")
-CSV_BYTES = Limit(100_000_000, "bytes in a CSV file")
+CSV_BYTES = Limit(100_000_000, "bytes in a file of data")
+TABLE_CELLS = Limit(10_000_000, "cells read from one table", "Ask for the columns one by one.")
+WORKBOOK_BYTES = Limit(50_000_000, "bytes in an unpacked workbook", "Save the sheet as CSV.")
+WORKBOOK_CELLS = Limit(2_000_000, "cells in a sheet", WORKBOOK_BYTES.fix)
+LABELS = Limit(1_000_000, "labels in a set", "Use a range, or a vector.")
 YAML_DEPTH = Limit(20, "levels of YAML lists and mappings")
 YAML_VALUES = Limit(1_000_000, "YAML values", "Use families, and CSV files for data.")
 ALIAS_CHARACTERS = Limit(1_000_000, "characters repeated by aliases", "Use definitions instead.")

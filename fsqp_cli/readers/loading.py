@@ -9,18 +9,18 @@ from pathlib import Path
 import numpy as np
 
 from fsqp_cli.core.errors import InputError
-from fsqp_cli.core.places import Fault, quoted
+from fsqp_cli.core.places import Fault
 from fsqp_cli.core.problem_file import ProblemFile
 from fsqp_cli.graph.assembly import assemble
 from fsqp_cli.graph.formulation import Formulation
 from fsqp_cli.readers.limits import room_to_load
 from fsqp_cli.readers.sources import Source
-from fsqp_cli.readers.tables import Column, read_column
+from fsqp_cli.readers.tables.shelf import Shelf
 from fsqp_cli.readers.yaml.expansion.data import Data
 from fsqp_cli.readers.yaml.expansion.expander import Expander
 from fsqp_cli.readers.yaml.expansion.overrides import read_overrides, read_written
-from fsqp_cli.readers.yaml.expansion.translation import translate
-from fsqp_cli.readers.yaml.parsing.outline import Listed, Outline, read_outline
+from fsqp_cli.readers.yaml.expansion.translation import Translation, translate
+from fsqp_cli.readers.yaml.parsing.outline import Outline, read_outline
 from fsqp_cli.readers.yaml.parsing.yaml_tree import read_yaml
 
 
@@ -33,20 +33,31 @@ def compile_source(source: Source, parameters: Mapping[str, object] | None = Non
 
 
 def _compile_yaml(source: Source, parameters: Mapping[str, object]) -> ProblemFile:
-    columns, outline = _Columns(source), _outline(source)
-    overrides = read_overrides(outline, parameters)
-    formulation, expected = translate(outline, source.stem, overrides, columns.read)
-    assembled = assemble(formulation)
+    outline = _outline(source)
+    (formulation, expected, givens, warnings), shelf = _translated(source, outline, parameters)
+    with shelf.blaming_infinities():
+        assembled = assemble(formulation)
     return ProblemFile(
         assembled.problem,
         description=outline.texts.get("description", ""),
         citation=outline.texts.get("source", ""),
         expected=expected,
-        warnings=(*outline.warnings, *assembled.warnings),
-        data_files=_on_disk(source, columns.contents),
+        warnings=(*outline.warnings, *shelf.warnings, *warnings, *assembled.warnings),
+        data_files=_on_disk(source, shelf.contents),
+        givens=tuple(givens),
+        dropped_rows=shelf.dropped,
         objective_grid=assembled.objective_grid,
         gradient_formulas=lambda: _gradient_formulas(source),
     )
+
+
+def _translated(
+    source: Source, outline: Outline, parameters: Mapping[str, object]
+) -> tuple[Translation, Shelf]:
+    overrides = read_overrides(outline, parameters)
+    shelf = Shelf(source, outline.requests(overrides))
+    with shelf.blaming_infinities():
+        return translate(outline, source.stem, overrides, shelf), shelf
 
 
 def _compile_nl(source: Source, parameters: Mapping[str, object]) -> ProblemFile:
@@ -77,9 +88,7 @@ def _on_disk(source: Source, names: Iterable[str]) -> tuple[Path, ...]:
 def read_formulation(source: Source, parameters: Mapping[str, object] | None = None) -> Formulation:
     """A YAML problem as a graph, for translating it to another tool."""
     with _loading():
-        outline = _outline(source)
-        overrides = read_overrides(outline, parameters or {})
-        return translate(outline, source.stem, overrides, _Columns(source).read)[0]
+        return _translated(source, _outline(source), parameters or {})[0].formulation
 
 
 def with_data(source: Source) -> Source:
@@ -92,22 +101,17 @@ def with_data(source: Source) -> Source:
         return replace(source, data=data)
     with _loading():
         outline = _outline(source)
-    pending = [*outline.parameters.values(), *outline.expected.values()]
-    pending += [value for v in outline.variables.values() for value in v.attributes.values()]
-    columns = _Columns(source)
-    for _, content in pending:
-        if isinstance(content, Listed):
-            pending += content.entries
-        elif isinstance(content, Column):
-            columns.content(content)
-    return replace(source, data={**source.data, **columns.contents})
+    shelf = Shelf(source)
+    for request in outline.requests({}):
+        shelf.content(request)
+    return replace(source, data={**source.data, **shelf.contents})
 
 
 def parameter_values(text: str) -> list[float]:
     """The members of a set such as `1..5`, `linspace(0, 1, 11)`, `[1, 4, 7]` or a family."""
     with _loading():
         written = read_written("values", text, [])
-        values = Data(Expander({}, {}), _Columns(Source("values", b"")).read).array(written)
+        values = Data(Expander({}, {}), Shelf(Source("values", b""))).numbers(written)
     if values.ndim > 1 or not values.size:
         fix = "Write 1..5, linspace(0, 1, 11) or [1, 4, 7]."
         raise written.place.error("expected a set of at least one number", fix)
@@ -135,30 +139,3 @@ def _gradient_formulas(source: Source) -> Iterator[tuple[str, str]]:
     with _loading():
         outline = _outline(source)
     return gradient_formulas(outline)
-
-
-class _Columns:
-    """Reads the columns that a source asks for, and each file once."""
-
-    def __init__(self, source: Source) -> None:
-        self.source = source
-        self.contents: dict[str, bytes] = {}
-
-    def content(self, column: Column) -> bytes:
-        if column.file not in self.contents:
-            with _blamed(column):
-                self.contents[column.file] = self.source.data_content(column.file)
-        return self.contents[column.file]
-
-    def read(self, column: Column) -> list[float]:
-        content = self.content(column)
-        with _blamed(column):
-            return read_column(column, content)
-
-
-@contextmanager
-def _blamed(column: Column) -> Iterator[None]:
-    try:
-        yield
-    except Fault as fault:
-        raise column.place.error(f"{quoted(column.file)}: {fault.cause}", fault.fix) from None

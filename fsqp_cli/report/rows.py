@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from fsqp_cli.core.problem import Key, component_name
+
 Row = dict[str, Any]
 
 VERDICTS = ("best", "local", "unchecked", "missed", "failed", "error")
@@ -45,7 +47,7 @@ def components(row: Row) -> dict[str, float | None]:
     named = {}
     for name, value in row.get("variables", {}).items():
         for index, entry in _entries(value):
-            named[f"{name}[{','.join(map(str, index))}]" if index else name] = entry
+            named[component_name(name, index)] = entry
     return named
 
 
@@ -54,11 +56,11 @@ def component_names(rows: Sequence[Row]) -> list[str]:
     return list(dict.fromkeys(name for row in rows for name in components(row)))
 
 
-def _entries(value: Any) -> Iterator[tuple[tuple[int, ...], float | None]]:
-    if not isinstance(value, list):
+def _entries(value: Any) -> Iterator[tuple[tuple[Key, ...], float | None]]:
+    if not isinstance(value, list | dict):
         yield (), value
         return
-    for i, part in enumerate(value, 1):
+    for i, part in value.items() if isinstance(value, dict) else enumerate(value, 1):
         yield from (((i, *index), entry) for index, entry in _entries(part))
 
 

@@ -10,7 +10,7 @@ from fsqp_cli.graph.evaluation import accumulation, functions
 from fsqp_cli.graph.operations import ELEMENTARY
 from fsqp_cli.readers.loading import compile_source, read_formulation
 from fsqp_cli.readers.sources import Source, locate
-from fsqp_cli.readers.yaml.expansion import families
+from fsqp_cli.readers.yaml.expansion import budget, families
 from tests.graph.differences import assert_gradients_agree
 from tests.readers.yaml.support import gradient_at, load, objectives, value_at
 
@@ -157,7 +157,8 @@ def test_batches_and_dense_accumulation_change_nothing(monkeypatch, shape):
         ("_DENSE_PRODUCTS", 20),
     ):
         monkeypatch.setattr(accumulation, name, value)
-    monkeypatch.setattr(families, "_BATCH", 2)
+    monkeypatch.setattr(families, "BATCH", 2)
+    monkeypatch.setattr(budget, "BATCH", 2)
     dense = load(LAYERS % shape).problem.objectives
     x = np.linspace(0.2, 0.5, shape[0])
     assert_gradients_agree(plain, x, np.eye(len(x)))

@@ -12,12 +12,12 @@ import numpy as np
 
 from fsqp_cli.core.places import Fault
 from fsqp_cli.core.problem import Mask
-from fsqp_cli.graph import elementwise, limits
-from fsqp_cli.graph.building.constants import finite, first, folded
+from fsqp_cli.graph import curves, elementwise, limits
+from fsqp_cli.graph.building.constants import at, finite, first, folded
 from fsqp_cli.graph.elementwise import ONE, Numbers, Term, Value, settled, take, width
 from fsqp_cli.graph.graph import Graph, gathered
 from fsqp_cli.graph.indexing import Integers, owners_of, runs, starts_of
-from fsqp_cli.graph.operations import CODES, MAX, ON_CONSTANTS, SUM, Kind
+from fsqp_cli.graph.operations import CODES, MAX, ON_CONSTANTS, SHARE, SUM, WORST, Kind
 
 # Constant factors outside this range stay where they were written, lest their product overflow.
 _SMALL, _LARGE = 1e-30, 1e30
@@ -28,6 +28,8 @@ _WIDE = 100_000
 class Algebra:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
+        #: The nodes that are roots of sums of squares, whose squares are those sums.
+        self._lengths: set[int] = set()
 
     def add(self, values: Sequence[Value]) -> Value:
         terms: list[Value] = []
@@ -82,6 +84,16 @@ class Algebra:
             return _by_cases(mask, self.power, self.power, base, exponent)
         if not isinstance(base, Term) or isinstance(exponent, Term):
             return self.apply("power", base, exponent)
+        if (
+            self._lengths
+            and _all(exponent >= 2)
+            and self._lengths.issuperset(np.ravel(base.node).tolist())
+        ):
+            edges = gathered(self.graph.starts, np.array(base.node))
+            nodes = gathered(self.graph.operands, edges)
+            squares = Term(1.0, nodes if nodes.ndim else int(nodes))
+            factor = folded("power", base.weight, exponent)
+            return self.multiply(self.power(squares, exponent / 2), factor)
         cases: tuple[tuple[Any, Callable[..., Value]], ...] = (
             (exponent == 2, lambda a, _: self.apply("square", a)),
             (exponent == 1, lambda a, _: a),
@@ -117,9 +129,42 @@ class Algebra:
 
     def select(self, condition: Value, then: Value, otherwise: Value) -> Value:
         """`then` where the condition is not 0. The branch not taken may be undefined."""
+        if isinstance(condition, np.ndarray):
+            return _by_cases(condition != 0, lambda a, _: a, lambda _, b: b, then, otherwise)
+        if isinstance(condition, float):
+            return then if condition else otherwise
         false = self.apply("equal", condition, 0.0)
         true = self.subtract(1.0, false)
         return self.add([self.apply("gate", true, then), self.apply("gate", false, otherwise)])
+
+    def length(self, squares: Value) -> Value:
+        """The root of a sum of squares."""
+        root = self.apply("sqrt", squares)
+        if isinstance(root, Term):
+            self._lengths.update(np.ravel(root.node).tolist())
+            self._lengths.discard(ONE)
+        return root
+
+    def curve(self, name: str, x: Value, number: Value) -> Value:
+        """One of `curves`, at x."""
+        if not isinstance(x, Term) and np.any(outside := np.isnan(curves.curve(x, number))):
+            element = first(outside)
+            low, high = curves.ends(at(number, element))
+            cause = f"{at(x, element):.12g} is outside the table, from {low:.12g} to {high:.12g}"
+            raise Fault(cause, "Extend the table.", element)
+        return self.apply(name, x, number)
+
+    def between(self, low: Value, high: Value) -> Value:
+        """The index of a whole interval. In this form it is exact at both ends."""
+        share = Term(1.0, self.graph.add(SHARE, (ONE,), (1.0,)))
+        return self.add([self.multiply(low, self.subtract(1.0, share)), self.multiply(high, share)])
+
+    def worst(self, value: Value, index: Value, name: str) -> Value:
+        """The largest value as an index, from `between`, runs over its interval."""
+        nodes = self._add(WORST, [elementwise.as_term(value), elementwise.as_term(index)])
+        self.graph.index_names |= dict.fromkeys(np.ravel(nodes).tolist(), name)
+        limits.INTERVALS.check(len(self.graph.index_names))
+        return Term(1.0, nodes)
 
     # Reductions take consecutive runs of elements, as long as `counts` says, to one each.
 

@@ -75,6 +75,7 @@ class Unpacker:
             grid=np.full(size, np.nan),
         )
         self._mark(np.arange(size), column([group.member for group in groups], np.intp))
+        self._mark(np.arange(size), column([group.entry for group in groups], np.intp))
         self._mark(np.arange(size), column([group.side for group in groups], np.intp))
 
     def unpacked(self) -> Rows:

@@ -22,6 +22,7 @@ from fsqp_cli.graph.operations import (
 # At a kink these are the slopes on one side, or between the two.
 _KINKED_SLOPES: dict[str, Function] = {
     "abs": lambda a, r: [np.sign(a)],
+    "interp": lambda a, curve, r: [ON_ARRAYS["interp"](a, curve + 1)],
     "gate": lambda condition, a, r: [0.0, condition],
     **dict.fromkeys(("less", "less_equal", "equal"), lambda a, b, r: [0.0, 0.0]),
 }

@@ -15,7 +15,7 @@ from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.graph.elementwise import ONE
 from fsqp_cli.graph.evaluation.hessians import summed_terms
 from fsqp_cli.graph.evaluation.tape import Tape
-from fsqp_cli.graph.operations import ON_FLOATS, OPERATIONS, SUM, Kind
+from fsqp_cli.graph.operations import ON_ARRAYS, ON_FLOATS, OPERATIONS, SUM, Kind
 
 # A stage on arrays takes about as long as this many edges on floats, allowing for compiling them.
 _EDGES_PER_STAGE = 25
@@ -172,7 +172,7 @@ def _summed(name: str, terms: list[str]) -> list[str]:
 
 
 def _compiled(lines: list[str]) -> Callable[[Any], Any]:
-    namespace: dict[str, Any] = dict(vars(math))
+    namespace: dict[str, Any] = dict(vars(math), spline=ON_ARRAYS["spline"])
     exec("\n    ".join(["def function(given):", *lines]), namespace)
     function: Callable[[Any], Any] = namespace.pop("function")
     return function

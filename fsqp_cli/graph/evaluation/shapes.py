@@ -25,9 +25,20 @@ class Shape(NamedTuple):
     pairs: tuple[tuple[int, int], ...] = ()
 
 
+class spline(sympy.Function):  # type: ignore[misc]
+    """A numbered curve, whose slope is the curve with the next number: see `curves`."""
+
+    def fdiff(self, argindex: int = 1) -> Any:
+        return spline(self.args[0], self.args[1] + 1)
+
+    def _pythoncode(self, printer: Any) -> str:
+        return f"spline({', '.join(map(printer._print, self.args))})"
+
+
 _HOLES = {"a": "{0}", "b": "{1}", "r": "{r}"}
 _FORMULAS: dict[str, Function] = {
     "abs": sympy.Abs,
+    "spline": spline,
     "square": lambda a: a**2,
     "multiply": lambda a, b: a * b,
     "divide": lambda a, b: a / b,

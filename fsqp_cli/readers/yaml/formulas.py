@@ -76,15 +76,7 @@ def _varying_arguments(outline: Outline, varying: set[str]) -> dict[Definition, 
 
 
 def _calls(root: Node) -> Iterator[syntax.Call]:
-    pending: list[Any] = [root]
-    while pending:
-        node = pending.pop()
-        if isinstance(node, syntax.Call):
-            yield node
-        if isinstance(node, list):
-            pending += node
-        elif isinstance(node, Node | syntax.Clause):
-            pending += [getattr(node, name) for name in node.__dataclass_fields__]
+    return (node for node in root.walk() if isinstance(node, syntax.Call))
 
 
 class _Formulas:
@@ -109,7 +101,9 @@ class _Formulas:
     ) -> Pairs:
         """A comparison is a difference if it is a constraint's row, and otherwise 0 or 1."""
         if isinstance(node, syntax.Family):
-            loops = node.tokens.spelling(node.clauses[0].operand.start - 3, node.stop)
+            words, stop = node.tokens.words, node.body.stop
+            opening = next(i for i in range(stop, node.stop) if words[i] != ")")
+            loops = node.tokens.spelling(opening, node.stop)
             yield from self._of_node(name, node.body, factor, f" {loops}{clauses}", is_row)
         elif isinstance(node, syntax.Conditional):
             test = node.condition.spelling()
@@ -163,7 +157,7 @@ class _Formulas:
             return (base.evalf() if base.is_Mul and exponent != 2 else base) ** exponent
         name = self._builtin(node)
         smooth = varies and name in (*ELEMENTARY, "abs", "atan2")
-        if smooth and isinstance(node, syntax.Call) and len(node.arguments) == ARITIES[str(name)]:
+        if smooth and isinstance(node, syntax.Call) and len(node.arguments) in ARITIES[str(name)]:
             return formula(str(name))(*map(self._sympy, node.arguments))
         plain = isinstance(node, syntax.Name | syntax.Index | syntax.Call | syntax.Power)
         symbol = sympy.Symbol(node.spelling() if plain else f"({node.spelling()})", real=True)

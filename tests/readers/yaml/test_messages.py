@@ -29,7 +29,7 @@ AFTER_HEAD = [
     ("minimize: §x1", "'x[1]'"),
     ("minimize: §x₁", "'x[1]'"),
     ("minimize: §x(1)", "'x[1]'"),
-    ("minimize: §x^2", "'x' is a vector"),
+    ("minimize: sum(y for i in 1..§x)", "'x' is a vector"),
     ("minimize: np§.exp(y)", "'exp'"),
     ("minimize: sum(y for i in §range(n))", "1..n"),
     ("minimize: sum(y for i in 1§:n)", "1..n"),

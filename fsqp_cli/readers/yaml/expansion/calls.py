@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,19 +12,37 @@ from fsqp_cli.graph import elementwise
 from fsqp_cli.graph.elementwise import Term, Value, take
 from fsqp_cli.graph.indexing import distinct, run_bounds
 from fsqp_cli.readers import limits
+from fsqp_cli.readers.yaml.expansion import arrays
+from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand, picked
 from fsqp_cli.readers.yaml.expansion.budget import Budget
 from fsqp_cli.readers.yaml.expansion.scope import Expand, Scope
 from fsqp_cli.readers.yaml.parsing.syntax import Definition
 
-_REMEMBERED_ELEMENTS = (
-    4_000_000  # Beyond this, calls on whole families are forgotten, to save memory.
-)
+# Beyond this, calls on whole families are forgotten, to save memory.
+_REMEMBERED_ELEMENTS = 4_000_000
 # The work of a call, and of one symbol on arrays, as a number of symbols on floats.
 _CALL_COST, _ARRAY_COST = 5, 5
 
 
-#: A definition's name, and its arguments.
+#: What is called, and its arguments.
 Key = tuple[object, ...]
+
+
+class _Callee(NamedTuple):
+    """A definition, with what its arguments hold besides a number for each element."""
+
+    definition: Definition
+    #: For each argument: a whole array, the texts of a label, or None. Empty if all are None.
+    extras: tuple[Array | tuple[str, ...] | None, ...] = ()
+
+    def scope(self, size: int, arguments: list[Value]) -> Scope:
+        operands: list[Operand] = list(arguments)
+        for position, extra in enumerate(self.extras):
+            if isinstance(extra, Array):
+                operands[position] = extra
+            elif extra is not None:
+                operands[position] = Array.label(arguments[position], extra)
+        return Scope(size, dict(zip(self.definition.arguments, operands, strict=True)))
 
 
 class Calls:
@@ -32,33 +51,58 @@ class Calls:
     ) -> None:
         self.expand, self.budget = expand, budget
         self._recursive = _on_cycles(definitions)
-        self._single: dict[Key, Value] = {}
-        self._wide: dict[Key, Value] = {}
+        self._single: dict[Key, Operand] = {}
+        self._wide: dict[Key, Operand] = {}
         self._remembered = self._open_elements = 0
 
-    def value(self, definition: Definition, arguments: list[Value]) -> Value:
+    def value(self, definition: Definition, operands: list[Operand]) -> Operand:
+        arguments: list[Value] = []
+        extras: list[Array | tuple[str, ...] | None] = []
+        for operand in operands:
+            if not isinstance(operand, Array):
+                arguments.append(operand)
+                extras.append(None)
+            elif operand.ndim:
+                arguments.append(0.0)
+                extras.append(operand)
+            else:
+                arguments.append(
+                    operand.entries if operand.copies > 1 else take(operand.entries, 0)
+                )
+                extras.append(operand.texts)
+        callee = _Callee(definition, tuple(extras) if any(extras) else ())
+        if size := arrays.width(*[extra for extra in extras if isinstance(extra, Array)]):
+            return self._expanded(callee, size, arguments)
+        return self._value(callee, arguments)
+
+    def _value(self, callee: _Callee, arguments: list[Value]) -> Operand:
         if elementwise.width(*arguments) is None:
-            key = (definition.name, *arguments)
+            key = (callee, *arguments)
             if key not in self._single:
-                self._single[key] = take(self._expanded(definition, 1, arguments), 0)
+                self._single[key] = picked(self._expanded(callee, 1, arguments), 0)
             return self._single[key]
         firsts, ranks = distinct(*[a for value in arguments for a in elementwise.arrays_in(value)])
         arguments = [take(argument, firsts) for argument in arguments]
-        return take(self._for_distinct(definition, arguments, len(firsts)), ranks)
+        value = self._for_distinct(callee, arguments, len(firsts))
+        if isinstance(value, Array) and value.copies > 1:
+            self.budget.spend_on_arrays(value.sizes[ranks], 1)
+        return picked(value, ranks)
 
-    def _for_distinct(self, definition: Definition, arguments: list[Value], size: int) -> Value:
+    def _for_distinct(self, callee: _Callee, arguments: list[Value], size: int) -> Operand:
+        definition = callee.definition
         if size == 1:
-            return self.value(definition, [take(argument, 0) for argument in arguments])
+            return self._value(callee, [take(argument, 0) for argument in arguments])
         if definition.name in self._recursive:
             for position, name in enumerate(definition.arguments):
                 if name in definition.steering and isinstance(arguments[position], np.ndarray):
-                    return self._step_by_step(definition, arguments, position)
-        key = (definition.name, *[_fingerprint(argument) for argument in arguments])
+                    return self._step_by_step(callee, arguments, position)
+        key = (callee, *[_fingerprint(argument) for argument in arguments])
         if key in self._wide:
             return self._wide[key]
         self.budget.spend(0, size * len(definition.body.tokens.words))
         self.budget.spend_in_call(_ARRAY_COST * len(definition.body.tokens.words))
-        value = self._expanded(definition, size, arguments)
+        value = self._expanded(callee, size, arguments)
+        size = max(size, value.size) if isinstance(value, Array) else size
         self._remembered += size
         if self._remembered > _REMEMBERED_ELEMENTS:
             self._wide.clear()
@@ -66,7 +110,7 @@ class Calls:
         self._wide[key] = value
         return value
 
-    def _step_by_step(self, definition: Definition, arguments: list[Value], position: int) -> Value:
+    def _step_by_step(self, callee: _Callee, arguments: list[Value], position: int) -> Operand:
         """Take each value of a counter in turn: v(k) needs v(k-1), so cannot be done beside it."""
         counter = arguments[position]
         assert isinstance(counter, np.ndarray)
@@ -77,24 +121,29 @@ class Calls:
             chosen = [take(a, group if len(group) > 1 else int(group[0])) for a in arguments]
             chosen[position] = float(counter[group[0]])
             self.budget.spend_in_call(_CALL_COST)
-            parts.append((group, self.value(definition, chosen)))
-        return elementwise.merged(len(counter), parts)
+            parts.append((group, self._value(callee, chosen)))
+        return arrays.merged(len(counter), parts)
 
-    def _expanded(self, definition: Definition, size: int, arguments: list[Value]) -> Value:
+    def _expanded(self, callee: _Callee, size: int, arguments: list[Value]) -> Operand:
+        definition = callee.definition
         # Only constants decide what is expanded, so the same constants would lead here for ever.
-        key = (definition.name, *[_constants_of(argument) for argument in arguments])
+        key = (callee, *[_constants_of(argument) for argument in arguments])
         if key in self.budget.open_calls:
             cause = "never ends: it calls itself with the same constant arguments"
             raise Fault(f"the definition {quoted(definition.name)} {cause}", limits.CALL_DEPTH.fix)
         held = size if definition.name in self._recursive else 0
+        # An array that is passed on stays in memory for as long as the call is remembered.
+        self.budget.spend(sum(e.size for e in callee.extras if isinstance(e, Array)), 0)
         self.budget.open_calls[key] = definition.name
         self._open_elements += held
         try:
             self.budget.check_calls(limits.CALL_DEPTH, len(self.budget.open_calls))
             self.budget.check_calls(limits.OPEN_CALLS, self._open_elements)
             self.budget.spend_in_call(_CALL_COST + len(definition.body.tokens.words))
-            scope = Scope(size, dict(zip(definition.arguments, arguments, strict=True)))
-            return self.expand(definition.body, scope)
+            value = self.expand(definition.body, callee.scope(size, arguments))
+            if isinstance(value, Array) and size == 1:
+                self.budget.spend(value.size, 0)
+            return value
         except RecursionError:
             raise self.budget.endless(limits.CALL_DEPTH) from None
         finally:

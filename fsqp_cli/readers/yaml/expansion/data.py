@@ -1,162 +1,167 @@
-"""The values of parameters, starts and bounds, and the declaration of variables."""
+"""The values of sets and parameters, and of anything else that is written like them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fsqp_cli.core.places import Fault, Place, quoted
-from fsqp_cli.graph import elementwise
-from fsqp_cli.graph.building.constants import constant, first
-from fsqp_cli.graph.formulation import Variable
-from fsqp_cli.graph.limits import VARIABLES
+from fsqp_cli.core.places import Fault, quoted
+from fsqp_cli.core.problem import Vector
+from fsqp_cli.graph.building.constants import constant
 from fsqp_cli.readers import limits
-from fsqp_cli.readers.tables import Column
+from fsqp_cli.readers.tables.request import Request
+from fsqp_cli.readers.tables.shelf import Block, Shelf
+from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand, described, numeric, picked
+from fsqp_cli.readers.yaml.expansion.axes import Axis
 from fsqp_cli.readers.yaml.expansion.expander import Expander
-from fsqp_cli.readers.yaml.expansion.scope import TOP, Table
-from fsqp_cli.readers.yaml.parsing import outline, syntax
-from fsqp_cli.readers.yaml.parsing.outline import Constant, Listed
+from fsqp_cli.readers.yaml.expansion.scope import TOP
+from fsqp_cli.readers.yaml.parsing import syntax
+from fsqp_cli.readers.yaml.parsing.constants import Constant, Labelled, Listed, Members
 
-#: A number, a vector or a matrix.
-Array = NDArray[np.float64]
-
-_DEFAULTS = {"start": 0.0, "lower": -math.inf, "upper": math.inf, "scale": math.nan}
+_SETS = "Write a range such as 0..n, or the name of a set."
 
 
 class Data:
-    def __init__(self, expander: Expander, read_column: Callable[[Column], list[float]]) -> None:
-        self.expander, self.read_column = expander, read_column
+    def __init__(self, expander: Expander, shelf: Shelf) -> None:
+        self.expander, self.names, self.shelf = expander, expander.names, shelf
+        self._sets: dict[frozenset[str], Axis] = {}
 
-    def define(self, name: str, array: Array) -> None:
-        components = array.ravel() if array.ndim else float(array)
-        self.expander.names.tables[name] = Table(array.shape, components)
+    def define(self, name: str, value: Operand) -> None:
+        """Labels are put in the order of the set that has them, as variables over it are."""
+        if isinstance(value, Array) and value.is_set:
+            if value.axis(0).labels:
+                self._sets.setdefault(frozenset(value.axis(0).texts), value.axis(0))
+        elif isinstance(value, Array):
+            for k, axis in enumerate(value.axes):
+                if axis and axis.labels:
+                    value = value.ordered_like(k, self._sets.get(frozenset(axis.labels)))
+            if value.texts is None and np.isnan(value.constants()).any():
+                self.names.with_gaps.add(name)
+        self.names.values[name] = value
 
-    def array(self, written: Constant, null: float | None = None) -> Array:
+    def numbers(self, written: Constant) -> Vector:
+        """A number, a vector or a matrix, for NumPy."""
+        value = self.value(written)
+        with written.place.blamed():
+            return numeric(value).constants() if isinstance(value, Array) else np.array(value)
+
+    def value(self, written: Constant, null: float | None = None) -> Operand:
         """`null` is what a missing value stands for, if one may be missing."""
         place, content = written
-        if content is None and null is None:
-            raise place.error("a value is missing", "Give a number, a list or an expression.")
-        if isinstance(content, Listed):
-            if _is_comprehension([entry.content for entry in content.entries]):
-                return self.array(content.entries[0])
-            entries = [
-                entry.content if isinstance(entry.content, float) else self.array(entry, null)
-                for entry in content.entries
-            ]
-            return _stacked(entries, [entry.place for entry in content.entries])
-        if isinstance(content, Column):
-            return np.array(self.read_column(content))
-        if isinstance(content, syntax.Node):
-            with content.blamed():
+        with place.blamed():
+            if isinstance(content, Listed):
+                entries = content.entries
+                if len(entries) == 1 and isinstance(
+                    entries[0].content, syntax.Family | syntax.Range
+                ):
+                    return self.value(entries[0])  # As in Python, this is no matrix of one row.
+                return self._stacked(entries, None, null)
+            if isinstance(content, Labelled):
+                return self._stacked(content.entries, Axis.of(content.labels), null)
+            if isinstance(content, Members):
+                return Array.set_of(Axis.of(content.labels))
+            if isinstance(content, Request):
+                return as_array(self.shelf.block(content), is_keyed=content.key is not None)
+            if isinstance(content, syntax.Node):
                 return self._evaluated(content)
-        return np.array(null if content is None else content)
+        if content is not None:
+            return content
+        if null is None:
+            raise place.error("a value is missing", "Give a number, a list or an expression.")
+        return null
 
-    def _evaluated(self, node: syntax.Node) -> Array:
-        families = self.expander.families
-        if isinstance(node, syntax.Comparison):
-            raise Fault("expected a value, but this is a comparison")
-        if isinstance(node, syntax.List):
-            if _is_comprehension(node.entries):
-                return self._evaluated(node.entries[0])
-            return _stacked([self._evaluated(entry) for entry in node.entries], node.entries)
-        if not families.is_collection(node, TOP):
-            return np.array(elementwise.take(constant(self.expander.value(node, TOP), "this"), 0))
-        if isinstance(node, syntax.Family) and families.is_collection(node.body, TOP):
-            scope = families.spread(node, TOP, marked=False).scope
-            if not scope.size:
-                return np.zeros(0)
-            counts, values, _ = families.members(node.body, scope)
-            if counts.min() != counts.max():
-                raise Fault("the rows of this matrix have different lengths")
-            shape: tuple[int, ...] = (len(counts), int(counts[0]))
+    def axis(self, written: Constant) -> Axis:
+        """The members of a set, or the indices of a variable."""
+        if isinstance(written.content, Request):
+            return Axis.of(self.shelf.labels(written.content)[1])
+        members = self.value(written)
+        if not isinstance(members, Array) or members.ndim != 1:
+            raise written.place.error(f"expected a set, but this is {described(members)}", _SETS)
+        if members.is_set:
+            return members.axis(0)
+        numbers = members.constants()
+        if members.texts is not None:
+            labels = [members.texts[int(code)] for code in numbers]
+        elif len(numbers) and numbers[0] % 1 == 0 and (np.diff(numbers) == 1).all():
+            return Axis(len(numbers), int(numbers[0]))
         else:
-            counts, values, _ = families.members(node, TOP)
-            is_name = isinstance(node, syntax.Name)
-            shape = (
-                self.expander.names.tables[node.words()[0]].shape if is_name else (int(counts[0]),)
-            )
-        return elementwise.filled(constant(values, "this"), math.prod(shape)).reshape(shape)
+            with written.place.blamed():
+                limits.LABELS.check(len(numbers))
+            labels = [f"{number + 0.0:.14g}" for number in numbers.tolist()]
+        if len(set(labels)) < len(labels):
+            raise written.place.error("a member of this set is repeated", _SETS)
+        return Axis.of(labels)
 
-    def variable(self, name: str, declared: outline.Variable) -> Variable:
-        written = declared.attributes
-        given = {
-            key: self.array(written[key], null) for key, null in _DEFAULTS.items() if key in written
-        }
-        shape = self._size(written["size"]) if "size" in written else None
-        origin = "size"
-        if shape is None:
-            origin = next((key for key, array in given.items() if array.ndim), "start")
-            shape = given[origin].shape if origin in given else ()
-        size = math.prod(shape)
-        with written.get(origin, declared).place.blamed():
-            VARIABLES.check(size)
-        for key, array in given.items():
-            if array.shape not in ((), shape, (size,)) or (array.ndim and not shape):
-                raise written[key].place.error(
-                    f"{key} has {_extent(array.shape)}, but {quoted(name)} has {_extent(shape)}, "
-                    f"going by its {origin}",
-                    "Make the lengths agree, or give one number for all components.",
+    def _evaluated(self, node: syntax.Node) -> Operand:
+        if isinstance(node, syntax.Comparison):
+            raise node.error("expected a value, but this is a comparison")
+        value = picked(self.expander.value(node, TOP), 0)
+        with node.blamed():
+            constant(value.entries if isinstance(value, Array) else value, "this")
+        return value
+
+    def _stacked(self, entries: list[Constant], axis: Axis | None, null: float | None) -> Array:
+        values = [
+            e.content if isinstance(e.content, float) else self.value(e, null) for e in entries
+        ]
+        rows = [numeric(value) for value in values if isinstance(value, Array)]
+        if not rows:
+            return Array.shaped(np.array(values, float), [len(values)], (axis,))
+        model = values[0]
+        for value, entry in zip(values, entries, strict=True):
+            if _outline(value) != _outline(model):
+                raise entry.place.error(
+                    f"this entry is {described(value)}, but the first is {described(model)}",
+                    "The rows of a matrix must have the same length.",
                 )
-        vectors = {key: np.full(size, null) for key, null in _DEFAULTS.items()}
-        for key, array in given.items():
-            vectors[key][:] = array.ravel()
-        variable = Variable(declared.place, shape, **vectors)
-        _check_values(name, variable, written)
-        return variable
-
-    def _size(self, written: Constant) -> tuple[int, ...] | None:
-        if written.content is None:
-            return None
-        size = self.array(written)
-        whole = np.rint(size)
-        if size.ndim > 1 or not 1 <= size.size <= 2 or not (abs(size - whole) < 1e-9).all():
-            raise written.place.error("size must be a whole number, or two as in [3, 4]")
-        if (whole < 1).any():
-            raise written.place.error(f"size must be at least 1, not {whole.min():g}")
-        return tuple(int(extent) for extent in whole.ravel())
+        axes = [_union([row.axes[k] for row in rows]) for k in range(rows[0].ndim)]
+        shape = [a.length if a else n for a, n in zip(axes, rows[0].shape(), strict=True)]
+        limits.FAMILY.check(len(rows) * math.prod(shape))
+        self.expander.budget.spend(len(rows) * math.prod(shape), 0)
+        numbers = np.array([placed(row, axes, shape, math.nan) for row in rows])
+        return Array.shaped(numbers.ravel(), numbers.shape, (axis, *axes))
 
 
-def _is_comprehension(entries: Sequence[object]) -> bool:
-    """As in Python, `[2*i for i in 1..n]` is a vector, not a matrix of one row."""
-    return len(entries) == 1 and isinstance(entries[0], syntax.Family | syntax.Range)
+def as_array(block: Block, *, is_keyed: bool) -> Array:
+    rows = Axis.of(block.rows) if block.rows and is_keyed else _found_axis(block.rows)
+    axes = (rows, _found_axis(block.columns))[: block.numbers.ndim]
+    return Array.shaped(block.numbers.ravel(), block.numbers.shape, axes)
 
 
-def _stacked(entries: Sequence[float | Array], places: Sequence[Place]) -> Array:
-    shapes = [() if isinstance(entry, float) else entry.shape for entry in entries]
-    for shape, place in zip(shapes, places, strict=True):
-        if len(shape) > 1:
-            raise place.error("lists can be nested only two deep, to make a matrix")
-        if shape != shapes[0]:
-            raise place.error(
-                f"this entry has {_extent(shape)}, but the first has {_extent(shapes[0])}",
-                "The rows of a matrix must have the same length.",
-            )
-    if shapes and shapes[0]:
-        with places[0].blamed():
-            limits.FAMILY.check(len(shapes) * shapes[0][0])
-    return np.array(entries, dtype=float)
+def _found_axis(labels: list[str] | None) -> Axis | None:
+    """Labels that nobody asked for serve only if they do not get in the way of counting."""
+    if not labels or "" in labels or len(set(labels)) < len(labels):
+        return None
+    axis = Axis(len(labels), labels=tuple(labels))
+    if axis.numbers is not None and axis.numbers.min() <= axis.length:
+        return None
+    return replace(axis, is_countable=True)
 
 
-def _extent(shape: tuple[int, ...]) -> str:
-    if not shape:
-        return "one number"
-    return f"{' by '.join(map(str, shape))} {'entry' if shape == (1,) else 'entries'}"
+def _outline(value: Operand) -> list[int | None]:
+    """The shape, but for the lengths along labels, some of which a row may leave out."""
+    if not isinstance(value, Array):
+        return []
+    return [None if axis else n for axis, n in zip(value.axes, value.shape(), strict=True)]
 
 
-def _check_values(name: str, variable: Variable, written: dict[str, Constant]) -> None:
-    _, shape, start, lower, upper, scale = variable
-    checks = (
-        ("start", ~np.isfinite(start), "the start of {} must be finite"),
-        ("lower", lower == math.inf, "the lower bound of {} cannot be inf; for none, write -inf"),
-        ("upper", upper == -math.inf, "the upper bound of {} cannot be -inf; for none, write inf"),
-        ("lower", lower > upper, "the bounds of {} cross: lower {:.12g} is above upper {:.12g}"),
-        ("scale", (scale <= 0) | np.isinf(scale), "the scale of {} must be finite and above 0"),
-    )
-    for key, wrong, cause in checks:
-        if wrong.any():
-            i = first(wrong)
-            index = ",".join(str(k + 1) for k in np.unravel_index(i, shape or (1,)))
-            component = quoted(f"{name}[{index}]" if shape else name)
-            fix = "Swap them, or make them equal to fix the variable." if "cross" in cause else ""
-            raise written[key].place.error(cause.format(component, lower[i], upper[i]), fix)
+def _union(axes: Sequence[Axis | None]) -> Axis | None:
+    labels = dict.fromkeys(text for axis in axes if axis for text in axis.texts)
+    return Axis.of(list(labels)) if labels else None
+
+
+def placed(array: Array, axes: Sequence[Axis | None], shape: Sequence[int], gap: float) -> Vector:
+    """The entries at their labels on other axes, with `gap` at the labels that they lack."""
+    places = []
+    for k, (own, axis) in enumerate(zip(array.axes, axes, strict=True)):
+        if own is None or axis is None or own is axis:
+            places.append(np.arange(array.shape()[k]))
+            continue
+        places.append(np.array([axis.position(text) for text in own.texts], np.intp))
+        if (places[-1] < 0).any():
+            stray = own.texts[int(places[-1].argmin())]
+            raise Fault(f"there is no index {quoted(stray)} here", axis.described())
+    numbers = np.full(shape, gap)
+    numbers[np.ix_(*places)] = array.constants()
+    return numbers

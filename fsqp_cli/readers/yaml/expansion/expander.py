@@ -1,32 +1,34 @@
 """Walking a syntax tree, for all members of a family at once, to add it to the graph."""
 
-from collections.abc import Callable, Mapping
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
-import numpy as np
-
-from fsqp_cli.core.places import Fault, quoted
-from fsqp_cli.graph import elementwise
+from fsqp_cli.core.places import Fault
 from fsqp_cli.graph.building.algebra import Algebra
-from fsqp_cli.graph.building.constants import at, first
-from fsqp_cli.graph.elementwise import Term, Value
+from fsqp_cli.graph.elementwise import Value
 from fsqp_cli.graph.graph import Graph
-from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.readers.yaml.expansion import misuse
+from fsqp_cli.readers.yaml.expansion.array_algebra import ArrayAlgebra
+from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand
 from fsqp_cli.readers.yaml.expansion.budget import Budget
 from fsqp_cli.readers.yaml.expansion.calls import Calls
+from fsqp_cli.readers.yaml.expansion.choices import Choices
 from fsqp_cli.readers.yaml.expansion.families import Families
+from fsqp_cli.readers.yaml.expansion.reductions import ON_WHOLE_ARRAYS, Reductions
 from fsqp_cli.readers.yaml.expansion.scope import (
     ARITIES,
     CONSTANTS,
     REDUCTIONS,
     Declarations,
+    Expand,
     Scope,
 )
+from fsqp_cli.readers.yaml.expansion.subscripts import subscripted, without_gaps
 from fsqp_cli.readers.yaml.parsing import syntax
 from fsqp_cli.readers.yaml.parsing.syntax import Definition, Node
-
-_CHOICE_COST = 50  # The work of a choice that differs between elements or points, in symbols.
 
 
 class Expander:
@@ -34,170 +36,133 @@ class Expander:
 
     def __init__(self, definitions: Mapping[str, Definition], kinds: Mapping[str, str]) -> None:
         self.graph = Graph()
-        self.algebra = Algebra(self.graph)
-        self.names, self.budget = Declarations(definitions, kinds, {}), Budget()
-        self.families = Families(self.value, self.names, self.budget, self.algebra)
+        self.algebra = algebra = Algebra(self.graph)
+        self.names, self.budget = Declarations(definitions, kinds), Budget()
+        self.array_algebra = ArrayAlgebra(algebra, self.budget)
+        self.families = Families(self.value, self.names, self.array_algebra)
+        self.reductions = Reductions(self.families)
         self.calls = Calls(self.value, self.budget, definitions)
-        self._methods: dict[type, Callable[[Any, Scope], Value]] = {
+        choices, mapped = Choices(self.families), self.array_algebra.mapped
+        self._methods: dict[type, Callable[[Any, Scope], Operand]] = {
             syntax.Name: self._name,
+            syntax.Quoted: lambda node, _: Array.label(0.0, (node.text,)),
             syntax.Index: self._index,
             syntax.Call: self._call,
             syntax.Sum: self._sum,
             syntax.Product: self._product,
             syntax.Power: self._power,
-            syntax.Comparison: self._comparison,
-            syntax.Logic: self._logic,
-            syntax.Not: self._not,
-            syntax.Conditional: self._conditional,
+            syntax.Transpose: self._transpose,
+            syntax.Comparison: choices.comparison,
+            syntax.Logic: choices.logic,
+            syntax.Not: choices.negation,
+            syntax.Conditional: choices.conditional,
+            syntax.Range: self.families.range,
+            syntax.List: self.families.listed,
+            syntax.Family: self.families.family,
+        }
+        self._products: dict[str, Callable[[Operand, Operand], Operand]] = {
+            "*": self.array_algebra.times,
+            "@": self.array_algebra.product,
+            ".*": partial(mapped, algebra.multiply),
+            "/": partial(mapped, algebra.divide),
+            "%": partial(mapped, partial(algebra.apply, "remainder")),
+            "//": partial(mapped, partial(algebra.apply, "quotient")),
         }
 
-    def value(self, node: Node, scope: Scope) -> Value:
-        """The one number that a node stands for in each element."""
+    def value(self, node: Node, scope: Scope) -> Operand:
+        """What a node stands for in each element."""
         if type(node) is syntax.Number:
             return node.value
         try:
-            return self._methods.get(type(node), misuse.refuse_collection)(node, scope)
+            return self._methods.get(type(node), misuse.refuse_colon)(node, scope)
         except Fault as fault:
             raise node.error(fault.cause + scope.described(fault.member), fault.fix) from None
+
+    def operands(self, nodes: Sequence[Node], scope: Scope, expand: Expand) -> list[Operand]:
+        """Nodes that are to be combined. Beside an array, `max(0, v)` is an array too."""
+        values = [expand(node, scope) for node in nodes]
+        if not scope.wants_array and Array in map(type, values):
+            for position, node in enumerate(nodes):
+                if not {"max", "min"}.isdisjoint(map(str.lower, node.words())):
+                    values[position] = expand(node, scope.wanting(True))
+        return values
 
     def release(self) -> None:
         """Break the cycles through this object, so that its memory is freed with it at once."""
         vars(self).clear()
 
-    def _name(self, node: syntax.Name, scope: Scope) -> Value:
-        name = node.name
+    def _named(self, node: syntax.Name | syntax.Index, scope: Scope) -> Operand:
+        name, names = node.name, self.names
         if name in scope.names:
             return scope.names[name]
-        if name in self.names.tables and not self.names.tables[name].shape:
-            return self.names.tables[name].components
-        if name in self.names.definitions and not self.names.definitions[name].arguments:
-            return self.calls.value(self.names.definitions[name], [])
+        if name in names.values:
+            return names.values[name]
+        if name in names.definitions and not names.definitions[name].arguments:
+            return self.calls.value(names.definitions[name], [])
         # An undeclared E is more likely a forgotten parameter than Euler's number.
         spelling = name.lower() if len(name) > 1 else name
-        if (
-            spelling in CONSTANTS
-            and name not in self.names.kinds
-            and name not in self.names.definitions
-        ):
+        is_taken = name in names.kinds or name in names.definitions or name in names.faulty
+        if spelling in CONSTANTS and not is_taken:
             return CONSTANTS[spelling]
-        raise misuse.of_name(node, scope, self.names)
+        raise misuse.of_name(node, scope, names)
 
-    def _index(self, node: syntax.Index, scope: Scope) -> Value:
-        table = self.names.tables.get(node.name)
-        if table is None or node.name in scope.names or len(node.indices) != len(table.shape):
-            raise misuse.of_name(node, scope, self.names)
-        flat: int | Integers = 0
-        for operand, size in zip(node.indices, table.shape, strict=True):
-            index = self.families.whole(operand, scope, "an index")
-            low, high = (index, index) if isinstance(index, int) else (index.min(), index.max())
-            if low < 1 or high > size:
-                element = first((index < 1) | (index > size))
-                raise operand.error(
-                    f"the index {at(index, element):.0f} is outside {quoted(node.name)}"
-                    + scope.described(element),
-                    f"Indices start at 1, and this one goes up to {size}.",
-                )
-            flat = flat * size + index - 1
-        return elementwise.take(table.components, flat)
+    def _name(self, node: syntax.Name, scope: Scope) -> Operand:
+        value = self._named(node, scope)
+        return without_gaps(value, node.name) if node.name in self.names.with_gaps else value
 
-    def _call(self, node: syntax.Call, scope: Scope) -> Value:
+    def _index(self, node: syntax.Index, scope: Scope) -> Operand:
+        array = self._named(node, scope)
+        if not isinstance(array, Array) or array.ndim != len(node.indices):
+            raise misuse.of_value(node, array)
+        inner = scope.wanting(False)
+        indices = [None if type(i) is syntax.Colon else self.value(i, inner) for i in node.indices]
+        value = subscripted(array, node, indices, scope, self.budget)
+        return without_gaps(value, node.name) if node.name in self.names.with_gaps else value
+
+    def _call(self, node: syntax.Call, scope: Scope) -> Operand:
         definition = None if node.name in scope.names else self.names.definitions.get(node.name)
         if definition is not None and len(definition.arguments) == len(node.arguments):
             return self.calls.value(definition, [self.value(a, scope) for a in node.arguments])
-        name = self.names.builtin(node, scope)
-        if name in REDUCTIONS:
-            return self.families.reduced(name, node, scope)
-        if name is None or ARITIES.get(name) != len(node.arguments):
+        name = self.names.builtin(node, scope) or ""
+        if name not in REDUCTIONS and len(node.arguments) not in ARITIES.get(name, ()):
             raise misuse.of_name(node, scope, self.names)
+        if name in ON_WHOLE_ARRAYS:
+            return self.reductions.value(name, node, scope)
         if name == "linspace":
-            return misuse.refuse_collection(node, scope)
+            return self.families.linspace(node, scope)
         operands = [self.value(argument, scope) for argument in node.arguments]
         if name == "abs":
             self.graph.place_next_nodes(node)
-        return self.algebra.apply(name, *operands)
+        return self.array_algebra.mapped(partial(self.algebra.apply, name), *operands)
 
-    def _sum(self, node: syntax.Sum, scope: Scope) -> Value:
-        terms = []
-        for term, sign in zip(node.terms, node.signs, strict=True):
-            value = self.value(term, scope)
-            terms.append(value if sign > 0 else self.algebra.negate(value))
-        return self.algebra.add(terms)
+    def _sum(self, node: syntax.Sum, scope: Scope) -> Operand:
+        def total(*terms: Value) -> Value:
+            signed = zip(terms, node.signs, strict=True)
+            return self.algebra.add(
+                [t if sign > 0 else self.algebra.negate(t) for t, sign in signed]
+            )
 
-    def _product(self, node: syntax.Product, scope: Scope) -> Value:
-        result = self.value(node.operands[0], scope)
-        for position, operator in enumerate(node.operators, 1):
-            factor = self.value(node.operands[position], scope)
-            if operator == "*":
-                result = self.algebra.multiply(result, factor)
-            elif operator == "/":
-                result = self.algebra.divide(result, factor)
-            else:
-                name = "remainder" if operator == "%" else "quotient"
-                result = self.algebra.apply(name, result, factor)
+        return self.array_algebra.mapped(total, *self.operands(node.terms, scope, self.value))
+
+    def _product(self, node: syntax.Product, scope: Scope) -> Operand:
+        inner = scope.wanting(True) if "@" in node.operators else scope
+        result, *factors = self.operands(node.operands, inner, self.value)
+        for operator, factor in zip(node.operators, factors, strict=True):
+            result = self._products[operator](result, factor)
         return result
 
-    def _power(self, node: syntax.Power, scope: Scope) -> Value:
-        return self.algebra.power(self.value(node.base, scope), self.value(node.exponent, scope))
+    def _power(self, node: syntax.Power, scope: Scope) -> Operand:
+        base, exponent = self.value(node.base, scope), self.value(node.exponent, scope)
+        if isinstance(base, Array) and base.ndim == 2 and node.exponent.words() == ["-", "1"]:
+            fix = "For an inverse, make A*x == b a constraint. For reciprocals, write 1/A."
+            raise Fault("a matrix to the power -1 has two readings", fix)
+        return self.array_algebra.mapped(self.algebra.power, base, exponent)
 
-    def _comparison(self, node: syntax.Comparison, scope: Scope) -> Value:
-        sides = [self.value(operand, scope) for operand in node.operands]
-        if any(isinstance(side, Term) for side in sides):
-            self.graph.place_next_nodes(node)
-        result = self.algebra.compare(node.operators[0], sides[0], sides[1])
-        for position, operator in enumerate(node.operators[1:], 1):
-            holds = self.algebra.compare(operator, sides[position], sides[position + 1])
-            result = self.algebra.multiply(result, holds)
-        return result
-
-    def _not(self, node: syntax.Not, scope: Scope) -> Value:
-        operand = self.value(node.operand, scope)
-        self.graph.place_next_nodes(node)
-        return self.algebra.compare("==", operand, 0.0)
-
-    def _logic(self, node: syntax.Logic, scope: Scope) -> Value:
-        result = self.value(node.operands[0], scope)
-        for operand in node.operands[1:]:
-            if node.operators[0] == "and":
-                result = self._chosen(node, result, operand, 0.0, scope)
-            else:
-                result = self._chosen(node, result, 1.0, operand, scope)
-        return result
-
-    def _conditional(self, node: syntax.Conditional, scope: Scope) -> Value:
-        condition = self.value(node.condition, scope)
-        return self._chosen(node.condition, condition, node.then, node.otherwise, scope)
-
-    def _chosen(
-        self,
-        place: Node,
-        condition: Value,
-        then: Node | float,
-        otherwise: Node | float,
-        scope: Scope,
-    ) -> Value:
-        """Under a constant condition, a branch is looked at only in the elements that take it."""
-        if isinstance(condition, float):
-            return self._branch(then if condition else otherwise, scope)
-        self.budget.spend_in_call(_CHOICE_COST)
-        weights, nodes = elementwise.columns(condition, scope.size)
-        depends = nodes != elementwise.ONE
-        cases = np.where(depends, 2, weights != 0)
-        parts = []
-        for case in range(3):
-            chosen = np.flatnonzero(cases == case)
-            if not len(chosen):
-                continue
-            inner = scope if len(chosen) == scope.size else scope.narrowed(chosen)
-            if case < 2:
-                value = self._branch(then if case else otherwise, inner)
-            else:
-                a, b = self._branch(then, inner), self._branch(otherwise, inner)
-                self.graph.place_next_nodes(place)
-                value = self.algebra.select(elementwise.take(condition, chosen), a, b)
-            if inner is scope:
-                return value
-            parts.append((chosen, value))
-        return elementwise.merged(scope.size, parts)
-
-    def _branch(self, branch: Node | float, scope: Scope) -> Value:
-        return branch if isinstance(branch, float) else self.value(branch, scope)
+    def _transpose(self, node: syntax.Transpose, scope: Scope) -> Operand:
+        operand = self.value(node.operand, scope.wanting(True))
+        if not isinstance(operand, Array):
+            fix = (
+                "A prime is the transpose of an array. It is no derivative, and no part of a name."
+            )
+            raise Fault("one number has no transpose", fix)
+        return self.array_algebra.transposed(operand)

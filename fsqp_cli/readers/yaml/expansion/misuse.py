@@ -6,6 +6,7 @@ from typing import NoReturn
 
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.places import did_you_mean, quoted, shortened
+from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand, described
 from fsqp_cli.readers.yaml.expansion.scope import (
     ARITIES,
     CONSTANTS,
@@ -15,44 +16,70 @@ from fsqp_cli.readers.yaml.expansion.scope import (
     Scope,
 )
 from fsqp_cli.readers.yaml.parsing import syntax
+from fsqp_cli.readers.yaml.parsing.slips import ZIP
 from fsqp_cli.readers.yaml.parsing.yaml_traps import DECIMAL_POINT
 
 Reference = syntax.Name | syntax.Index | syntax.Call
 
 _FUNCTIONS = (*ARITIES, *REDUCTIONS, *SYNONYMS)
+ALONG_AN_AXIS = "For the sum of each row, write 'sum(A[i, :]) for i in 1..n'."
+_AS_A_FAMILY = "Write it as a family, such as {}."
 _ELSEWHERE = {
     "range": "Write a range as 1..n: indices start at 1, and both ends are included.",
     "arange": "Write linspace(a, b, count), or a range such as 1..n.",
     "pow": "Write a power as a^b.",
-    "norm": "Write sqrt(sum(x[i]^2 for i in 1..n)).",
-    "dot": "Write sum(a[i]*x[i] for i in 1..n).",
     "mod": "Write a % b.",
     "none": "Write null for a missing bound.",
     "nan": "Every value must be a number.",
+    "zip": ZIP,
+    "axis": ALONG_AN_AXIS,
+    "end": "Write the last index, or len(x).",
+    "transpose": "Write the transpose as A'.",
+    "inv": "Give the solution a variable of its own, and make A*x == b a constraint.",
+    "ones": "A number combines with any array, and sum(x) adds up its entries.",
+    "zeros": "A number combines with any array, as in x >= 0.",
+    "cumsum": _AS_A_FAMILY.format("'sum(x[1..i]) for i in 1..n'"),
+    "diag": _AS_A_FAMILY.format("'A[i, i] for i in 1..n'"),
+    "eye": _AS_A_FAMILY.format("'(i == j for j in 1..n) for i in 1..n'"),
+    "maximum": "Write max(a, b).",
+    "minimum": "Write min(a, b).",
+    **dict.fromkeys(("size", "length", "numel", "count"), "Write len(x)."),
 }
 
 
-def refuse_collection(node: syntax.Node, scope: Scope) -> NoReturn:
-    what = {syntax.Family: "a family", syntax.Range: "a range"}.get(type(node), "a list")
-    raise node.error(
-        f"expected one number here, but this is {what}",
-        "Put it inside sum, prod, max or min. To group terms, use (...).",
+def refuse_colon(node: syntax.Node, scope: Scope) -> NoReturn:
+    raise node.error("':' can only be an index", "Write A[i, :] for a row.")
+
+
+def pooled(name: str) -> tuple[str, str]:
+    return (
+        f"this is one number, the {name} of all these entries together",
+        f"To say so, write {name}(a, {name}(v)). For an array, write "
+        f"'{name}(a, v[i]) for i in 1..len(v)'.",
     )
+
+
+def of_array(node: syntax.Node, array: Array) -> InputError:
+    """An array or a label, where one number belongs."""
+    subject = quoted(node.name) if isinstance(node, syntax.Name) else "this"
+    fix = "Pick an entry with an index, or put it inside sum, prod, max or min."
+    cause = f"expected one number here, but {subject} is {described(array)}"
+    return node.error(cause, fix if array.ndim else "Use a label as an index, as in cost[p].")
 
 
 def of_name(node: Reference, scope: Scope, names: Declarations) -> InputError:
     name = node.name
-    if name in scope.names:
-        return node.error(*_of_table(node, ()))
-    if name in names.tables:
-        return node.error(*_of_table(node, names.tables[name].shape))
+    if name in scope.names or name in names.values:
+        return of_value(node, {**names.values, **scope.names}[name])
+    if name in names.faulty:
+        return names.faulty[name]
     if name in names.definitions:
         arguments = names.definitions[name].arguments
         usage = f"{name}({', '.join(arguments)})" if arguments else name
         cause = f"the definition {quoted(name)} takes {_counted(len(arguments))}"
         return node.error(cause, f"Write {quoted(usage)}.")
-    if names.kinds.get(name) == "parameter":
-        cause = f"the parameter {quoted(name)} has no value yet"
+    if names.kinds.get(name) in ("parameter", "set"):
+        cause = f"the {names.kinds[name]} {quoted(name)} has no value yet"
         return node.error(cause, "A parameter can use only those above it.")
     if name in names.kinds:
         cause = f"{quoted(name)} is a variable, but only constants can be used here"
@@ -62,38 +89,42 @@ def of_name(node: Reference, scope: Scope, names: Declarations) -> InputError:
         fix = "For another base, write log(x)/log(b)." if function == "log" else ""
         if re.search(r"\b[0-9]+,[0-9]", node.spelling()):
             fix = f"{DECIMAL_POINT} {fix}".strip()
-        return node.error(f"{name} takes {_counted(ARITIES[function])}", fix)
+        *fewer, most = ARITIES[function]
+        return node.error(f"{name} takes {''.join(f'{n} or ' for n in fewer)}{_counted(most)}", fix)
     if name in _FUNCTIONS:
         return node.error(f"{quoted(name)} is a function", f"Write {name}(...).")
     if name in CONSTANTS:
-        return node.error(*_of_table(node, ()))
+        return of_value(node, 0.0)
     what = "function" if isinstance(node, syntax.Call) else "name"
     return node.error(f"unknown {what} {quoted(name)}", _guess(node, scope, names))
 
 
-def _of_table(node: Reference, shape: tuple[int, ...]) -> tuple[str, str]:
-    name = shortened(node.name)
-    if not shape:
-        if isinstance(node, syntax.Call):
-            return f"'{name}' is a number, not a function", f"To multiply, write '{name}*(...)'."
-        return f"'{name}' is one number, so it takes no index", "A vector has a size or a list."
-    kind, indices = ("a vector", "i") if len(shape) == 1 else ("a matrix", "i, j")
+def of_value(node: Reference, value: Operand) -> InputError:
+    """A name that is called, or has the wrong number of indices."""
+    name, ndim = shortened(node.name), value.ndim if isinstance(value, Array) else 0
+    what = f"'{name}' is {described(value)}"
     if isinstance(node, syntax.Call):
         inside = shortened(node.tokens.spelling(node.start + 2, node.stop - 1))
-        return f"'{name}' is {kind}, not a function", f"Write '{name}[{inside}]'."
-    if isinstance(node, syntax.Index):
-        cause = f"'{name}' is {kind}, so it takes {_counted(len(shape), 'index', 'indices')}"
-        return cause, f"Write '{name}[{indices}]'."
-    fix = f"Write '{name}[{indices}]', in a family such as '... for i in 1..{shape[0]}' if need be."
-    return f"expected one number here, but '{name}' is {kind}", fix
+        fix = f"Write '{name}[{inside}]'." if ndim else f"To multiply, write '{name}*(...)'."
+        return node.error(f"{what}, not a function", fix)
+    if not ndim:
+        return node.error(f"{what}, so it takes no index", "A vector has a size or a list.")
+    fix = f"Write '{name}[{', '.join('ijklmn'[:ndim])}]'."
+    fix += f" For a whole row, write '{name}[i, :]'." * (ndim == 2)
+    return node.error(f"{what}, so it takes {_counted(ndim, 'index', 'indices')}", fix)
 
 
 def _guess(node: Reference, scope: Scope, names: Declarations) -> str:
     name = node.name
-    declared = [*scope.names, *names.kinds, *names.definitions]
+    declared = [*scope.names, *names.kinds, *names.values, *names.definitions]
+    arrays = {key: value for key, value in names.values.items() if isinstance(value, Array)}
     parts = re.fullmatch(r"(.{1,40}?)_?([0-9]{1,9}|(?<=_)\w)", unicodedata.normalize("NFKC", name))
-    if parts and parts[1] in names.tables and names.tables[parts[1]].shape:
+    if parts and parts[1] in arrays:
         return f"Write '{parts[1]}[{parts[2]}]'."
+    if any(name in (axis.labels or ()) for a in arrays.values() for axis in a.axes if axis):
+        return f'In a formula a label has quotes: "{shortened(name)}".'
+    if name == "T" and node.tokens.words[node.start - 1] == "^":
+        return _ELSEWHERE["transpose"]
     if name.lower() in _ELSEWHERE:
         return _ELSEWHERE[name.lower()]
     if isinstance(node, syntax.Call):

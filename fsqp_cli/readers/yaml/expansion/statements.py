@@ -5,14 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fsqp_cli.core.places import quoted
 from fsqp_cli.core.problem import Mask
 from fsqp_cli.graph import elementwise
 from fsqp_cli.graph.building.constants import finite
-from fsqp_cli.graph.elementwise import ONE, Value
+from fsqp_cli.graph.elementwise import ONE, Value, take
 from fsqp_cli.graph.formulation import RowGroup
 from fsqp_cli.graph.indexing import Integers
+from fsqp_cli.graph.limits import ROWS
 from fsqp_cli.graph.names import LOWER, NO_MARK, UPPER
+from fsqp_cli.readers.yaml.expansion.arrays import Array
 from fsqp_cli.readers.yaml.expansion.expander import Expander
+from fsqp_cli.readers.yaml.expansion.families import UPWARDS
+from fsqp_cli.readers.yaml.expansion.intervals import index_of, within_interval
 from fsqp_cli.readers.yaml.expansion.scope import TOP, Scope
 from fsqp_cli.readers.yaml.parsing import syntax
 from fsqp_cli.readers.yaml.parsing.outline import Statement
@@ -22,62 +27,101 @@ from fsqp_cli.readers.yaml.parsing.yaml_traps import DECIMAL_POINT
 _EACH_ITS_OWN = "Give each constraint its own entry."
 
 
-class _Side(NamedTuple):
-    """One comparison, for some of the members of a family."""
+class _Rows(NamedTuple):
+    """An objective or one comparison, for some of the members of a family."""
 
+    #: The member that each row belongs to, and its mark as an entry of an array.
     members: Integers
+    entries: Integers
     value: Value
-    equality: bool
-    mark: int
+    equality: bool = False
+    side: int = NO_MARK
 
 
-def objective_rows(statement: Statement, expander: Expander) -> RowGroup:
-    body, scope, marks = _members(statement.body, expander)
+def objective_rows(statement: Statement, expander: Expander, *, maximize: bool) -> RowGroup:
+    body, scope, first_mark = _members(statement.body, expander)
     if isinstance(body, syntax.Comparison | syntax.Logic | syntax.Not):
         fix = "Write the expression alone, and put any comparison under 'constraints'."
         raise body.error("an objective cannot be a comparison", fix)
-    value = expander.families.in_batches(body, scope)
+    members, entries, (value,) = _entries(body, [body], scope, np.arange(scope.size), expander)
     if not np.isfinite(elementwise.as_term(value).weight).all():
         raise body.error("this objective is infinite")
-    return RowGroup(statement.name, body, value, scope.size, member=marks)
+    # The worst case of what is maximised is its least value.
+    signed = expander.algebra.negate if maximize else lambda same: same
+    rows = _Rows(members, entries, signed(value))
+    group = _group(statement, body, [rows], scope, first_mark, expander)
+    return group._replace(value=signed(group.value))
 
 
 def constraint_rows(statement: Statement, expander: Expander) -> RowGroup:
-    body, scope, marks = _members(statement.body, expander)
+    body, scope, first_mark = _members(statement.body, expander)
     sides = _sides(body, scope, np.arange(scope.size), expander)
-    if not sides:
-        return RowGroup(statement.name, body, 0.0, 0)
-    if len(sides) == 1 and len(sides[0].members) == scope.size:
-        _, value, equality, side = sides[0]
-        return RowGroup(statement.name, body, value, scope.size, equality, marks, side)
-    # A member's rows stay together, the left one first.
-    members = np.concatenate([side.members for side in sides])
-    counts = np.array([len(side.members) for side in sides])
-    order = members.argsort(kind="stable")
-    places = np.split(np.arange(len(members)), counts.cumsum()[:-1])
-    value = elementwise.merged(
-        len(members), [(p, s.value) for p, s in zip(places, sides, strict=True)]
-    )
-    return RowGroup(
-        statement.name,
-        body,
-        elementwise.take(value, order),
-        len(order),
-        equality=np.repeat([side.equality for side in sides], counts)[order],
-        member=elementwise.filled(marks, scope.size)[members[order]],
-        side=np.repeat([side.mark for side in sides], counts)[order],
-    )
+    return _group(statement, body, sides, scope, first_mark, expander)
 
 
-def _members(node: Node, expander: Expander) -> tuple[Node, Scope, int | Integers]:
+def _members(node: Node, expander: Expander) -> tuple[Node, Scope, int | None]:
     if not isinstance(node, syntax.Family):
-        return node, TOP, NO_MARK
+        return node, TOP, None
     with node.blamed():
-        scope, _, first_mark = expander.families.spread(node, TOP, marked=True)
-    return node.body, scope, (first_mark or 0) + np.arange(scope.size)
+        scope, _, first_mark, _ = expander.families.spread(node, TOP, marked=True)
+    return node.body, within_interval(node, scope, expander.families), first_mark
 
 
-def _sides(node: Node, scope: Scope, members: Integers, expander: Expander) -> list[_Side]:
+def _entries(
+    place: Node, nodes: list[Node], scope: Scope, members: Integers, expander: Expander
+) -> tuple[Integers, Integers, list[Value]]:
+    """A row for each member, or for each entry of its arrays: whose, its mark, and each value."""
+    operands = expander.operands(nodes, scope, expander.families.in_batches)
+    if Array not in map(type, operands):
+        return members, np.full(len(members), NO_MARK), operands  # type: ignore[return-value]
+    with place.blamed():
+        # The members count as an operand, so that each has its rows even if all are alike.
+        model, values = expander.array_algebra.conformed([*operands, members.astype(float)])
+        ROWS.check(model.size)
+    marks = model.marked(expander.graph.marks) + np.arange(model.size)
+    return members.repeat(model.sizes), marks, values[:-1]
+
+
+def _group(
+    statement: Statement,
+    body: Node,
+    parts: list[_Rows],
+    scope: Scope,
+    first_mark: int | None,
+    expander: Expander,
+) -> RowGroup:
+    counts = np.array([len(part.members) for part in parts], np.intp)
+    if not counts.any():
+        if parts or not scope.size:
+            cause = f"{quoted(statement.name)} has no members, so it is left out"
+            expander.names.warn(statement.body, cause, UPWARDS)
+        return RowGroup(statement.name, body, 0.0, 0)
+    equality: bool | Mask
+    side: int | Integers
+    members, entries, value, equality, side = parts[0]
+    if len(parts) > 1:
+        # A member's rows stay together, the left one first.
+        members, entries = (np.concatenate([part[i] for part in parts]) for i in (0, 1))
+        order = np.lexsort((entries, members))
+        places = np.split(np.arange(len(order)), counts.cumsum()[:-1])
+        values = [(place, part.value) for place, part in zip(places, parts, strict=True)]
+        members, entries = members[order], entries[order]
+        value = take(elementwise.merged(len(order), values), order)
+        equality = np.repeat([part.equality for part in parts], counts)[order]
+        side = np.repeat([part.side for part in parts], counts)[order]
+    if isinstance(statement.body, syntax.Family) and (interval := statement.body.interval):
+        if np.any(equality):
+            fix = "Bound the difference, as in abs(f - g) <= 1e-6, or match at chosen points."
+            raise interval.error("an equality cannot be held on a whole interval", fix)
+        with interval.blamed():
+            expander.graph.place_next_nodes(interval)
+            index = take(index_of(interval, scope), members)
+            value = expander.algebra.worst(value, index, interval.index)
+    marks = NO_MARK if first_mark is None else first_mark + members
+    return RowGroup(statement.name, body, value, len(members), equality, marks, side, entries)
+
+
+def _sides(node: Node, scope: Scope, members: Integers, expander: Expander) -> list[_Rows]:
     if isinstance(node, syntax.Conditional) and scope.size:
         what = "a condition that chooses between constraints"
         holds = np.zeros(scope.size, bool)
@@ -85,31 +129,31 @@ def _sides(node: Node, scope: Scope, members: Integers, expander: Expander) -> l
         holds[expander.families.passing(node.condition, scope, what)] = True
         sides = []
         for branch, mask in ((node.then, holds), (node.otherwise, ~holds)):
-            chosen = np.flatnonzero(mask)
-            sides += _sides(branch, scope.narrowed(chosen), members[chosen], expander)
+            if len(chosen := np.flatnonzero(mask)):
+                sides += _sides(branch, scope.narrowed(chosen), members[chosen], expander)
+            else:
+                _check_comparison(branch, "Add '<= 0', '>= 0' or '== 0'.")
         return sides
     _check_comparison(node, "Add '<= 0', '>= 0' or '== 0'.")
     if not scope.size:
         return []
     assert isinstance(node, syntax.Comparison)
-    values = [expander.families.in_batches(operand, scope) for operand in node.operands]
+    members, entries, values = _entries(node, node.operands, scope, members, expander)
+    if not len(members):
+        return [_Rows(members, entries, 0.0)]
     sides = []
     for position, operator in enumerate(node.operators):
         low, high = values[position : position + 2][:: -1 if ">" in operator else 1]
         mark = NO_MARK if len(values) == 2 else LOWER if position == (">" in operator) else UPPER
-        binding = members
+        kept: Integers | slice = slice(None)
         if operator != "==" and (free := _is(low, -math.inf) | _is(high, math.inf)).any():
-            kept = np.flatnonzero(~np.broadcast_to(free, scope.size))
-            binding, low, high = (
-                members[kept],
-                elementwise.take(low, kept),
-                elementwise.take(high, kept),
-            )
-        if len(binding):
+            kept = np.flatnonzero(~np.broadcast_to(free, len(members)))
+            low, high = take(low, kept), take(high, kept)
+        if len(members[kept]):
             with node.blamed():
                 value = expander.algebra.subtract(low, high)
                 finite(elementwise.as_term(value).weight)
-            sides.append(_Side(binding, value, operator == "==", mark))
+            sides.append(_Rows(members[kept], entries[kept], value, operator == "==", mark))
     return sides
 
 

@@ -1,44 +1,48 @@
 """From the outline of a YAML file to a Formulation."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from fsqp_cli.core.problem_file import Expected
-from fsqp_cli.graph.elementwise import Term, Value, take
-from fsqp_cli.graph.formulation import Formulation, RowGroup, Variable
+from fsqp_cli.core.problem_file import Expected, Given
+from fsqp_cli.graph.elementwise import Term
+from fsqp_cli.graph.formulation import Formulation, Reported, RowGroup, Variable
 from fsqp_cli.graph.limits import ROWS, VARIABLES
-from fsqp_cli.readers.tables import Column
-from fsqp_cli.readers.yaml.expansion.data import Array, Data
+from fsqp_cli.readers.tables.shelf import Shelf
+from fsqp_cli.readers.yaml.expansion.arrays import Array, Axes, Operand
+from fsqp_cli.readers.yaml.expansion.data import Data
 from fsqp_cli.readers.yaml.expansion.expander import Expander
-from fsqp_cli.readers.yaml.expansion.scope import Table
+from fsqp_cli.readers.yaml.expansion.givens import define_givens
 from fsqp_cli.readers.yaml.expansion.statements import constraint_rows, objective_rows
-from fsqp_cli.readers.yaml.parsing.outline import Constant, Outline
+from fsqp_cli.readers.yaml.expansion.variables import declare
+from fsqp_cli.readers.yaml.parsing.constants import Constant
+from fsqp_cli.readers.yaml.parsing.outline import Outline
+
+
+class Translation(NamedTuple):
+    formulation: Formulation
+    expected: Expected | None
+    givens: list[Given]
+    warnings: list[str]
 
 
 def translate(
-    outline: Outline,
-    name: str,
-    overrides: Mapping[str, Constant | Array],
-    read_column: Callable[[Column], list[float]],
-) -> tuple[Formulation, Expected | None]:
-    declared = dict.fromkeys(outline.parameters, "parameter")
-    expander = Expander(
-        outline.definitions, declared | dict.fromkeys(outline.variables, "variable")
-    )
-    data = Data(expander, read_column)
-    for key, written in outline.parameters.items():
-        value = overrides.get(key, written)
-        data.define(key, data.array(value) if isinstance(value, Constant) else value)
-    variables = _variables(outline, data)
+    outline: Outline, name: str, overrides: Mapping[str, Constant | Operand], shelf: Shelf
+) -> Translation:
+    kinds = dict.fromkeys(outline.sets, "set") | dict.fromkeys(outline.parameters, "parameter")
+    expander = Expander(outline.definitions, kinds | dict.fromkeys(outline.variables, "variable"))
+    data = Data(expander, shelf)
+    givens = define_givens(outline, overrides, data)
+    variables, axes = _variables(outline, data)
     n = sum(len(variable.start) for variable in variables.values())
     # Other parameters make another problem, which may have another number of variables.
     expected = _expected(outline.expected, data, None if overrides else n)
     for key, variable in variables.items():
         nodes = expander.graph.add_variables(len(variable.start))
-        components = Term(1.0, nodes if variable.shape else int(nodes[0]))
-        expander.names.tables[key] = Table(variable.shape, components)
+        array = Array.shaped(Term(1.0, nodes), variable.shape, axes[key])
+        expander.names.values[key] = array if variable.shape else Term(1.0, int(nodes[0]))
     rows = 0
 
     def counted(group: RowGroup) -> RowGroup:
@@ -52,7 +56,10 @@ def translate(
         outline.texts.get("name") or name,
         expander.graph,
         variables,
-        objectives=[counted(objective_rows(s, expander)) for s in outline.objectives],
+        objectives=[
+            counted(objective_rows(s, expander, maximize=outline.maximize))
+            for s in outline.objectives
+        ],
         constraints=[counted(constraint_rows(s, expander)) for s in outline.constraints],
         maximize=outline.maximize,
         definitions=_definitions(outline, expander),
@@ -60,33 +67,41 @@ def translate(
     )
     if formulation.objectives and not any(group.size for group in formulation.objectives):
         raise outline.objectives[0].body.error("this family is empty, so there is no objective")
+    warnings = list(expander.names.warnings.values())
     expander.release()
-    return formulation, expected
+    return Translation(formulation, expected, givens, warnings)
 
 
-def _variables(outline: Outline, data: Data) -> dict[str, Variable]:
-    variables, n = {}, 0
+def _variables(outline: Outline, data: Data) -> tuple[dict[str, Variable], dict[str, Axes]]:
+    variables, axes, n = {}, {}, 0
     for key, declared in outline.variables.items():
-        variables[key] = data.variable(key, declared)
+        variables[key], axes[key] = declare(key, declared, data)
         n += len(variables[key].start)
         if not len(variables[key].start):
             raise declared.place.error("this variable has no components")
         with declared.place.blamed():
             VARIABLES.check(n)
-    return variables
+    return variables, axes
 
 
-def _definitions(outline: Outline, expander: Expander) -> dict[str, Value]:
+def _definitions(outline: Outline, expander: Expander) -> dict[str, Reported]:
     values = {}
     for key, definition in outline.definitions.items():
         if not definition.arguments:
             with definition.place.blamed():
-                values[key] = take(expander.calls.value(definition, []), 0)
+                value = expander.calls.value(definition, [])
+            if not isinstance(value, Array):
+                values[key] = Reported(value)
+            elif value.texts is None:
+                indices = tuple(value.axis(k).for_indexing().keys for k in range(value.ndim))
+                values[key] = Reported(value.entries, indices)
     return values
 
 
 def _expected(written: Mapping[str, Constant], data: Data, n: int | None) -> Expected | None:
-    given = {key: data.array(value) for key, value in written.items() if value.content is not None}
+    given = {
+        key: data.numbers(value) for key, value in written.items() if value.content is not None
+    }
     if not given:
         return None
     objective, x = given.get("objective"), given.get("x")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise
 
-from fsqp_cli.core.places import Spot
+from fsqp_cli.core.places import Spot, shortened
 from fsqp_cli.readers.yaml.parsing import syntax
 from fsqp_cli.readers.yaml.parsing.tokens import NUMBER
 from fsqp_cli.readers.yaml.parsing.yaml_traps import DECIMAL_POINT
@@ -12,6 +12,7 @@ from fsqp_cli.readers.yaml.parsing.yaml_tree import Items, Scalar, Value
 
 _SPACED_NUMBERS = re.compile(rf"[-+]?{NUMBER.pattern}(?: +[-+]{NUMBER.pattern})+")
 _LAST_WHOLE_NUMBER = re.compile(r"(?<![\w.^])[0-9]{1,20}$")
+_FOR_ALL = frozenset(("all", "forall", "∀"))
 _LINE_WITH_DASH = re.compile(r"\n *(-)")
 
 
@@ -57,6 +58,58 @@ def about_constraint(node: syntax.Node) -> Iterator[str]:
             "To start a new constraint, line up its '- ' with the others. "
             "To continue one, end the line above with the minus sign.",
         )
+
+
+def about_formula(root: syntax.Node) -> Iterator[str]:
+    words = root.tokens.words
+    if "%" in words:
+        yield from _percentages(root)
+    if "in" in words and (("in", "[") in pairwise(words) or not _FOR_ALL.isdisjoint(words)):
+        yield from _two_points(root)
+
+
+def _percentages(root: syntax.Node) -> Iterator[str]:
+    """Remainders that are spaced like percentages, as in `rate% + 1` or `5%-fee`."""
+    words = root.tokens.words
+    for at, space_before, space_after in root.tokens.spaced("%"):
+        hugs = not space_before and space_after
+        if NUMBER.fullmatch(words[at - 1]):
+            is_doubtful = hugs or (words[at + 1] == "-" and (space_after or not space_before))
+        else:
+            is_doubtful = words[at + 1] == "+" or (words[at + 1] == "-" and hugs)
+        if is_doubtful:
+            yield syntax.Node(root.tokens, at, at).message(
+                "this % is read as a remainder, not as a percentage",
+                "For a percentage, divide by 100. For a remainder, write 'a % (b)'.",
+            )
+            return
+
+
+def _two_points(root: syntax.Node) -> Iterator[str]:
+    """`for t in [0, 1]` looks like an interval, unless t picks components."""
+    for family in root.walk():
+        for clause in family.clauses if isinstance(family, syntax.Family) else ():
+            points = clause.operand
+            is_pair = isinstance(points, syntax.List) and len(points.entries) == 2
+            says_all = points.start > 2 and root.tokens.words[points.start - 3] in _FOR_ALL
+            if clause.index is None or not (is_pair or says_all):
+                continue
+            subscripts = (node for node in family.walk() if isinstance(node, syntax.Index))
+            is_index = any(clause.index in node.words()[1:] for node in subscripts)
+            if is_index or any(isinstance(end, syntax.Quoted) for end in points.children()):
+                continue
+            if is_pair:
+                yield points.message(
+                    "this is a list of two points, not an interval",
+                    f"For the whole interval, write 'for all {clause.index} in "
+                    f"{shortened(points.spelling())}'. For two points, write linspace(a, b, 2).",
+                )
+            elif not isinstance(points, syntax.Call):
+                yield points.message(
+                    "these are separate points, not an interval",
+                    f"For a whole interval, write 'for all {clause.index} in [a, b]'. "
+                    "For the points, write just 'for'.",
+                )
 
 
 def _comma_in_number(value: Value) -> Spot | None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -11,8 +10,15 @@ from typing import NamedTuple
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.options import checked_option
 from fsqp_cli.core.places import Place, printable, quoted
-from fsqp_cli.readers.tables import Column, column_request
+from fsqp_cli.readers.tables.request import Request
 from fsqp_cli.readers.yaml.parsing import doubts
+from fsqp_cli.readers.yaml.parsing.constants import (
+    Constant,
+    names_a_file,
+    read_constant,
+    read_request,
+    read_set,
+)
 from fsqp_cli.readers.yaml.parsing.keys import Keyed, entries_of, keyed, text_of
 from fsqp_cli.readers.yaml.parsing.parser import Parser, parse
 from fsqp_cli.readers.yaml.parsing.syntax import Definition, Node
@@ -23,36 +29,33 @@ from fsqp_cli.readers.yaml.parsing.yaml_tree import Entries, Items, Scalar, Valu
 FORMAT = 1
 
 _SECTIONS = (
-    *("format", "name", "description", "source", "parameters", "variables", "definitions"),
-    *("minimize", "maximize", "constraints", "options", "expected"),
+    *("format", "name", "description", "source", "data", "sets", "parameters", "variables"),
+    *("definitions", "minimize", "maximize", "constraints", "options", "expected"),
 )
 _SECTION_SYNONYMS = {"minimise": "minimize", "maximise": "maximize"} | dict.fromkeys(
     ("subject to", "s.t.", "such that"), "constraints"
 )
-_SECTION_HINTS = {"bounds": "Give bounds as 'lower' and 'upper' under each variable."} | (
-    dict.fromkeys(("objective", "objectives", "cost"), "Write 'minimize' or 'maximize'.")
+_SECTION_HINTS = (
+    {"bounds": "Give bounds as 'lower' and 'upper' under each variable."}
+    | dict.fromkeys(
+        ("objective", "objectives", "cost", "goal", "min", "max"),
+        "Write 'minimize' or 'maximize', with the formula straight after it.",
+    )
+    | dict.fromkeys(
+        ("let", "where", "define", "expressions", "functions", "constants", "given"),
+        "Put named formulas under 'definitions', and constants under 'parameters'.",
+    )
 )
-_ATTRIBUTES = ("start", "lower", "upper", "size", "scale")
+_ATTRIBUTES = ("start", "lower", "upper", "size", "index", "scale")
+_ATTRIBUTE_SYNONYMS = {"min": "lower", "max": "upper", "lb": "lower", "ub": "upper"}
 _ATTRIBUTE_HINTS = (
-    dict.fromkeys(("min", "max", "lb", "ub", "bounds"), "Write 'lower' and 'upper'.")
+    dict.fromkeys(("bounds", "range", "minimum", "maximum"), "Write 'lower' and 'upper'.")
     | dict.fromkeys(("init", "initial", "value", "guess", "x0"), "Write 'start'.")
     | dict.fromkeys(("type", "integer", "binary"), "Every variable is continuous.")
+    | dict.fromkeys(("over", "set", "sets", "for", "in", "indices"), "Write 'index'.")
+    | dict.fromkeys(("shape", "length", "dim"), "Write 'size'.")
 )
-_SIGNED_NUMBER = re.compile(rf"[-+]?{NUMBER.pattern}")
 _HEAD = re.compile(r"([^()]*)(?:\(([^()]*)\)\s*)?")
-
-
-class Listed(NamedTuple):
-    """A YAML list of constants."""
-
-    entries: list[Constant]
-
-
-class Constant(NamedTuple):
-    """What a parameter takes. The content is None for `null`."""
-
-    place: Place
-    content: float | Node | Listed | Column | None
 
 
 class Variable(NamedTuple):
@@ -71,6 +74,8 @@ class Statement(NamedTuple):
 class Outline:
     place: Place
     texts: dict[str, str] = field(default_factory=dict)
+    data: list[Request] = field(default_factory=list)
+    sets: dict[str, Constant] = field(default_factory=dict)
     parameters: dict[str, Constant] = field(default_factory=dict)
     variables: dict[str, Variable] = field(default_factory=dict)
     definitions: dict[str, Definition] = field(default_factory=dict)
@@ -80,6 +85,13 @@ class Outline:
     options: dict[str, object] = field(default_factory=dict)
     expected: dict[str, Constant] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+
+    def requests(self, overrides: Mapping[str, object]) -> list[Request]:
+        """All that is asked of files of data, once these parameters have been replaced."""
+        written = [*self.sets.values(), *(self.parameters | dict(overrides)).values()]
+        written += [value for v in self.variables.values() for value in v.attributes.values()]
+        constants = [c for c in (*written, *self.expected.values()) if isinstance(c, Constant)]
+        return [*self.data, *(request for each in constants for request in each.requests())]
 
 
 def read_outline(root: Value) -> Outline:
@@ -92,17 +104,6 @@ def read_outline(root: Value) -> Outline:
     _check_format(root)
     sections = keyed(root, _SECTIONS, _SECTION_SYNONYMS, _SECTION_HINTS)
     return _Reader(root, sections).outline
-
-
-def read_constant(value: Value, warnings: list[str]) -> Constant:
-    if isinstance(value, Entries):
-        return Constant(value, column_request(value))
-    if isinstance(value, Items):
-        warnings += doubts.about_constants(value)
-        return Constant(value, Listed([read_constant(item, warnings) for item in value.items]))
-    if _SIGNED_NUMBER.fullmatch(value.text) and math.isfinite(number := number_value(value.text)):
-        return Constant(value, number)
-    return Constant(value, None if value.is_null else parse(value))
 
 
 def _check_format(root: Entries) -> None:
@@ -128,6 +129,10 @@ class _Reader:
                 outline.texts[name] = printable(
                     " ".join(text_of(sections[name].value, name).split())
                 )
+        if "data" in sections:
+            self.data(sections["data"].value)
+        for key, value in self.entries("sets", "towns: [Ashby, Carr]"):
+            outline.sets[self.declare(key, key.text, "set")] = read_set(value, outline.warnings)
         for key, value in self.entries("parameters", "n: 10"):
             outline.parameters[self.declare(key, key.text, "parameter")] = self.constant(value)
         for key, value in self.entries("variables", "x: {size: 2, start: 0}"):
@@ -142,6 +147,8 @@ class _Reader:
             outline.constraints = _statements(sections["constraints"].value, "c")
         for constraint in outline.constraints:
             outline.warnings += doubts.about_constraint(constraint.body)
+        for _, body in (*outline.objectives, *outline.constraints):
+            outline.warnings += doubts.about_formula(body)
         self.options()
         if "expected" in sections:
             self.expected(sections["expected"].value)
@@ -154,6 +161,18 @@ class _Reader:
     def constant(self, value: Value) -> Constant:
         return read_constant(value, self.outline.warnings)
 
+    def data(self, value: Value) -> None:
+        if isinstance(value, Entries) and not names_a_file(value):
+            fix = (
+                "Write 'data: FILE' or {csv: FILE, key: NAME}. Put named values under 'parameters'."
+            )
+            raise value.error("data must name a file", fix)
+        for item in value.items if isinstance(value, Items) else [value]:
+            self.outline.data.append(read_request(item))
+            if self.outline.data[-1].column is not None:
+                fix = "Put one column under 'parameters', as 'y: {csv: FILE, column: NAME}'."
+                raise item.error("data takes all the columns of a file", fix)
+
     def declare(self, key: Scalar, name: str, kind: str) -> str:
         name = _checked_name(key, name)
         if name in self.declared:
@@ -162,9 +181,9 @@ class _Reader:
         return name
 
     def variable(self, key: Scalar, value: Value) -> Variable:
-        if not isinstance(value, Entries) or any(k.text.lower() == "csv" for k, _ in value.entries):
+        if not isinstance(value, Entries) or names_a_file(value):
             return Variable(key, {"start": self.constant(value)})
-        attributes = keyed(value, _ATTRIBUTES, hints=_ATTRIBUTE_HINTS)
+        attributes = keyed(value, _ATTRIBUTES, _ATTRIBUTE_SYNONYMS, _ATTRIBUTE_HINTS)
         return Variable(key, {name: self.constant(v) for name, (_, v) in attributes.items()})
 
     def definition(self, key: Scalar, value: Value) -> None:
@@ -182,6 +201,7 @@ class _Reader:
             raise key.error(f"two arguments of {quoted(name)} have the same name")
         parser = Parser(_expression(value))
         body = parser.whole()
+        self.outline.warnings += doubts.about_formula(body)
         steering = frozenset(parser.steering)
         self.outline.definitions[name] = Definition(name, arguments, body, steering, key)
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from fsqp_cli.core.errors import InputError
-from fsqp_cli.core.places import quoted
+from fsqp_cli.core.places import label_from, quoted
 from fsqp_cli.readers import limits
 from fsqp_cli.readers.yaml.parsing import syntax
 from fsqp_cli.readers.yaml.parsing.slips import diagnosis
@@ -13,6 +13,7 @@ from fsqp_cli.readers.yaml.parsing.tokens import (
     END,
     EXPONENT,
     KEYWORDS,
+    LABEL,
     NAME,
     SUPERSCRIPTS,
     Tokens,
@@ -21,9 +22,11 @@ from fsqp_cli.readers.yaml.parsing.tokens import (
 from fsqp_cli.readers.yaml.parsing.yaml_tree import Scalar
 
 _COMPARISONS = frozenset(("<", "<=", ">", ">=", "==", "!="))
-_PRODUCTS = frozenset(("*", "/", "//", "%"))
+_PRODUCTS = frozenset(("*", "/", "//", "%", "@", ".*"))
+_LOOPS = frozenset(("for", "forall", "∀"))
 _SIGNS = {"+": 1.0, "-": -1.0}
 _DIGITS = frozenset("0123456789")
+_QUOTES = frozenset("'\"")
 _CLOSERS = frozenset((")", "]", ","))
 
 
@@ -48,16 +51,37 @@ class Parser:
     def family(self) -> Node:
         start = self.at
         body = self.conditional()
-        if self.words[self.at] != "for":
+        if self.words[self.at] not in _LOOPS:
             return body
-        clauses = []
-        while self.words[self.at] in ("for", "if"):
-            index = None
-            if self.take() == "for":
+        clauses: list[syntax.Clause] = []
+        interval: syntax.Interval | None = None
+        while self.words[self.at] in _LOOPS or self.words[self.at] == "if":
+            opening, index = self.at, None
+            word = self.take()
+            # In `for all in 1..n`, 'all' is the index.
+            says_all = word == "for" and self.words[self.at] == "all" and self.peek() != "in"
+            self.at += says_all
+            if word != "if":
                 index = self.name()
                 self.expect("in")
-            clauses.append(syntax.Clause(index, self.steered()))
-        return syntax.Family(self.tokens, start, self.at, body, clauses)
+            operand = self.steered()
+            if index and (says_all or word != "for") and self.is_interval(operand):
+                if interval:
+                    fix = "Take the others on a grid, as in 'for s in linspace(0, 1, 21)'."
+                    raise operand.error("a formula can range over only one whole interval", fix)
+                low, high = operand.children()
+                interval = syntax.Interval(self.tokens, opening, self.at, index, low, high)
+            elif interval and interval.index in operand.words():
+                fix = "Put the limits in the ends of the interval, or write one row for each part."
+                raise operand.error(f"a clause cannot depend on {quoted(interval.index)}", fix)
+            else:
+                clauses.append(syntax.Clause(index, operand))
+        return syntax.Family(self.tokens, start, self.at, body, clauses, interval)
+
+    def is_interval(self, operand: Node) -> bool:
+        """`for all` over any other set is plain `for`."""
+        ends = operand.entries if isinstance(operand, syntax.List) else []
+        return len(ends) == 2 and not any(isinstance(end, syntax.Quoted) for end in ends)
 
     def conditional(self) -> Node:
         start = self.at
@@ -123,7 +147,9 @@ class Parser:
     def power(self) -> Node:
         start = self.at
         base = self.atom()
-        word = self.words[self.at]
+        while (word := self.words[self.at]) == "'":
+            self.at += 1
+            base = syntax.Transpose(self.tokens, start, self.at, base)
         if word == "^":
             self.at += 1
             self.descend()
@@ -148,6 +174,12 @@ class Parser:
         if word == "[":
             entries = self.listed("]")
             return syntax.List(self.tokens, start, self.at, entries)
+        if word[:1] in _QUOTES and LABEL.fullmatch(word):
+            self.at += 1
+            return syntax.Quoted(self.tokens, start, self.at, label_from(word[1:-1]))
+        if word == ":" and self.words[start - 1] in ("[", ",") and self.peek() in ("]", ","):
+            self.at += 1
+            return syntax.Colon(self.tokens, start, self.at)
         name = self.name("a number, a name or '('")
         if self.words[self.at] == "(":
             arguments = self.listed(")")
@@ -201,6 +233,10 @@ class Parser:
             operators.append(self.take())
             operands.append(operand())
         return kind(self.tokens, start, self.at, operands, operators)
+
+    def peek(self) -> str:
+        """The word after the next."""
+        return self.words[self.at + 1]
 
     def take(self) -> str:
         self.at += 1

@@ -3,20 +3,24 @@
 import re
 
 from fsqp_cli.core.places import quoted, shortened
+from fsqp_cli.readers.tables.units import is_unit
 from fsqp_cli.readers.yaml.parsing.tokens import END, EXPONENT, KEYWORDS, NAME, NUMBER, Tokens
 from fsqp_cli.readers.yaml.parsing.yaml_traps import DECIMAL_POINT
 
+ZIP = "Combine the vectors whole, as in sum(a*b), or index both: 'a[i]*b[i] for i in 1..len(a)'."
 _RANGE = "Write a range as 1..n."
-_QUOTES = "Use straight quotes, around the whole value."
+_QUOTES = "Close the quotes around a label. For a transpose, put ' straight after the array."
+_FILE_SUFFIXES = ("csv", "tsv", "txt", "dat", "xlsx", "xlsm", "xls")
+_UNITS = "Numbers have no units: leave {} out, or put it in a '#' comment."
 #: The functions that papers write without brackets.
 _WRITTEN_BARE = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "ln")
 _RAISED_FUNCTION = re.compile(rf"\b({'|'.join(_WRITTEN_BARE)}) (?:\^ \S+|{EXPONENT.pattern})$")
 _FIXES = {
-    "|": "Write abs(x) for |x|, and 'or' between conditions.",
+    "|": "Write abs(x) for |x|, norm(v) for ||v||, and 'or' between conditions.",
     "&": "Write 'and' between conditions, and give each constraint its own entry.",
     "!": "Write factorial(n) for n!, and 'not' before a condition.",
     "?": "Write a choice as 'A if CONDITION else B'.",
-    ":": _RANGE,
+    ":": "Write a range as 1..n, and a slice as x[2..n], with both ends. ':' alone takes all.",
     "...": _RANGE,
     "…": _RANGE,
     ";": "Separate entries with commas, and give each constraint its own entry.",
@@ -25,13 +29,14 @@ _FIXES = {
     "∑": "Write sum(x[i] for i in 1..n).",
     "°": "Angles are in radians: multiply degrees by pi/180.",
     "\\": "LaTeX is not understood: write a/b, sqrt(x) and sin(x).",
-    "@": "Write a product of vectors as sum(a[i]*x[i] for i in 1..n).",
+    "[": "Only a name can take an index. Name the array under 'definitions'.",
+    "$": "Write the number without its currency sign.",
     "#": "Put a space before the '#' of a comment, outside any quotes or '>-' block.",
     "=<": "Write '<='.",
     "=>": "Write '>='.",
     ")": "Check that the brackets pair up.",
     "]": "Check that the brackets pair up.",
-} | dict.fromkeys("“”‘’\"'", _QUOTES)
+} | dict.fromkeys("\"'", _QUOTES)
 
 
 def diagnosis(tokens: Tokens, at: int, expected: str) -> tuple[str, str]:
@@ -41,6 +46,14 @@ def diagnosis(tokens: Tokens, at: int, expected: str) -> tuple[str, str]:
     after = words[at + 1] if word != END else END
     found = "the end of the expression" if word == END else quoted(word)
     cause = f"expected {expected}, but found {found}"
+    if len(words) > 2 and words[-3] == "." and words[-2].lower() in _FILE_SUFFIXES:
+        return "a file's name is not a formula", _file_fix(tokens)
+    if expected == "'in'" and "zip" in words[at:]:
+        return cause, ZIP
+    if "all" in words[max(at - 5, 0) : at] and (expected == "'in'" or word == ","):
+        return cause, "Write an interval as 'for all t in [a, b]'."
+    if before == "%":
+        return cause, "Only a number can be a percentage, as in 5%. Divide anything else by 100."
     if expected == "'in'":
         return cause, "Write a family as 'x[i] for i in 1..n', with one 'for' for each index."
     if word == "in" and words[max(at - 2, 0)] == ",":
@@ -51,16 +64,25 @@ def diagnosis(tokens: Tokens, at: int, expected: str) -> tuple[str, str]:
         return "a comma inside a number", f"{DECIMAL_POINT} A list needs [...]."
     if word == ",":
         return cause, "Put a list in [...], and give each objective or constraint its own entry."
+    if word == "." and after == "T":
+        return cause, "Write the transpose as A'."
     if word == "." and NAME.match(before) and NAME.match(after):
         dotted = quoted(f"{before}.{after}")
         return f"{dotted} is not a name here", f"Write just {quoted(after)}, without a module."
-    if word == "." and after in ("*", "/", "^"):
-        return cause, f"Write '{after}'. To work on each component, use a family."
     if word.lower() in KEYWORDS and word not in KEYWORDS:
         return cause, f"Write '{word.lower()}' in lower case."
     if _ends_operand(before) and _starts_operand(word):
         return _missing_operator(tokens, at)
     return cause, _FIXES.get(word, "")
+
+
+def _file_fix(tokens: Tokens) -> str:
+    file = shortened(tokens.scalar.text.strip(), 80)
+    kind = "xlsx" if tokens.words[-2].lower().startswith("xls") else "csv"
+    return (
+        f"Write {{{kind}: {file}}} for the whole table, "
+        f"or {{{kind}: {file}, column: NAME}} for one column."
+    )
 
 
 def _missing_operator(tokens: Tokens, at: int) -> tuple[str, str]:
@@ -75,11 +97,14 @@ def _missing_operator(tokens: Tokens, at: int) -> tuple[str, str]:
         return cause, f"Put the power after the argument: {called[1]}(...)^2."
     if NUMBER.fullmatch(before) and (NUMBER.fullmatch(word) or word.startswith("_")):
         return cause, "Write a number without separators, and a list as [1, 2, 3]."
-    if word in ("where", "forall", "when", "with"):
+    if word in ("where", "when", "with"):
         return cause, "Write a family as 'x[i] for i in 1..n if i != 3'."
     if word == "(" or not _is_value(before):
         return cause, "To multiply, put '*' between them."
-    return cause, f"To multiply, write '{shortened(before)}*{shortened(word)}'."
+    product = f"write '{shortened(before)}*{shortened(word)}'."
+    if NUMBER.fullmatch(before) and is_unit(word) and document.text[offset - 1].isspace():
+        return cause, f"{_UNITS.format(quoted(word))} If it is a name of yours, {product}"
+    return cause, f"To multiply, {product}"
 
 
 def _starts_operand(word: str) -> bool:
@@ -87,7 +112,7 @@ def _starts_operand(word: str) -> bool:
 
 
 def _ends_operand(word: str) -> bool:
-    return word in (")", "]") or word[-1:].isdigit() or _is_value(word)
+    return word in (")", "]", "'") or word[-1:].isdigit() or _is_value(word)
 
 
 def _is_value(word: str) -> bool:

@@ -1,5 +1,8 @@
 """The syntax tree of an expression."""
 
+from __future__ import annotations
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from fsqp_cli.core.places import Document, Place
@@ -23,6 +26,22 @@ class Node(Place):
     def words(self) -> list[str]:
         return self.tokens.words[self.start : self.stop]
 
+    def children(self) -> list[Node]:
+        found: list[Node] = []
+        for name in self.__dataclass_fields__:
+            part = getattr(self, name)
+            for entry in part if isinstance(part, list) else [part]:
+                if isinstance(entry, Node | Clause):
+                    found.append(entry.operand if isinstance(entry, Clause) else entry)
+        return found
+
+    def walk(self) -> Iterator[Node]:
+        """This node and all below it."""
+        pending = [self]
+        while pending:
+            yield (node := pending.pop())
+            pending += reversed(node.children())
+
 
 @dataclass(slots=True, eq=False)
 class Number(Node):
@@ -32,6 +51,19 @@ class Number(Node):
 @dataclass(slots=True, eq=False)
 class Name(Node):
     name: str
+
+
+@dataclass(slots=True, eq=False)
+class Quoted(Node):
+    """A label."""
+
+    text: str
+
+
+class Colon(Node):
+    """The index `:`, which takes a whole row or column."""
+
+    __slots__ = ()
 
 
 @dataclass(slots=True, eq=False)
@@ -83,6 +115,11 @@ class Power(Node):
 
 
 @dataclass(slots=True, eq=False)
+class Transpose(Node):
+    operand: Node
+
+
+@dataclass(slots=True, eq=False)
 class Not(Node):
     operand: Node
 
@@ -114,9 +151,20 @@ class Clause:
 
 
 @dataclass(slots=True, eq=False)
+class Interval(Node):
+    """`for all index in [low, high]`."""
+
+    index: str
+    low: Node
+    high: Node
+
+
+@dataclass(slots=True, eq=False)
 class Family(Node):
     body: Node
     clauses: list[Clause]
+    #: Wherever it was written among the clauses, it applies to each of their members.
+    interval: Interval | None = None
 
 
 @dataclass(frozen=True, eq=False)

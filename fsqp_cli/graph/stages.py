@@ -1,0 +1,59 @@
+"""Parts of a graph in stages of like nodes, for passes that work on whole arrays."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from fsqp_cli.core.problem import Mask, Matrix
+from fsqp_cli.graph.graph import Graph, gathered
+from fsqp_cli.graph.indexing import Integers
+from fsqp_cli.graph.operations import SHARE, WORST
+
+
+class Stage(NamedTuple):
+    """Nodes with the same operation and number of edges, none of which needs another."""
+
+    code: int
+    nodes: Integers
+    #: A row for each node.
+    operands: Integers
+    weights: Matrix
+
+
+def below(graph: Graph, roots: Integers, among: Mask | None = None) -> Integers:
+    """The operations that lead to these nodes, by way of those in `among` alone."""
+    unseen = np.ones(len(graph), bool) if among is None else among.copy()
+    unseen[: graph.n + 1] = False
+    found: list[Integers] = [np.zeros(0, np.intp)]
+    while len(roots := np.unique(roots[unseen[roots]])):
+        unseen[roots] = False
+        found.append(roots)
+        roots = gathered(graph.operands, graph.edges_of(roots)[1])
+    return np.concatenate(found)
+
+
+def stages(graph: Graph, nodes: Integers) -> list[Stage]:
+    """These operations, with each after its operands."""
+    if not len(nodes):
+        return []
+    firsts = gathered(graph.starts, nodes)
+    counts = gathered(graph.starts, nodes + 1) - firsts
+    keys = np.stack([nodes, counts, gathered(graph.codes, nodes), gathered(graph.levels, nodes)])
+    order = np.lexsort(keys)
+    keys, firsts = keys[:, order], firsts[order]
+    changes = np.flatnonzero((keys[1:, 1:] != keys[1:, :-1]).any(axis=0)) + 1
+    found = []
+    for start, stop in pairwise([0, *changes.tolist(), len(nodes)]):
+        edges = firsts[start:stop, None] + np.arange(keys[1, start])
+        operands, weights = gathered(graph.operands, edges), gathered(graph.weights, edges)
+        found.append(Stage(int(keys[2, start]), keys[0, start:stop], operands, weights))
+    return found
+
+
+def moves_along_interval(graph: Graph, nodes: Integers) -> bool:
+    """Whether any of these nodes depends on the index of a whole interval."""
+    reached = below(graph, nodes, np.array(graph.codes) != WORST)
+    return bool((gathered(graph.codes, reached) == SHARE).any())

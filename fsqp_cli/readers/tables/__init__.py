@@ -1,0 +1,1 @@
+"""Numbers and labels from CSV files and workbooks, as people and spreadsheets save them."""

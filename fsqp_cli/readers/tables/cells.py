@@ -1,0 +1,88 @@
+"""The number in a cell, however it is dressed."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+
+from fsqp_cli.core.places import label_from
+
+#: A workbook's numbers come as they are, and all else as text.
+Cell = str | float
+
+CURRENCY = re.compile(r"(?:US|[ACR])?\$|[€£¥₹₩₽₺₪￥]|USD|EUR|GBP|CHF|JPY")
+#: `1,234` and `1.234` are numbers whichever sign is the decimal one.
+EITHER_WAY = re.compile(r"[^0-9.,]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9.,]*")
+
+_NUMBER = re.compile(
+    r"[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?|(?i:inf|infinity))"
+)
+_GROUPED = {
+    decimal: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(?:[ '’{other}][0-9]{{3}})+(?:[{decimal}][0-9]*)?")
+    for decimal, other in (".,", ",.")
+}
+_PLAIN_SIGNS = str.maketrans("−–－＋．％０１２３４５６７８９", "---+.%0123456789")
+_MONEY = re.compile(rf"([-+]?) *(?:{CURRENCY.pattern}) *(.+)|(.+?) *(?:{CURRENCY.pattern})")
+_MISSING = frozenset(
+    ("", "-", "--", "–", "—", "?", ".", "na", "n/a", "n.a.", "#n/a", "nan", "null")
+)
+_LONGEST = 400  # No number is longer, and patterns are slow on long text.
+
+
+def is_missing(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.lower() in _MISSING
+
+
+def is_number(cell: Cell) -> bool:
+    return number(cell, ".") is not None or number(cell, ",") is not None
+
+
+def text_of(cell: Cell) -> str:
+    return label_from(cell) if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def number(cell: Cell, decimal: str) -> float | None:
+    """Also of `$5`, of `5%`, and of the accountant's `(5)`."""
+    if not isinstance(cell, str):
+        return cell
+    if len(cell) > _LONGEST:
+        return None
+    if (plain := _plain(cell, decimal)) is not None:
+        return plain
+    cell = _without_currency(cell.translate(_PLAIN_SIGNS))
+    factor = 1.0
+    if re.fullmatch(r"\([^-+()]+\)", cell):
+        cell, factor = _without_currency(cell[1:-1].strip()), -1.0
+    if cell.endswith("%"):
+        cell, factor = cell[:-1].rstrip(), factor * 100
+    plain = _plain(cell, decimal)
+    return None if plain is None else plain / factor
+
+
+def _without_currency(cell: str) -> str:
+    money = _MONEY.fullmatch(cell)
+    return "".join(money.groups("")) if money else cell
+
+
+def _plain(cell: str, decimal: str) -> float | None:
+    if _GROUPED[decimal].fullmatch(cell):
+        cell = re.sub(rf"[^-0-9{decimal}]", "", cell)
+    if decimal == ",":
+        if "." in cell:
+            return None
+        cell = cell.replace(",", ".")
+    if not _NUMBER.fullmatch(cell):
+        return None
+    value = float(cell.lower().replace("d", "e"))
+    return value if math.isfinite(value) or cell[-1].isalpha() else None
+
+
+def shown_decimal_sign(cells: Iterable[Cell]) -> str | None:
+    """That of the first cell which is a number with only one of the two."""
+    for cell in cells:
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            signs = [sign for sign in ".," if number(cell, sign) is not None]
+            if len(signs) == 1:
+                return signs[0]
+    return None

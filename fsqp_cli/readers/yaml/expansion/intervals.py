@@ -1,0 +1,50 @@
+"""`for all t in [a, b]`: an index that is a node of the graph, and the worst case over it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fsqp_cli.core.places import quoted
+from fsqp_cli.graph import elementwise
+from fsqp_cli.graph.building.constants import at, first
+from fsqp_cli.graph.elementwise import Term, Value
+from fsqp_cli.graph.stages import moves_along_interval
+from fsqp_cli.readers.yaml.expansion.arrays import Array
+from fsqp_cli.readers.yaml.expansion.families import Families
+from fsqp_cli.readers.yaml.expansion.scope import Scope
+from fsqp_cli.readers.yaml.parsing import syntax
+
+ON_A_GRID = "Take it on a grid, as in 'for s in linspace(0, 1, 21)'."
+
+
+def within_interval(family: syntax.Family, scope: Scope, families: Families) -> Scope:
+    """The scope of a family's members, with the index of its interval if it has one."""
+    interval, algebra = family.interval, families.algebra
+    if interval is None or not scope.size:
+        return scope
+    if not algebra.graph.n:
+        raise interval.error("a constant cannot be found over a whole interval", ON_A_GRID)
+    for node in family.body.walk():
+        if isinstance(node, syntax.Index) and interval.index in node.words()[1:]:
+            cause = f"{quoted(interval.index)} runs over a whole interval, so it is no index"
+            raise node.error(cause, "For the whole numbers in it, write 'for i in 1..n'.")
+    for operand in scope.seen_by(set(family.words())).names.values():
+        value = operand.entries if isinstance(operand, Array) else operand
+        if isinstance(value, Term) and moves_along_interval(algebra.graph, np.ravel(value.node)):
+            raise interval.error("one whole interval cannot depend on another", ON_A_GRID)
+    low, high = (families.number(end, scope) for end in (interval.low, interval.high))
+    if not all(np.isfinite(elementwise.as_term(end).weight).all() for end in (low, high)):
+        fix = "Map it onto a finite one, or end it where nothing more can happen."
+        raise interval.error("the ends of an interval must be finite", fix)
+    if not isinstance(low, Term) and not isinstance(high, Term) and np.any(low > high):
+        member = first(low > high)
+        ends = f"[{at(low, member):g}, {at(high, member):g}]{scope.described(member)}"
+        raise interval.error(f"this interval is empty: it is {ends}", "Put the lower end first.")
+    with interval.blamed():
+        return Scope(scope.size, {**scope.names, interval.index: algebra.between(low, high)})
+
+
+def index_of(interval: syntax.Interval, scope: Scope) -> Value:
+    index = scope.names[interval.index]
+    assert not isinstance(index, Array)
+    return index
