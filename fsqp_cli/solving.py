@@ -8,12 +8,16 @@ import numpy as np
 
 from fsqp_cli import engine
 from fsqp_cli.core.errors import InputError
-from fsqp_cli.core.events import Iterate, Listener
+from fsqp_cli.core.events import Listener
 from fsqp_cli.core.findings import Findings
 from fsqp_cli.core.messages import Ending
 from fsqp_cli.core.options import MACHINE_EPSILON, Options
 from fsqp_cli.core.problem import Problem
+from fsqp_cli.core.restatements import Intervals, Smoothed
 from fsqp_cli.core.result import Inform, Result
+from fsqp_cli.engine.rewrites.intervals import check_options, solve_on_intervals
+from fsqp_cli.engine.rewrites.kinks import solve_smoothed
+from fsqp_cli.engine.rewrites.relay import Outcome
 
 _OF_THE_POINT = ("feasible", "violation", "objective", "x", "d0norm", "ktnorm", "snecv")
 
@@ -31,21 +35,33 @@ def solve_problem(problem: Problem, options: Options, listeners: Sequence[Listen
         listener.started(problem, options)
     # An undefined value is an ordinary event here, which shortens a step.
     with np.errstate(all="ignore"):
-        run = engine.Run(problem, options, listeners)
-        try:
-            inform, findings = engine.solve(run)
-        except Exception as error:
-            so_far, _ = _result(problem, run, Inform.INTERRUPTED, Findings())
-            # Python wraps a StopIteration that passes through the engine's generators.
-            cause, raised = error.__cause__, error
-            if isinstance(cause, StopIteration) and str(error) == "generator raised StopIteration":
-                raised = cause
-            raised.fsqp_result = so_far  # type: ignore[attr-defined]
-            raise raised from raised.__cause__
-        result, final = _result(problem, run, inform, findings)
+        began = time.perf_counter()
+        outcome = _solve(problem, options, listeners)
+        result = _result(problem, options, outcome, time.perf_counter() - began)
+    if (error := outcome.error) is not None:
+        # Python wraps a StopIteration that passes through the engine's generators.
+        cause = error.__cause__
+        if isinstance(cause, StopIteration) and str(error) == "generator raised StopIteration":
+            error = cause
+        error.fsqp_result = result  # type: ignore[attr-defined]
+        raise error from error.__cause__
     for listener in listeners:
-        listener.finished(result, final)
+        listener.finished(result, outcome.final)
     return result
+
+
+def _solve(problem: Problem, options: Options, listeners: Sequence[Listener]) -> Outcome:
+    """The engine sees only smooth rows at single points. Any others are restated first."""
+    if isinstance(problem.restatement, Intervals):
+        return solve_on_intervals(problem, problem.restatement, options, listeners, _solve)
+    if isinstance(problem.restatement, Smoothed):
+        return solve_smoothed(problem, problem.restatement, options, listeners, _solve)
+    run, error = engine.Run(problem, options, listeners), None
+    try:
+        inform, findings = engine.solve(run)
+    except Exception as raised:
+        inform, findings, error = Inform.INTERRUPTED, Findings(), raised
+    return Outcome(inform, findings, run.as_iterate(run.answer(inform)), run.iterations, error)
 
 
 def _check(problem: Problem, options: Options) -> None:
@@ -67,31 +83,31 @@ def _check(problem: Problem, options: Options) -> None:
     is_known = not any(len(b.rows_without_hessian()) or b.without_gradient for b in blocks)
     if options.hessian == "exact" and not (is_known and options.gradients == "symbolic"):
         raise InputError("hessian exact needs the gradient and the Hessian of every function")
+    if isinstance(problem.restatement, Intervals):
+        check_options(problem, problem.restatement, options)
     if problem.equalities.count and options.epseqn < MACHINE_EPSILON:
         raise InputError("with a nonlinear equality, epseqn must be at least 2.2e-16")
 
 
-def _result(
-    problem: Problem, run: engine.Run, inform: Inform, findings: Findings
-) -> tuple[Result, Iterate]:
-    final = run.as_iterate(run.answer(inform))
-    seconds = time.perf_counter() - run.began
-    result = Result(
+def _result(problem: Problem, options: Options, outcome: Outcome, seconds: float) -> Result:
+    inform, findings, final, iterations, _ = outcome
+    ending = Ending(problem, options, inform, final, findings)
+    return Result(
         problem=problem.name,
         inform=int(inform),
         status=inform.status,
-        message=Ending(problem, run.options, inform, final, findings).message(),
+        message=ending.message(),
         **{key: getattr(final, key) for key in _OF_THE_POINT},
         definitions=problem.definitions(final.x) if problem.definitions else {},
-        iterations=run.iterations[2],
-        phase1_iterations=run.iterations[1],
-        ncallf=run.effort.ncallf,
-        ncallg=run.effort.ncallg,
+        iterations=iterations[2],
+        phase1_iterations=iterations[1],
+        ncallf=final.ncallf,
+        ncallg=final.ncallg,
         seconds=seconds,
         load_seconds=problem.load_seconds,
         _labels=problem.labels,
         _values=final.values,
         _multipliers=final.multipliers,
         _bound_multipliers=final.bound_multipliers,
+        worst_points=ending.worst_points(),
     )
-    return result, final

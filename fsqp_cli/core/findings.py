@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from fsqp_cli.core.problem import Vector
+from fsqp_cli.core.restatements import WorstPoint
 
 
 class Function(NamedTuple):
@@ -43,3 +44,6 @@ class Findings:
     #: Nonlinear inequalities that leave no interior at the point.
     pinched: list[int] = field(default_factory=list)
     pairs: list[tuple[int, int]] = field(default_factory=list)
+    #: Where the rows over whole intervals are at their worst, and how often points were added.
+    worst_points: list[WorstPoint] = field(default_factory=list)
+    refinements: int = 0

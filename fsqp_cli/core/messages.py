@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -83,7 +84,26 @@ class Ending:
         if self.inform != Inform.SOLVED:
             lines += [*self._constraints(), *self._functions(), self._point()]
             lines.append(self._advice() or advice)
-        return "\n".join(lines)
+        return "\n".join([*lines, *self._intervals()])
+
+    def worst_points(self) -> dict[str, dict[str, list[float]]]:
+        """By the name of the row, and then of the index."""
+        named: dict[str, dict[str, list[float]]] = {}
+        labels, count = self.problem.labels, self.problem.objectives.count
+        for row, index, value in self.findings.worst_points:
+            name = labels.objectives[row] if row < count else labels.constraints[row - count]
+            named.setdefault(name, {}).setdefault(index, []).append(value)
+        return named
+
+    def _intervals(self) -> Iterator[str]:
+        if rows := self.worst_points():
+            count = self.findings.refinements
+            yield f"The worst points, after {count} refinement{'s' * (count != 1)} of the grid:"
+        for name, indices in islice(rows.items(), _MOST_NAMES):
+            places = (f"{i} = {_listed(f'{v:.6g}' for v in vs)}" for i, vs in indices.items())
+            yield f"  {name} at {'; '.join(places)}"
+        if len(rows) > _MOST_NAMES:
+            yield f"  and those of {len(rows) - _MOST_NAMES} more rows"
 
     def _pairs(self) -> Iterator[str]:
         if self.findings.pairs:

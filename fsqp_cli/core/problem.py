@@ -125,6 +125,10 @@ def nested(numbers: Vector, indices: Indices) -> Any:
     return parts if keys == range(1, len(keys) + 1) else dict(zip(keys, parts, strict=True))
 
 
+class Restatement:
+    """The way to solve a problem that the engine cannot take as it is: see `restatements`."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
     """Minimise the largest objective subject to the constraints.
@@ -157,6 +161,7 @@ class Problem:
     definitions: Callable[[Vector], dict[str, Any]] | None = None
     #: The time that it took to read and compile the problem.
     load_seconds: float = 0.0
+    restatement: Restatement | None = None
 
     @property
     def n(self) -> int:

@@ -88,6 +88,8 @@ class Result:
     _values: RowValues = field(repr=False)
     _multipliers: RowValues = field(repr=False)
     _bound_multipliers: Vector = field(repr=False)
+    #: For each row over a whole interval, the values of its index at which it is worst.
+    worst_points: dict[str, dict[str, list[float]]] = field(default_factory=dict)
 
     @cached_property
     def variables(self) -> dict[str, Any]:
@@ -126,7 +128,7 @@ _JSON_KEYS = (
     *("problem", "inform", "status", "message", "feasible", "violation", "objective", "x"),
     *("variables", "objectives", "constraints", "definitions", "multipliers", "iterations"),
     *("phase1_iterations", "ncallf", "ncallg", "d0norm", "ktnorm", "snecv", "seconds"),
-    "load_seconds",
+    *("load_seconds", "worst_points"),
 )
 
 

@@ -16,8 +16,6 @@ from fsqp_cli.graph.building.algebra import Algebra
 from fsqp_cli.graph.building.constants import first
 from fsqp_cli.graph.building.unpacking import Unpacker
 from fsqp_cli.graph.evaluation.functions import BlockBuilder, LinearFunctions
-from fsqp_cli.graph.evaluation.on_arrays import NodeValues
-from fsqp_cli.graph.evaluation.tape import tape_for
 from fsqp_cli.graph.formulation import Formulation, RowGroup
 from fsqp_cli.graph.graph import gathered
 from fsqp_cli.graph.indexing import Integers
@@ -32,6 +30,11 @@ class Assembled(NamedTuple):
     objective_grid: Vector | None
     #: For each constraint in the solver's order, which of the model's groups it came from.
     groups: Integers
+    sections: tuple[Section, Section]
+    #: The rows that are not smooth, counting the objectives first.
+    kinked: Integers
+    #: The operation at fault in the first of them, and where it was written if that is known.
+    first_kink: tuple[int, Place | None] | None
 
 
 class Section:
@@ -83,13 +86,13 @@ class Section:
             raise place.error(f"two rows are named {quoted(repeated)}", "Change one of the keys.")
 
 
-def assemble(formulation: Formulation) -> Assembled:
+def assemble(formulation: Formulation, builder: BlockBuilder | None = None) -> Assembled:
     """Call this inside `limits.room_to_load`, with NumPy's warnings off."""
     f, c = Section(formulation, objectives=True), Section(formulation, objectives=False)
     with (f if len(f.rows) > len(c.rows) else c).place.blamed():
         limits.ROWS.check(len(f.rows) + len(c.rows))
         limits.MATRIX.check((len(f.rows) + len(c.rows)) * formulation.graph.n)
-    builder = BlockBuilder(formulation.graph)
+    builder = builder or BlockBuilder(formulation.graph)
     every, equality = np.ones(len(f.rows), bool), c.rows.equality
     compile_objectives = f.as_matrix if len(every) and f.linear.all() else f.compiled
     objectives = compile_objectives(builder, every)
@@ -118,33 +121,41 @@ def assemble(formulation: Formulation) -> Assembled:
         maximize=formulation.maximize,
         scale=None if np.isnan(scale).all() else scale,
         options=formulation.options,
-        definitions=_definitions(formulation),
+        definitions=_definitions(formulation, builder),
     )
     warnings = [
         *_unused_variables(formulation, problem.labels, builder.used),
         *_constant_constraints(c, linear),
-        *_kinks(formulation, f, c),
     ]
     on_grid = len(f.rows) > 1 and np.isfinite(f.rows.grid).all()
-    return Assembled(problem, warnings, f.rows.grid if on_grid else None, c.rows.group)
+    kinked = np.flatnonzero(np.concatenate([f.kinds, c.kinds]) == Kind.KINKED)
+    graph, first_kink = formulation.graph, None
+    if len(kinked):
+        node = graph.first_kink(int(np.concatenate([f.rows.node, c.rows.node])[kinked[0]]))
+        first_kink = graph.codes[node], graph.place_of_kink(node)
+    grid = f.rows.grid if on_grid else None
+    return Assembled(problem, warnings, grid, c.rows.group, (f, c), kinked, first_kink)
 
 
 def _negated(group: RowGroup, formulation: Formulation) -> RowGroup:
     return group._replace(value=Algebra(formulation.graph).negate(group.value))
 
 
-def _definitions(formulation: Formulation) -> Callable[[Vector], dict[str, Any]] | None:
+def _definitions(
+    formulation: Formulation, builder: BlockBuilder
+) -> Callable[[Vector], dict[str, Any]] | None:
     reported = formulation.definitions
     sizes = np.array([math.prod(map(len, each.indices)) for each in reported.values()], np.intp)
     if not sizes.any():
         return None
     columns = map(elementwise.columns, [each.value for each in reported.values()], sizes)
     weights, nodes = map(np.concatenate, zip(*columns, strict=True))
-    tape = tape_for(formulation.graph, weights, nodes)
+    with next(iter(formulation.variables.values())).place.blamed():
+        values = builder.reported(weights, nodes)
     shapes = {name: each.indices for name, each in reported.items()}
 
     def definitions(x: Vector) -> dict[str, Any]:
-        parts = np.split(NodeValues(tape)(x)[tape.rows], sizes.cumsum()[:-1])
+        parts = np.split(values(x), sizes.cumsum()[:-1])
         return {name: nested(part, shapes[name]) for name, part in zip(shapes, parts, strict=True)}
 
     return definitions
@@ -164,7 +175,7 @@ def _unused_variables(formulation: Formulation, labels: Labels, used: Mask) -> I
                 (variable.place, n) for n in ([name] if whole else [components[i] for i in missing])
             ]
     names = [name for _, name in unused]
-    cause = f"no objective or constraint uses the variable {_some(names, len(names))}"
+    cause = f"no objective or constraint uses the variable {some_names(names, len(names))}"
     yield unused[0][0].message(cause, "Check the names and the ranges, or remove it.")
 
 
@@ -175,27 +186,13 @@ def _constant_constraints(section: Section, linear: LinearFunctions) -> Iterator
         offsets = linear.offsets[constant]
         fails = np.where(section.rows.equality[rows], offsets != 0, offsets > 0)
         rows = rows[(~fails).argsort(kind="stable")]
-        names = _some([section.names[row] for row in rows[:3].tolist()], len(rows))
+        names = some_names([section.names[row] for row in rows[:3].tolist()], len(rows))
         fix = "It never holds, so no point is feasible." if fails.any() else "It always holds."
         yield section.place_of(rows[0]).message(
             f"there is no variable in the constraint {names}", fix
         )
 
 
-def _kinks(formulation: Formulation, *sections: Section) -> Iterator[str]:
-    kinked = [(s, np.flatnonzero(s.kinds == Kind.KINKED)) for s in sections]
-    examples = [(section, row) for section, rows in kinked for row in rows[:3].tolist()]
-    if examples:
-        section, row = examples[0]
-        names = _some([s.names[r] for s, r in examples], sum(len(rows) for _, rows in kinked))
-        place = formulation.graph.place_of_kink(int(section.rows.node[row]))
-        yield (place or section.place_of(row)).message(
-            f"this is not smooth, so the solver may stall at a kink or a jump of {names}",
-            "Only these are unpacked exactly: max or abs in a minimised objective, min in a "
-            "maximised one, max(...) <= c, min(...) >= c and abs(...) <= c.",
-        )
-
-
-def _some(names: list[str], count: int) -> str:
+def some_names(names: list[str], count: int) -> str:
     listed = ", ".join(quoted(name) for name in names[:3])
     return listed if count <= 3 else f"{listed} and {count - 3:,} more"

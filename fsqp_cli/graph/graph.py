@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from fsqp_cli.core.places import Place
 from fsqp_cli.core.problem import Vector
 from fsqp_cli.graph import limits
-from fsqp_cli.graph.indexing import Integers, runs, starts_of
-from fsqp_cli.graph.names import Marks
+from fsqp_cli.graph.indexing import Integers, run_bounds, runs, starts_of
+from fsqp_cli.graph.names import NO_MARK, Marks
 from fsqp_cli.graph.operations import OPERATIONS, SOURCE, Kind
 
 
@@ -104,6 +104,8 @@ class Graph:
 
     def marks_of(self, edges: Integers) -> Integers:
         """What each of these arguments of a maximum adds to the name of its row."""
+        if not self.marked_edges:
+            return np.full(len(edges), NO_MARK)
         batches = np.asarray(self.marked_edges).searchsorted(edges, side="right") - 1
         marks: Integers = gathered(self.first_marks, batches) - gathered(self.marked_edges, batches)
         return marks + edges
@@ -112,10 +114,20 @@ class Graph:
         """Record where an operation that is not smooth was written, for the warning."""
         self._places.append((len(self), place))
 
-    def place_of_kink(self, node: int) -> Place | None:
-        """Where the outermost cause of a node's kinks was written."""
+    def place_next_nodes_like(self, other: Graph, originals: Integers) -> None:
+        """The next nodes were written where these nodes of another graph were."""
+        found = np.searchsorted([node for node, _ in other._places], originals, side="right") - 1
+        starts = [start for start in run_bounds(found)[:-1] if found[start] >= 0]
+        self._places += [(len(self) + start, other._places[found[start]][1]) for start in starts]
+
+    def first_kink(self, node: int) -> int:
         while OPERATIONS[self.codes[node]].kind != Kind.KINKED:
             operands = self.operands[self.starts[node] : self.starts[node + 1]]
             node = max(operands, key=self.kinds.__getitem__)
+        return node
+
+    def place_of_kink(self, node: int) -> Place | None:
+        """Where the outermost cause of a node's kinks was written."""
+        node = self.first_kink(node)
         found = bisect_right(self._places, node, key=lambda entry: entry[0])
         return self._places[found - 1][1] if found else None

@@ -15,6 +15,7 @@ NONZEROS = Limit(
     "Use fewer rows or variables, or give a long sum that many rows share a variable of its own.",
 )
 INTERVALS = Limit(10_000, "rows and terms over whole intervals", "Use a grid for some.")
+INTERVAL_OPERATIONS = Limit(200_000, "operations over whole intervals", INTERVALS.fix)
 MATRIX = Limit(
     200_000_000,
     "entries in the dense matrix of gradients (rows times variables)",

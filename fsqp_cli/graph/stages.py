@@ -22,6 +22,9 @@ class Stage(NamedTuple):
     operands: Integers
     weights: Matrix
 
+    def part(self, chosen: Mask | Integers) -> Stage:
+        return Stage(self.code, self.nodes[chosen], self.operands[chosen], self.weights[chosen])
+
 
 def below(graph: Graph, roots: Integers, among: Mask | None = None) -> Integers:
     """The operations that lead to these nodes, by way of those in `among` alone."""

@@ -11,7 +11,7 @@ import numpy as np
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.places import Fault
 from fsqp_cli.core.problem_file import ProblemFile
-from fsqp_cli.graph.assembly import assemble
+from fsqp_cli.graph.compiling import compiled
 from fsqp_cli.graph.formulation import Formulation
 from fsqp_cli.readers.limits import room_to_load
 from fsqp_cli.readers.sources import Source
@@ -36,7 +36,7 @@ def _compile_yaml(source: Source, parameters: Mapping[str, object]) -> ProblemFi
     outline = _outline(source)
     (formulation, expected, givens, warnings), shelf = _translated(source, outline, parameters)
     with shelf.blaming_infinities():
-        assembled = assemble(formulation)
+        assembled = compiled(formulation)
     return ProblemFile(
         assembled.problem,
         description=outline.texts.get("description", ""),
@@ -70,7 +70,7 @@ def _compile_nl(source: Source, parameters: Mapping[str, object]) -> ProblemFile
             "Change the model, and write the file again."
         )
     formulation, header, origins, warnings = read_nl(source)
-    assembled = assemble(formulation)
+    assembled = compiled(formulation)
     origins = [origins[group] for group in assembled.groups.tolist()]
     return ProblemFile(
         assembled.problem,

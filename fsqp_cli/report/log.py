@@ -70,7 +70,8 @@ class GuideLog(Listener):
             self.heading = _MOVED
         if self.level >= 2:
             self._catch_up()
-            show_text(self.screen, f"safeguard: {note_text(self.problem, note)}", "magenta")
+            kind = "interval" if note.tag == "refine" else "safeguard"
+            show_text(self.screen, f"{kind}: {note_text(self.problem, note)}", "magenta")
 
     def detail(self, detail: Detail) -> None:
         label, value = detail.label, np.asarray(detail.value, dtype=float)

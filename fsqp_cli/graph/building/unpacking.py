@@ -28,6 +28,8 @@ class Rows:
     added_node: Integers
     #: The group that the row came from.
     group: Integers
+    #: The row that it came from, counting through all the groups.
+    origin: Integers
     name: Integers
     equality: Mask
     absolute: Mask
@@ -68,6 +70,7 @@ class Unpacker:
             added_weight=np.zeros(size),
             added_node=np.full(size, ONE),
             group=owners_of(sizes),
+            origin=np.arange(size),
             name=self.names.extended(np.full(len(keys), -1), keys).repeat(sizes),
             equality=(equality := column([group.equality for group in groups], bool)),
             absolute=np.zeros(size, bool),

@@ -176,6 +176,11 @@ class BlockBuilder:
         tape = self._tape(weights, nodes)
         return functions_of(tape).planned()
 
+    def reported(self, weights: Vector, nodes: Integers) -> Callable[[Vector], Vector]:
+        """Values that are wanted only at the end of a run."""
+        tape = tape_for(self.graph, weights, nodes)
+        return lambda x: NodeValues(tape)(x)[tape.rows]
+
     def linear(self, weights: Vector, nodes: Integers) -> LinearFunctions:
         n = self.graph.n
         matrix, offsets = np.empty((len(nodes), n)), np.empty(len(nodes))

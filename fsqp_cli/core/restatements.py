@@ -1,0 +1,77 @@
+"""How a problem with kinks or whole intervals is put to the engine.
+
+The rows of a problem are numbered here with its objectives first, and then its constraints.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from fsqp_cli.core.problem import Mask, Problem, Restatement, Rows, Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Restated:
+    """Another problem, whose variables begin with the user's."""
+
+    problem: Problem
+    #: The user's row that each of its rows serves.
+    origins: Rows
+    #: Which of its rows only bound an added variable.
+    is_added: Mask
+    #: Which of the user's rows it does not have just as they are.
+    is_changed: Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Smoothed(Restatement):
+    """The problem with a variable in place of each kink that can be removed."""
+
+    restated: Restated
+    #: From the user's x, the least values that the added variables can take.
+    added_at: Callable[[Vector], Vector]
+
+
+class Points(NamedTuple):
+    """Points of intervals: which worst case each serves, and how far along it is, from 0 to 1."""
+
+    cases: Rows
+    shares: Vector
+
+
+class WorstPoint(NamedTuple):
+    row: int
+    #: What the index is called.
+    name: str
+    value: float
+
+
+class Intervals(Restatement, ABC):
+    """The worst cases over whole intervals that a problem's rows hold."""
+
+    #: Which rows hold any.
+    rows: Mask
+    #: A coarse grid to begin on.
+    first_points: Points
+
+    @abstractmethod
+    def on(self, points: Points, *, seeking: bool = False) -> Restated:
+        """The problem with each worst case taken over its points alone.
+
+        If `seeking`, its objectives are the inequalities over intervals, and it has no nonlinear
+        equalities. That is phase 1, but it goes on inwards once they hold at the points.
+        """
+
+    @abstractmethod
+    def tolerances(self, x: Vector) -> Vector:
+        """By how much each row may exceed 0 at x, for it to count as holding."""
+
+    @abstractmethod
+    def refined(self, points: Points, x: Vector) -> Points | None:
+        """More points, around the worst ones at x. None if these miss nothing that matters."""
+
+    @abstractmethod
+    def worst_points(self, x: Vector) -> list[WorstPoint]: ...

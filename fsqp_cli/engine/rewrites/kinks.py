@@ -1,0 +1,45 @@
+"""Solving a problem with kinks through its smooth form, which has a variable for each."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fsqp_cli.core.events import Listener
+from fsqp_cli.core.options import MACHINE_EPSILON, Options
+from fsqp_cli.core.problem import Problem
+from fsqp_cli.core.restatements import Smoothed
+from fsqp_cli.engine.rewrites.relay import Outcome, Relay, Solve
+
+# An added variable starts this share above its kink, lest rounding put it below.
+_LIFT = 8 * MACHINE_EPSILON
+
+
+def solve_smoothed(
+    problem: Problem,
+    smoothed: Smoothed,
+    options: Options,
+    listeners: Sequence[Listener],
+    solve: Solve,
+) -> Outcome:
+    restated, count = smoothed.restated, problem.objectives.count
+    if options.absolute and restated.is_changed[:count].any():
+        # An absolute value does not only push its terms down, so the kinks have to stay.
+        return solve(replace(problem, restatement=None), options, listeners)
+    smooth, n = restated.problem, problem.n
+    start = np.clip(problem.start, problem.lower, problem.upper)
+    added = np.nan_to_num(smoothed.added_at(start), nan=1, posinf=1, neginf=1)
+    smooth = replace(
+        smooth,
+        start=np.concatenate((start, added + _LIFT * abs(added))),
+        lower=np.concatenate((problem.lower, smooth.lower[n:])),
+        upper=np.concatenate((problem.upper, smooth.upper[n:])),
+    )
+    if options.absolute:
+        smooth = replace(smooth, absolute=np.ones(smooth.objectives.count, bool))
+    relay = Relay(problem, options, listeners, restated)
+    outcome = solve(smooth, options, [relay])
+    relay.consider(relay.as_written(outcome.final, start))
+    return relay.concluded(outcome, relay.as_written(outcome.final))

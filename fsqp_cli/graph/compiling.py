@@ -1,0 +1,32 @@
+"""From a Formulation to a Problem that carries whatever restatement the engine will need."""
+
+from __future__ import annotations
+
+from fsqp_cli.graph.assembly import Assembled, assemble, some_names
+from fsqp_cli.graph.formulation import Formulation
+from fsqp_cli.graph.operations import INTERP
+from fsqp_cli.graph.restating.intervals import over_intervals
+from fsqp_cli.graph.restating.kinks import without_kinks
+
+_EXACT = (
+    "Only these are solved exactly: sums of max and abs that are minimised or bounded above, "
+    "and sums of min that are maximised or bounded below."
+)
+_CURVES = "For a smooth curve through the same points, write spline or pchip for interp."
+
+
+def compiled(formulation: Formulation) -> Assembled:
+    """Call this inside `limits.room_to_load`, with NumPy's warnings off."""
+    if formulation.graph.index_names:
+        assembled = over_intervals(formulation)
+    else:
+        assembled = without_kinks(formulation, assemble(formulation))
+    if assembled.first_kink is not None:
+        (f, c), (code, place) = assembled.sections, assembled.first_kink
+        count = len(f.rows)
+        rows = [(f, i) if i < count else (c, i - count) for i in assembled.kinked[:3].tolist()]
+        names = some_names([section.names[row] for section, row in rows], len(assembled.kinked))
+        cause = f"this is not smooth, so the solver may stall at a kink or a jump of {names}"
+        place = place or rows[0][0].place_of(rows[0][1])
+        assembled.warnings.append(place.message(cause, _CURVES if code == INTERP else _EXACT))
+    return assembled

@@ -1,0 +1,206 @@
+"""A problem over whole intervals, as a series of problems on ever better points of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from fsqp_cli.core.problem import Functions, Rows, Vector
+from fsqp_cli.core.restatements import Intervals, Points, Restated, WorstPoint
+from fsqp_cli.graph.assembly import Assembled, assemble
+from fsqp_cli.graph.evaluation.functions import BlockBuilder
+from fsqp_cli.graph.formulation import Formulation
+from fsqp_cli.graph.graph import Graph, gathered
+from fsqp_cli.graph.indexing import Integers, distinct
+from fsqp_cli.graph.operations import WORST, Kind
+from fsqp_cli.graph.restating.copying import AllRows
+from fsqp_cli.graph.restating.kinks import without_kinks
+from fsqp_cli.graph.restating.peaks import SCAN
+from fsqp_cli.graph.restating.worst_cases import WorstCases, WorstFunctions
+from fsqp_cli.graph.stages import below
+
+# The first grid has this many steps for each variable, within these bounds, unless all the cases
+# together would have more points than the last figure.
+_STEPS_PER_VARIABLE, _FEWEST_STEPS, _MOST_STEPS, _FIRST_POINTS = 16, 128, 1024, 10_000
+# Points go around a peak at these shares of the way to its neighbours. Even steps suit a peak
+# that could move anywhere between them, and short ones a peak that has all but settled.
+_AROUND = np.array([1 / 256, 1 / 64, 1 / 16, *np.linspace(0, 1, 9)[1:-1]])
+#: Points are added until they miss less than this share of a case's tolerance.
+_MARGIN = 0.1
+#: A peak or a row may become the worst if it is within this many times what was missed.
+_NEAR = 4
+#: Peaks within this many tolerances of the highest are reported with it.
+_AS_HIGH = 1e3
+
+
+def over_intervals(formulation: Formulation) -> Assembled:
+    """The problem as written, which carries the means to solve it."""
+    graph, builder = formulation.graph, _Builder(formulation.graph)
+    assembled = assemble(formulation, builder)
+    problem, rows = assembled.problem, AllRows.of(assembled)
+    if not _cases_in(graph, rows.nodes).size:
+        return without_kinks(formulation, assembled)
+    with assembled.sections[0].place.blamed():
+        cases = WorstCases(graph, rows.nodes)
+    for block in builder.blocks:
+        block.cases = cases  # So that each x is scanned once.
+    intervals = _Intervals(formulation, rows, cases)
+    intervals.refuse_undefined_constants(np.clip(problem.start, problem.lower, problem.upper))
+    first, origins = intervals.first
+    return assembled._replace(
+        problem=replace(problem, restatement=intervals),
+        kinked=np.unique(origins[first.kinked]),
+        first_kink=first.first_kink,
+    )
+
+
+def _cases_in(graph: Graph, nodes: Integers) -> Integers:
+    reached = below(graph, nodes, np.array(graph.kinds) == Kind.KINKED)
+    cases: Integers = reached[gathered(graph.codes, reached) == WORST]
+    return cases
+
+
+class _Builder(BlockBuilder):
+    def __init__(self, graph: Graph) -> None:
+        super().__init__(graph)
+        self.blocks: list[WorstFunctions] = []
+
+    def functions(self, weights: Vector, nodes: Integers) -> Functions:
+        if not _cases_in(self.graph, nodes).size:
+            return super().functions(weights, nodes)
+        operands = gathered(self.graph.operands, self.graph.edges_of(below(self.graph, nodes))[1])
+        sources = np.concatenate([operands, nodes])
+        self.used[sources[(sources > 0) & (sources <= self.graph.n)] - 1] = True
+        self.blocks.append(WorstFunctions(weights, nodes))
+        return self.blocks[-1]
+
+    def reported(self, weights: Vector, nodes: Integers) -> Callable[[Vector], Vector]:
+        if not _cases_in(self.graph, nodes).size:
+            return super().reported(weights, nodes)
+        block = WorstFunctions(weights, nodes)
+        block.cases = WorstCases(self.graph, nodes)
+        return block.values
+
+
+class _Intervals(Intervals):
+    def __init__(self, formulation: Formulation, rows: AllRows, cases: WorstCases) -> None:
+        self._formulation, self._rows, self._cases = formulation, rows, cases
+        self._holders, self._held = _rows_and_cases(formulation.graph, rows.nodes, cases.nodes)
+        self.rows = np.isin(np.arange(len(rows.nodes)), self._holders)
+        count = len(cases.nodes)
+        steps = np.clip(_STEPS_PER_VARIABLE * formulation.graph.n, _FEWEST_STEPS, _MOST_STEPS)
+        grid = np.linspace(0, 1, max(min(steps, _FIRST_POINTS // count), 4) + 1)
+        self.first_points = Points(np.arange(count).repeat(len(grid)), np.tile(grid, count))
+
+    def refuse_undefined_constants(self, x: Vector) -> None:
+        """Such as log(t) at 0, which no choice of the variables would mend."""
+        known = self._cases.scan(x).known
+        for profiles in self._cases.profiles:
+            blocks = np.array_split(SCAN, profiles.size // 1000 + 1)
+            shares = SCAN[np.concatenate([profiles.has_undefined_constant(b) for b in blocks])]
+            # A branch that is not taken may be undefined.
+            for case, at in np.argwhere(~np.isfinite(profiles.heights(known, shares)))[:1].tolist():
+                graph, node = self._cases.graph, int(profiles.nodes[case])
+                index, place = profiles.indices(known, shares[[at]]), graph.place_of_kink(node)
+                assert place is not None
+                where = f"{graph.index_names[node]} = {index[case, 0]:g}"
+                raise place.error(
+                    f"this is undefined or infinite at {where}",
+                    "Leave that point out of the interval, or give it a value with 'if'.",
+                )
+
+    @cached_property
+    def first(self) -> tuple[Assembled, Rows]:
+        return self._assembled(self.first_points, seeking=False)
+
+    def on(self, points: Points, *, seeking: bool = False) -> Restated:
+        is_first = points is self.first_points and not seeking
+        assembled, origins = self.first if is_first else self._assembled(points, seeking)
+        return Restated(assembled.problem, origins, np.zeros(len(origins), bool), self.rows)
+
+    def _assembled(self, points: Points, seeking: bool) -> tuple[Assembled, Rows]:
+        copy, rows = self._cases.on_points(points), self._rows
+        kept = np.arange(len(rows.nodes))
+        if seeking:
+            is_linear = gathered(self._cases.graph.kinds, rows.nodes) <= Kind.LINEAR
+            kept = np.flatnonzero(~rows.is_objective & (is_linear | ~rows.is_equality))
+            rows = rows._replace(is_objective=self.rows)
+        rows = rows._replace(nodes=copy.nodes[rows.nodes]).chosen(kept)
+        assembled, origins = copy.assembled(self._formulation, rows)
+        return without_kinks(replace(self._formulation, graph=copy.graph), assembled), kept[origins]
+
+    def _values(self, known: Vector) -> Vector:
+        values = self._rows.weights * known[self._rows.nodes]
+        return np.where(self._rows.is_absolute, abs(values), values)
+
+    def tolerances(self, x: Vector) -> Vector:
+        scan = self._cases.scan(x)
+        lowered = self._cases.supposing(scan, scan.known[self._cases.nodes] - scan.tolerances)
+        return abs(self._values(scan.known) - self._values(lowered))
+
+    def refined(self, points: Points, x: Vector) -> Points | None:
+        cases, rows, scan = self._cases, self._rows, self._cases.scan(x)
+        firsts = points.cases.searchsorted(np.arange(len(cases.nodes)))
+        seen, true = np.maximum.reduceat(cases.heights(scan, points), firsts), scan.peaks.highest()
+        is_missed = true - seen > _MARGIN * scan.tolerances
+        before = self._values(cases.supposing(scan, seen))
+        after = self._values(cases.supposing(scan, np.where(is_missed, true, seen)))
+        # How far each row is from counting: an inequality from 0, an objective from the largest.
+        level = np.where(rows.is_objective, before[rows.is_objective].max(initial=-np.inf), 0)
+        room = np.where(rows.is_equality, 0, level - np.maximum(before, after))
+        change = abs(after - before)
+        if not (~(room > change) & (after != before)).any():
+            return None
+        is_wanted = np.zeros(len(cases.nodes), bool)
+        is_wanted[self._held[~(room > _NEAR * change)[self._holders]]] = True
+        least = np.where(np.isfinite(true), seen - _NEAR * (true - seen), true)
+        owners = scan.peaks.cases
+        chosen = (is_wanted & is_missed)[owners] & (scan.peaks.heights >= least[owners])
+        more = _with_points_around(points, Points(owners[chosen], scan.peaks.shares[chosen]))
+        return more if len(more.cases) > len(points.cases) else points
+
+    def worst_points(self, x: Vector) -> list[WorstPoint]:
+        scan = self._cases.scan(x)
+        owners, shares, heights = scan.peaks
+        chosen = heights >= (scan.peaks.highest() - _AS_HIGH * scan.tolerances)[owners]
+        found: dict[int, list[float]] = {}
+        for profiles, cases, part in self._cases.split(Points(owners[chosen], shares[chosen])):
+            indices = profiles.indices(scan.known, part)[cases, np.arange(len(part))]
+            for node, index in zip(profiles.nodes[cases].tolist(), indices.tolist(), strict=True):
+                found.setdefault(node, []).append(index)
+        names, nodes = self._cases.graph.index_names, self._cases.nodes[self._held].tolist()
+        pairs = zip(self._holders.tolist(), nodes, strict=True)
+        return [WorstPoint(row, names[node], index) for row, node in pairs for index in found[node]]
+
+
+def _rows_and_cases(graph: Graph, roots: Integers, cases: Integers) -> tuple[Rows, Rows]:
+    """Each pair of a row and a worst case that it holds."""
+    numbers = np.full(len(graph), -1)
+    numbers[cases] = np.arange(len(cases))
+    rows, nodes, found = np.arange(len(roots)), roots, []
+    while (is_kinked := gathered(graph.kinds, nodes) == Kind.KINKED).any():
+        rows, nodes = rows[is_kinked], nodes[is_kinked]
+        once = distinct(rows, nodes)[0]
+        rows, nodes = rows[once], nodes[once]
+        found.append(np.stack([rows, numbers[nodes]], axis=1)[numbers[nodes] >= 0])
+        counts, edges = graph.edges_of(nodes)
+        rows, nodes = rows.repeat(counts), gathered(graph.operands, edges)
+    holders, held = np.unique(np.concatenate(found), axis=0).T
+    return holders, held
+
+
+def _with_points_around(points: Points, peaks: Points) -> Points:
+    cases, shares = [points.cases, peaks.cases], [points.shares, peaks.shares]
+    for case in np.unique(peaks.cases).tolist():
+        own = points.shares[slice(*points.cases.searchsorted([case, case + 1]))]
+        centres = peaks.shares[peaks.cases == case]
+        after = np.clip(own.searchsorted(centres), 1, len(own) - 1)
+        for neighbours in (own[after - 1], own[after]):
+            shares.append((centres[:, None] + np.outer(neighbours - centres, _AROUND)).ravel())
+            cases.append(np.full(len(shares[-1]), case))
+    every = Points(np.concatenate(cases), np.concatenate(shares))
+    once = distinct(*every)[0]
+    return Points(every.cases[once], every.shares[once])
