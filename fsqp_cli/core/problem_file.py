@@ -1,7 +1,5 @@
 """What a file says of its problem that the solver does not need."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path

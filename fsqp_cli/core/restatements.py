@@ -3,8 +3,6 @@
 The rows of a problem are numbered here with its objectives first, and then its constraints.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """From a Formulation to a Problem that carries whatever restatement the engine will need."""
 
-from __future__ import annotations
-
 from fsqp_cli.graph.assembly import Assembled, assemble, some_names
 from fsqp_cli.graph.formulation import Formulation
 from fsqp_cli.graph.operations import INTERP

@@ -4,8 +4,6 @@ An operation's constant is one number, so each curve is kept here under a number
 next numbers stand for its derivatives, which is how the slope of a curve is another curve.
 """
 
-from __future__ import annotations
-
 import threading
 from typing import Any
 

@@ -1,7 +1,5 @@
 """How a problem file was understood, for `fsqp check`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np

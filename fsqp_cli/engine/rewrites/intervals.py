@@ -4,8 +4,6 @@ An iterate may hold at the points and fail between them. It is then drawn back t
 which holds with room to spare. So the user sees feasible iterates, and each run starts from one.
 """
 
-from __future__ import annotations
-
 import time
 from collections.abc import Sequence
 from dataclasses import replace

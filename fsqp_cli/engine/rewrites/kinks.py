@@ -1,7 +1,5 @@
 """Solving a problem with kinks through its smooth form, which has a variable for each."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Telling the run of a restated problem in the terms of the user's own."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """A problem over whole intervals, as a series of problems on ever better points of them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -24,12 +22,12 @@ from fsqp_cli.graph.stages import below
 
 # The first grid has this many steps for each variable, within these bounds, unless all the cases
 # together would have more points than the last figure.
-_STEPS_PER_VARIABLE, _FEWEST_STEPS, _MOST_STEPS, _FIRST_POINTS = 16, 128, 1024, 10_000
+_STEPS_PER_VARIABLE, _FEWEST_STEPS, _MOST_STEPS, _FIRST_POINTS = 4, 64, 512, 10_000
 # Points go around a peak at these shares of the way to its neighbours. Even steps suit a peak
 # that could move anywhere between them, and short ones a peak that has all but settled.
-_AROUND = np.array([1 / 256, 1 / 64, 1 / 16, *np.linspace(0, 1, 9)[1:-1]])
+_AROUND = np.array([1 / 64, 1 / 16, 1 / 4, 1 / 2])
 #: Points are added until they miss less than this share of a case's tolerance.
-_MARGIN = 0.1
+_MARGIN = 0.5
 #: A peak or a row may become the worst if it is within this many times what was missed.
 _NEAR = 4
 #: Peaks within this many tolerances of the highest are reported with it.
@@ -99,8 +97,7 @@ class _Intervals(Intervals):
         """Such as log(t) at 0, which no choice of the variables would mend."""
         known = self._cases.scan(x).known
         for profiles in self._cases.profiles:
-            blocks = np.array_split(SCAN, profiles.size // 1000 + 1)
-            shares = SCAN[np.concatenate([profiles.has_undefined_constant(b) for b in blocks])]
+            shares = SCAN[self._cases.undefined_constants(profiles)]
             # A branch that is not taken may be undefined.
             for case, at in np.argwhere(~np.isfinite(profiles.heights(known, shares)))[:1].tolist():
                 graph, node = self._cases.graph, int(profiles.nodes[case])

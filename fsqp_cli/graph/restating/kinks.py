@@ -4,8 +4,6 @@ Where every row grows with max(a, b), a variable s with a <= s and b <= s can st
 feasible point stays feasible, and is no worse, when s is lowered to that maximum.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Finding the local maxima of functions on [0, 1], by a scan and then ever closer looks."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -18,8 +16,11 @@ _MOST_PEAKS = (
 )
 # A peak can be above its best sample by this many times the fall to the next one.
 _OVERSHOOT = 4
-# Each look narrows a bracket sixteen times, so the last is as fine as floats are.
-_LOOK, _LOOKS = np.linspace(0, 1, 33), 11
+# A look at the top of a parabola spans this share of its bracket. If it misses the peak, as at a
+# kink, the next looks are even. Those narrow a bracket sixteen times, to the spacing of floats.
+_CLOSE, _EVEN, _LOOKS = np.array([-1, 0, 1]) / 256, np.linspace(0, 1, 17), 14
+#: A function that still rises this close to an end is highest there.
+_AT_END = 1e-8
 
 
 class Peaks(NamedTuple):
@@ -36,25 +37,49 @@ class Peaks(NamedTuple):
 def find_peaks(heights_at: Callable[[Vector], Matrix], scanned: Matrix, precision: Vector) -> Peaks:
     """From each function's heights on SCAN, its peaks with their heights to that precision."""
     cases, places = _candidates(scanned, precision)
-    shares, heights = SCAN[places], scanned[cases, places]
-    low, high = SCAN[np.maximum(places - 1, 0)], SCAN[np.minimum(places + 1, len(SCAN) - 1)]
-    open_ = np.flatnonzero(np.isfinite(heights))
+    # The best point of each, between its neighbours.
+    around = np.clip(places[:, None] + [-1, 0, 1], 0, len(SCAN) - 1)
+    shares, heights = SCAN[around], scanned[cases[:, None], around]
+    is_smooth = np.ones(len(cases), bool)
+    is_open = np.isfinite(heights[:, 1])
     for _ in range(_LOOKS):
-        if not len(open_):
+        is_open &= heights[:, 1] - heights.min(axis=1) > precision[cases]
+        if not is_open.any():
             break
-        points = low[open_, None] * (1 - _LOOK) + high[open_, None] * _LOOK
-        each = np.arange(len(open_))
-        seen = heights_at(points.ravel()).reshape(-1, *points.shape)[cases[open_], each]
-        best = seen.argmax(axis=1)
-        before, after = np.maximum(best - 1, 0), np.minimum(best + 1, len(_LOOK) - 1)
-        top, share = seen[each, best], points[each, best]
-        gains = top >= heights[open_]
-        shares[open_[gains]], heights[open_[gains]] = share[gains], top[gains]
-        low[open_], high[open_] = points[each, before], points[each, after]
-        fall = top - np.minimum(seen[each, before], seen[each, after])
-        is_at_end = (share == 0) | (share == 1)
-        open_ = open_[(fall > precision[cases[open_]]) & np.isfinite(top) & ~is_at_end]
-    return Peaks(cases, shares, heights)
+        for chosen, look in ((is_open & ~is_smooth, _evenly), (is_open & is_smooth, _closely)):
+            if not len(peaks := np.flatnonzero(chosen)):
+                continue
+            points, each = look(shares[peaks], heights[peaks]), np.arange(len(peaks))
+            seen = heights_at(points.ravel()).reshape(-1, *points.shape)[cases[peaks], each]
+            best = seen.argmax(axis=1)
+            around = np.clip(best[:, None] + [-1, 0, 1], 0, points.shape[1] - 1)
+            is_at_end = (points[each, best] == 0) | (points[each, best] == 1)
+            is_inside = (around[:, 0] < best) & (best < around[:, 2])
+            is_no_lower = seen[each, best] >= heights[peaks, 1] - precision[cases[peaks]]
+            hits = (is_inside | is_at_end) & is_no_lower
+            shares[peaks[hits]] = np.take_along_axis(points, around, 1)[hits]
+            heights[peaks[hits]] = np.take_along_axis(seen, around, 1)[hits]
+            is_narrow = shares[peaks, 2] - shares[peaks, 0] < _AT_END
+            is_open[peaks] = np.where(hits, ~(is_at_end & is_narrow), look is _closely)
+            is_smooth[peaks[~hits]] = False
+        is_open &= np.isfinite(heights[:, 1])
+    return Peaks(cases, shares[:, 1], heights[:, 1])
+
+
+def _evenly(shares: Matrix, heights: Matrix) -> Matrix:
+    """The best point so far is among them, so that a narrow peak is not lost."""
+    low, best, high = shares.T[:, :, None]
+    best = np.where((best == low) | (best == high), (low + high) / 2, best)
+    return np.hstack([low + (best - low) * _EVEN[:-1], best * (1 - _EVEN) + high * _EVEN])
+
+
+def _closely(shares: Matrix, heights: Matrix) -> Matrix:
+    steps, rises = np.diff(shares), np.diff(heights)
+    up, down = (rises / steps).T
+    top = shares[:, 1] + (up * steps[:, 1] + down * steps[:, 0]) / (2 * (up - down))
+    top = np.where(np.isfinite(top), top, shares[:, 1])
+    points = top[:, None] + steps.sum(axis=1, keepdims=True) * _CLOSE
+    return np.clip(points, shares[:, :1], shares[:, 2:])
 
 
 def _candidates(scanned: Matrix, precision: Vector) -> tuple[Rows, Rows]:

@@ -1,6 +1,8 @@
-"""The course of some worst cases along their intervals, as numbers or as nodes of a new graph."""
+"""The course of some worst cases along their intervals, as numbers or as nodes of a new graph.
 
-from __future__ import annotations
+A sheet has a row for each node and a column for each point. A node *moves* if it depends on the
+index, and is *fixed* if it depends on nothing else. One that does not move is an *input*.
+"""
 
 import numpy as np
 
@@ -25,10 +27,11 @@ _MOST_ENTRIES = 2_000_000  # In one sheet, to bound the memory.
 
 
 def evaluate(stage: Stage, sheet: Matrix) -> None:
-    """Fill in a stage of a sheet, which has a row for each node and a column for each point."""
     code, nodes, operands, weights = stage
-    if code == SUM:
-        sheet[nodes] = np.einsum("ij,ijk->ik", weights, sheet[operands])
+    if code == SUM and weights.shape[1] == 1:
+        sheet[nodes] = weights * sheet[operands[:, 0]]
+    elif code == SUM:
+        sheet[nodes] = (weights[:, None] @ sheet[operands])[:, 0]
     elif code == MAX:
         sheet[nodes] = (weights[:, :, None] * sheet[operands]).max(axis=1)
     elif code != SHARE:
@@ -40,95 +43,122 @@ def evaluate(stage: Stage, sheet: Matrix) -> None:
 
 
 class Profiles:
-    """Its own nodes are those that move with the index. Any others are its inputs."""
-
     def __init__(self, graph: Graph, worst: Stage, moves: Mask, is_fixed: Mask) -> None:
-        """A fixed node depends on no variable."""
         self.nodes, self._weights = worst.nodes, worst.weights
-        own = below(graph, worst.operands.ravel(), moves)
-        used = gathered(graph.operands, graph.edges_of(own)[1])
-        self._originals = np.unique(np.concatenate([[ONE], own, used, worst.operands.ravel()]))
+        steps = _with_coefficients(graph, worst.operands.ravel(), moves, is_fixed)
+        used = [part.ravel() for stage, _ in steps for part in (stage.nodes, stage.operands)]
+        self._originals = np.unique(np.concatenate([[ONE], worst.operands.ravel(), *used]))
         self.size, local = len(self._originals), self._originals.searchsorted
         self._is_fixed, self._inputs = is_fixed[self._originals], ~moves[self._originals]
         self._shares = gathered(graph.codes, self._originals) == SHARE
         self._values, self._indices = local(worst.operands).T
-        self._fixed, self._varying = (
-            [s._replace(nodes=local(s.nodes), operands=local(s.operands)) for s in stages(graph, n)]
-            for n in (own[is_fixed[own]], own[~is_fixed[own]])
-        )
+        self._fixed: list[Stage] = []
+        #: Each stage, and the input that multiplies each of its edges.
+        self._varying: list[tuple[Stage, Integers]] = []
+        for old, coefficients in steps:
+            stage = old._replace(nodes=local(old.nodes), operands=local(old.operands))
+            if (fixed := is_fixed[old.nodes]).any():
+                self._fixed.append(stage.part(fixed))
+            if not fixed.all():
+                self._varying.append((stage.part(~fixed), coefficients[~fixed]))
 
     def fixed_sheet(self, shares: Vector) -> Matrix:
-        """A sheet in which all that depends on no variable is filled in."""
+        """A sheet in which the fixed nodes are filled in."""
         sheet = np.ones((self.size, len(shares)))
         sheet[self._shares] = shares
         for stage in self._fixed:
             evaluate(stage, sheet)
         return sheet
 
-    def _sheet(self, known: Vector, shares: Vector, fixed: Matrix | None = None) -> Matrix:
-        sheet = self.fixed_sheet(shares) if fixed is None else fixed.copy()
+    def _filled(self, sheet: Matrix, known: Vector) -> Matrix:
         sheet[self._inputs] = known[self._originals[self._inputs], None]
-        for stage in self._varying:
-            evaluate(stage, sheet)
+        for stage, coefficients in self._varying:
+            evaluate(stage._replace(weights=stage.weights * known[coefficients]), sheet)
         return sheet
 
-    def heights(self, known: Vector, shares: Vector, fixed: Matrix | None = None) -> Matrix:
+    def heights(self, known: Vector, shares: Vector, sheet: Matrix | None = None) -> Matrix:
         """A row for each case, from the known values of the graph's nodes. Undefined is worst."""
-        if fixed is None and self.size * len(shares) > _MOST_ENTRIES and len(shares) > 1:
+        if sheet is None and self.size * len(shares) > _MOST_ENTRIES and len(shares) > 1:
             return np.hstack([self.heights(known, half) for half in np.array_split(shares, 2)])
-        heights = self._weights[:, :1] * self._sheet(known, shares, fixed)[self._values]
+        sheet = self._filled(self.fixed_sheet(shares) if sheet is None else sheet, known)
+        heights = self._weights[:, :1] * sheet[self._values]
         return np.where(np.isnan(heights), np.inf, heights)
 
     def indices(self, known: Vector, shares: Vector) -> Matrix:
-        indices: Matrix = self._weights[:, 1:] * self._sheet(known, shares)[self._indices]
+        sheet = self._filled(self.fixed_sheet(shares), known)
+        indices: Matrix = self._weights[:, 1:] * sheet[self._indices]
         return indices
 
-    def magnitudes(self, known: Vector, shares: Vector) -> Matrix:
+    def magnitudes(self, known: Vector, fixed_sheet: Matrix) -> Matrix:
         """The heights if no terms had cancelled, which says how much rounding is in them."""
-        sheet = abs(self._sheet(known, shares))
-        for stage in self._varying:
+        sheet = abs(self._filled(fixed_sheet, known))
+        for stage, coefficients in self._varying:
             if stage.code in (SUM, MAX, ABS, DIVIDE_BY_CONSTANT):
-                evaluate(stage._replace(weights=abs(stage.weights)), sheet)
+                evaluate(stage._replace(weights=abs(stage.weights * known[coefficients])), sheet)
         magnitudes: Matrix = abs(self._weights[:, :1]) * sheet[self._values]
         return magnitudes
-
-    def has_undefined_constant(self, shares: Vector) -> Mask:
-        """At which of these points a fixed node is not finite."""
-        return np.asarray(~np.isfinite(self.fixed_sheet(shares)).all(axis=0))
 
     def copy_on_points(self, copy: Copy, cases: Rows, shares: Vector) -> None:
         """Replace each worst case by the maximum over its points, which come case by case."""
         columns, places = np.unique(shares, return_inverse=True)
         factors = self.fixed_sheet(columns)
-        nodes = np.where(self._is_fixed, ONE, copy.nodes[self._originals])[:, None].repeat(
-            len(columns), 1
-        )
-        for stage in self._varying:
+        inputs = np.where(self._is_fixed, ONE, copy.nodes[self._originals])
+        nodes = inputs[:, None].repeat(len(columns), axis=1)
+        for stage, coefficients in self._varying:
             slots = np.full(len(stage.nodes), -1)
             if stage.code not in (SUM, MAX) and stage.operands.shape[1] == 2:
                 slots += self._is_fixed[stage.operands] @ [1, 2]
             for slot in np.unique(slots).tolist():
-                self._copy(copy, stage.part(slots == slot), slot, nodes, factors)
+                part, given = stage.part(slots == slot), coefficients[slots == slot, :, None]
+                operands = np.where(given == ONE, nodes[part.operands], copy.nodes[given])
+                weights = part.weights[:, :, None] * factors[part.operands]
+                originals = self._originals[part.nodes].repeat(len(columns))
+                added = _added(copy, part.code, slot, originals, operands, weights)
+                nodes[part.nodes] = added.reshape(-1, len(columns))
         rows = self._values[cases]
         weights = self._weights[cases, 0] * factors[rows, places]
         copy.graph.place_next_nodes_like(copy.old, self.nodes)
-        copy.nodes[self.nodes] = copy.graph.add_many(
-            MAX, np.bincount(cases), nodes[rows, places], weights
-        )
+        counts = np.bincount(cases)
+        copy.nodes[self.nodes] = copy.graph.add_many(MAX, counts, nodes[rows, places], weights)
 
-    def _copy(self, copy: Copy, stage: Stage, slot: int, nodes: Integers, factors: Matrix) -> None:
-        """A stage at each point. Of two operands, that in the slot is constant, unless it is -1."""
-        code, count = stage.code, stage.operands.shape[1]
-        operands = nodes[stage.operands].transpose(0, 2, 1).reshape(-1, count)
-        weights = (stage.weights[:, :, None] * factors[stage.operands]).transpose(0, 2, 1)
-        weights = weights.reshape(-1, count)
-        if slot >= 0:
-            name = OPERATIONS[code].name
-            operands, weights = operands[:, [1 - slot]], weights[:, [slot]]
-            code = SUM if name == "multiply" or (name, slot) == ("gate", 0) else CODES[name, slot]
-            if (name, slot) == ("gate", 0):
-                operands = np.where(weights == 0, ONE, operands)
-        originals = self._originals[stage.nodes].repeat(nodes.shape[1])
-        nodes[stage.nodes] = copy.add(code, originals, operands, weights).reshape(
-            -1, nodes.shape[1]
-        )
+
+def _added(
+    copy: Copy, code: int, slot: int, originals: Integers, operands: Integers, weights: Matrix
+) -> Integers:
+    """Nodes at each point. Of two operands, the one in the slot is constant, unless that is -1."""
+    count = operands.shape[1]
+    operands = operands.transpose(0, 2, 1).reshape(-1, count)
+    weights = weights.transpose(0, 2, 1).reshape(-1, count)
+    if slot >= 0:
+        name = OPERATIONS[code].name
+        operands, weights = operands[:, [1 - slot]], weights[:, [slot]]
+        is_decided = (name, slot) == ("gate", 0)
+        code = SUM if name == "multiply" or is_decided else CODES[name, slot]
+        operands = np.where(is_decided & (weights == 0), ONE, operands)
+    return copy.add(code, originals, operands, weights)
+
+
+def _with_coefficients(
+    graph: Graph, roots: Integers, moves: Mask, is_fixed: Mask
+) -> list[tuple[Stage, Integers]]:
+    """The moving nodes, with each term such as a[k]*cos(k*t) as one edge that has a coefficient.
+
+    Sums of such terms are the commonest rows, and this makes them products of matrices.
+    """
+    found = stages(graph, below(graph, roots, moves))
+    bases, coefficients = np.arange(len(graph)), np.full(len(graph), ONE)
+    for code, nodes, operands, _ in found:
+        if code == CODES["multiply", None]:
+            for a, b in (operands.T, operands.T[::-1]):
+                fits = is_fixed[a] & ~moves[b]
+                bases[nodes[fits]], coefficients[nodes[fits]] = a[fits], b[fits]
+    is_needed, steps = np.zeros(len(graph), bool), []
+    is_needed[roots] = True
+    for stage in reversed(found):
+        stage = stage.part(is_needed[stage.nodes])
+        given = np.full(stage.operands.shape, ONE)
+        if stage.code == SUM:
+            stage, given = stage._replace(operands=bases[stage.operands]), coefficients[stage.operands]
+        is_needed[stage.operands] = True
+        steps.append((stage, given))
+    return [step for step in reversed(steps) if len(step[1])]

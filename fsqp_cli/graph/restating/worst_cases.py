@@ -1,13 +1,12 @@
 """The values of nodes that hold worst cases over whole intervals."""
 
-from __future__ import annotations
-
+import threading
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from fsqp_cli.core.problem import Functions, Matrix, Rows, Vector
+from fsqp_cli.core.problem import Functions, Mask, Matrix, Rows, Vector
 from fsqp_cli.core.restatements import Points
 from fsqp_cli.graph import limits
 from fsqp_cli.graph.elementwise import ONE
@@ -21,11 +20,11 @@ from fsqp_cli.graph.restating.profiles import Profiles, evaluate
 from fsqp_cli.graph.stages import Stage, below, stages
 
 #: A worst case is known well enough when it is known to this share of its usual size,
-_TOLERANCE = 1e-9
+_TOLERANCE = 2e-9
 #: or to this share of the terms that cancel in it, which is some hundreds of roundings.
 _ROUNDING = 1e-13
-#: Peaks are found this much more closely than that, and points are added to a tenth of it.
-_FINER = 1e-2
+#: Peaks are found to this share of that.
+_FINER = 0.05
 # Cases that are evaluated together share the overhead, but each is computed at all their points.
 _TOGETHER = 8
 _KEPT_NODES = 2000  # Up to this many, what the scan has in common for every x is kept.
@@ -63,13 +62,23 @@ class WorstCases:
         self.nodes = np.concatenate([roots[:0], *(each.nodes for each in self.profiles)])
         self.size = sum(each.size for each in self.profiles)
         limits.INTERVAL_OPERATIONS.check(self.size)
-        self._fixed = {p: p.fixed_sheet(SCAN) for p in self.profiles if self.size <= _KEPT_NODES}
+        self._sheets = {p: p.fixed_sheet(SCAN) for p in self.profiles if self.size <= _KEPT_NODES}
+        self._undefined = {p: ~np.isfinite(s).all(axis=0) for p, s in self._sheets.items()}
+        self._samples = {p: p.fixed_sheet(SCAN[_SAMPLE]) for p in self.profiles}
+        self._writing = threading.Lock()  # To those sheets.
         self._last: Scan | None = None
+
+    def undefined_constants(self, profiles: Profiles) -> Mask:
+        """The points of the scan at which a node that depends on the index alone is not finite."""
+        if profiles in self._undefined:
+            return self._undefined[profiles]
+        blocks = np.array_split(SCAN, profiles.size // _KEPT_NODES + 1)
+        return np.hstack([~np.isfinite(profiles.fixed_sheet(b)).all(axis=0) for b in blocks])
 
     def scan(self, x: Vector) -> Scan:
         last = self._last
         if last is None or not np.array_equal(last.x, x):
-            with np.errstate(all="ignore"):
+            with self._writing, np.errstate(all="ignore"):
                 self._last = last = self._scanned(np.array(x, float))
         return last
 
@@ -81,8 +90,8 @@ class WorstCases:
             if isinstance(step, Stage):
                 evaluate(step, known[:, None])
                 continue
-            scanned = step.heights(known, SCAN, self._fixed.get(step))
-            sizes = _usual(abs(scanned[:, _SAMPLE])), _usual(step.magnitudes(known, SCAN[_SAMPLE]))
+            scanned = step.heights(known, SCAN, self._sheets.get(step))
+            sizes = _usual(abs(scanned[:, _SAMPLE])), _usual(step.magnitudes(known, self._samples[step]))
             tolerances.append(np.maximum(_TOLERANCE * sizes[0], _ROUNDING * sizes[1]))
             peaks = find_peaks(partial(step.heights, known), scanned, _FINER * tolerances[-1])
             highest = peaks.highest()

@@ -1,7 +1,5 @@
 """The number in a cell, however it is dressed."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable

@@ -1,7 +1,5 @@
 """A file as rows of cells: delimited text, or a sheet of a workbook."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

@@ -1,7 +1,5 @@
 """Finding the table in a file: its delimiter, its header, and where its data begin."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence

@@ -1,7 +1,5 @@
 """What a problem file asks of a table."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from fsqp_cli.core.places import Place

@@ -1,7 +1,5 @@
 """The tables of one problem. Each is read once, and all its columns keep the same rows."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator

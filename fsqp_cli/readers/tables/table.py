@@ -4,8 +4,6 @@ A problem file can name any file, so a message quotes only the cell at fault, or
 what has proved to be a table of numbers.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import cached_property

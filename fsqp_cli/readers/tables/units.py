@@ -1,7 +1,5 @@
 """Telling units of measurement from names."""
 
-from __future__ import annotations
-
 import re
 
 _PREFIXED = "m|g|s|A|K|N|J|W|Wh|V|VA|Hz|Pa|bar|mol|[lL]|Ω|ohm|F|H|T|C|t|cal|eV|rad|B|bit|M"

@@ -1,7 +1,5 @@
 """Arithmetic on arrays: entry by entry, and the products of linear algebra."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 

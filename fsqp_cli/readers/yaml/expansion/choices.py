@@ -1,7 +1,5 @@
 """Conditions, and the choices that they make."""
 
-from __future__ import annotations
-
 from functools import partial
 from itertools import pairwise
 

@@ -1,7 +1,5 @@
 """Walking a syntax tree, for all members of a family at once, to add it to the graph."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any

@@ -1,7 +1,5 @@
 """Giving each column of data, each set and each parameter its value, in an order that works."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 
 import numpy as np

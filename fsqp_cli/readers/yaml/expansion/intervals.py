@@ -1,7 +1,5 @@
 """`for all t in [a, b]`: an index that is a node of the graph, and the worst case over it."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from fsqp_cli.core.places import quoted

@@ -1,7 +1,5 @@
 """Values for parameters that come from outside the file: from `--set`, or from Python."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Mapping
 

@@ -1,7 +1,5 @@
 """The built-in functions that take whole arrays or families."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 

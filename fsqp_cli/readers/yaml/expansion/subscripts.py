@@ -1,7 +1,5 @@
 """Entries and slices of arrays."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

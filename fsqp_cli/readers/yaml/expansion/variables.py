@@ -1,7 +1,5 @@
 """The declaration of a variable: its indices, its start and its bounds."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
