@@ -68,8 +68,11 @@ class Intervals(Restatement, ABC):
         """By how much each row may exceed 0 at x, for it to count as holding."""
 
     @abstractmethod
-    def refined(self, points: Points, x: Vector) -> Points | None:
-        """More points, around the worst ones at x. None if these miss nothing that matters."""
+    def refined(self, points: Points, x: Vector, allowed: Vector | None = None) -> Points | None:
+        """More points, around the worst ones at x. None if these miss nothing that matters.
+
+        What matters is more than a tolerance, or else more than is `allowed` to some row.
+        """
 
     @abstractmethod
     def worst_points(self, x: Vector) -> list[WorstPoint]: ...

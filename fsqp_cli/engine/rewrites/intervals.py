@@ -1,8 +1,4 @@
-"""Solving over whole intervals: solve on some points, add the worst ones, and go on.
-
-An iterate may hold at the points and fail between them. It is then drawn back towards an anchor,
-which holds with room to spare. So the user sees feasible iterates, and each run starts from one.
-"""
+"""Solving over whole intervals: solve on some points, add the worst ones, and go on."""
 
 import time
 from collections.abc import Sequence
@@ -11,20 +7,22 @@ from dataclasses import replace
 import numpy as np
 
 from fsqp_cli.core.errors import InputError
-from fsqp_cli.core.events import Iterate, Listener, Note, StopRun
-from fsqp_cli.core.findings import Findings
+from fsqp_cli.core.events import Listener, Note, StopRun
+from fsqp_cli.core.findings import Findings, Function, Undefined
 from fsqp_cli.core.options import Options
 from fsqp_cli.core.problem import Problem, Vector
-from fsqp_cli.core.restatements import Intervals
+from fsqp_cli.core.restatements import Intervals, Points
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.evaluation.model import Effort
-from fsqp_cli.engine.rewrites.relay import Outcome, Relay, Solve
+from fsqp_cli.engine.rewrites.interval_relay import IntervalRelay
+from fsqp_cli.engine.rewrites.relay import Outcome, Solve
 from fsqp_cli.engine.snapshot import infeasible_iterate
 
 # Each refinement gains about two digits, so it takes a pole or a jump to need this many.
-_MOST_REFINEMENTS = 40
-# Convex rows hold once a point is drawn back by the first multiple of the linear estimate.
-_DRAWN_BACK = (1.0, 4.0)
+_MOST_REFINEMENTS = 60
+#: A row that holds may still be refined this often, while it gains the objective more than this
+#: share. One that is pinned to 0 somewhere has a huge multiplier, which magnifies what it misses.
+_POLISHES, _UNDUE_GAIN = 5, 1e-8
 _STOPPED = (Inform.ITERATION_LIMIT, Inform.TIME_LIMIT, Inform.INTERRUPTED)
 #: After these, more points cannot help.
 _FINAL = (Inform.LINEAR_INFEASIBLE, Inform.NO_FEASIBLE_POINT, Inform.UNDEFINED, *_STOPPED)
@@ -41,10 +39,18 @@ def solve_on_intervals(
     try:
         exchange.run()
     except (KeyboardInterrupt, StopRun):
-        exchange.outcome = exchange.outcome._replace(inform=Inform.INTERRUPTED)
+        exchange.end(Inform.INTERRUPTED)
     outcome = exchange.concluded(exchange.outcome, exchange.final)
-    outcome.findings.worst_points = intervals.worst_points(outcome.final.x)
-    outcome.findings.refinements = exchange.refinements
+    findings, x, count = outcome.findings, outcome.final.x, problem.objectives.count
+    findings.worst_points, findings.refinements = intervals.worst_points(x), exchange.refinements
+    values = np.append(problem.objectives.values(x), outcome.final.values.constraints)
+    for row in np.flatnonzero(intervals.rows & np.isnan(values))[:1].tolist():
+        function = (
+            Function("objective", row) if row < count else Function("constraint", row - count)
+        )
+        findings.undefined = Undefined(function, "value", x)
+        if outcome.inform not in _STOPPED:
+            return outcome._replace(inform=Inform.UNDEFINED)
     return outcome
 
 
@@ -56,7 +62,7 @@ def check_options(problem: Problem, intervals: Intervals, options: Options) -> N
         )
 
 
-class _Exchange(Relay):
+class _Exchange(IntervalRelay):
     def __init__(
         self,
         problem: Problem,
@@ -66,17 +72,9 @@ class _Exchange(Relay):
         solve: Solve,
     ) -> None:
         self.deadline = time.perf_counter() + (options.time_limit or np.inf)
-        self.intervals, self.solve, self.points = intervals, solve, intervals.first_points
-        super().__init__(problem, options, listeners, intervals.on(self.points))
-        count = problem.objectives.count
-        #: The inequalities over intervals, among the constraints.
-        self.spanning = np.flatnonzero(intervals.rows[count:][: problem.inequalities.count])
-        self.spent = self.refinements = 0
-        #: Whether an anchor is being sought, and whether the points miss nothing that matters.
-        self.is_seeking = self.is_settled = False
-        #: The iterate that holds with the most room, and the latest that holds.
-        self.anchor: Iterate | None = None
-        self.latest: Iterate | None = None
+        self.solve, self.points = solve, intervals.first_points
+        super().__init__(problem, options, listeners, intervals)
+        self.spent = self.refinements = self.polishes = 0
         start = np.clip(problem.start, problem.lower, problem.upper)
         nothing = infeasible_iterate(self.restated.problem, start, np.zeros(0), Effort())
         #: Where the latest run ended, and how.
@@ -86,9 +84,8 @@ class _Exchange(Relay):
     def run(self) -> None:
         self.remember(self.final)
         self.consider(self.final)
-        start = self.final.x
-        is_feasible = self.latest is not None
-        if self.anchor is None and len(self.spanning):
+        start, is_feasible = self.final.x, self.latest is not None
+        if self.anchor is None and self.spans.any():
             self.is_seeking = True
             self.converge(start)
             self.is_seeking = False
@@ -96,41 +93,37 @@ class _Exchange(Relay):
                 return
         self.converge(start if is_feasible or self.latest is None else self.latest.x)
 
+    def end(self, inform: Inform) -> None:
+        self.outcome = self.outcome._replace(inform=inform)
+
     def converge(self, start: Vector) -> None:
         """Solve and refine in turn, until the points miss nothing or the run cannot go on."""
-        while True:
-            self.solve_from(start)
-            inform, final = self.outcome.inform, self.final
-            if inform in _FINAL:
-                return
-            # If the rows fail even on the points, phase 1 proper will say why.
-            if self.is_seeking and not (self.outcome.final.objective or 0) < 0:
-                return
-            more = self.intervals.refined(self.points, final.x)
-            if more is None:
-                self.is_settled = not self.is_seeking
-                self.final = self.as_written(self.outcome.final)
-                return
-            if more is self.points or self.refinements == _MOST_REFINEMENTS:
-                is_close = more is self.points and final.phase == 2
-                self.outcome = self.outcome._replace(inform=inform if is_close else Inform.NO_STEP)
-                return
+        while self.solve_from(start) and (more := self.more_points()) is not None:
             self.refinements += 1
             text = f"added {len(more.cases) - len(self.points.cases)} points around the worst ones"
             for listener in self.listeners:
                 listener.note(Note("refine", text))
-            self.points = more
-            if inform != Inform.UNBOUNDED:
-                start = (self.drawn_back(self.outcome.final, final) or final).x
+            self.points, self.may_stray = more, self.refinements >= _MOST_REFINEMENTS // 2
+            if self.stray is not None and self.latest is not None:
+                start = self.latest.x
+            elif self.outcome.inform != Inform.UNBOUNDED:
+                there = self.drawn_back(self.outcome.final, self.final) or self.final
+                self.consider(there)
+                is_near_miss = self.spans.any() and not there.feasible
+                start = (there if is_near_miss else self.best or there).x
 
-    def solve_from(self, start: Vector) -> None:
+    def solve_from(self, start: Vector) -> bool:
+        """Run the engine on the points, and say whether more of them could help."""
         options, problem = self.options, self.problem
         seconds, iterations = self.deadline - time.perf_counter(), options.miter - self.spent
-        if (seconds <= 0 and self.spent) or iterations <= 0:
-            inform = Inform.TIME_LIMIT if iterations > 0 else Inform.ITERATION_LIMIT
-            self.outcome = self.outcome._replace(inform=inform)
-            return
-        restated = self.intervals.on(self.points, seeking=self.is_seeking)
+        if self.spent and min(seconds, iterations) <= 0:
+            self.end(Inform.TIME_LIMIT if iterations > 0 else Inform.ITERATION_LIMIT)
+            return False
+        try:
+            restated = self.intervals.on(self.points, seeking=self.is_seeking)
+        except InputError:  # A new point has an infinite coefficient, or is one too many.
+            self.end(Inform.NO_STEP)
+            return False
         inner = replace(restated.problem, start=start, lower=problem.lower, upper=problem.upper)
         time_limit = options.time_limit and max(seconds, np.finfo(float).tiny)
         options = replace(options, miter=iterations, time_limit=time_limit)
@@ -138,61 +131,40 @@ class _Exchange(Relay):
             options = replace(options, mode=options.mode // 10 * 10)
         elif options.absolute:
             inner = replace(inner, absolute=np.ones(inner.objectives.count, bool))
-        self.ncallf, self.ncallg = self.final.ncallf, self.final.ncallg
+        self.ncallf, self.ncallg, self.stray = self.final.ncallf, self.final.ncallg, None
         self.restated, self.outcome = restated, self.outcome._replace(findings=Findings())
         self.outcome = self.solve(inner, options, [self])
         self.spent += max(sum(self.outcome.iterations.values()), 1)
         self.final = self.as_written(self.outcome.final)
+        # If the rows have no room even on the points, there is no anchor to be found.
+        has_room = not self.is_seeking or (self.outcome.final.objective or 0) < 0
+        return self.stray is not None or (self.outcome.inform not in _FINAL and has_room)
 
-    def as_written(self, inner: Iterate, x: Vector | None = None) -> Iterate:
-        if self.is_seeking:
-            # Its objectives are the user's constraints, and its multipliers are not the user's.
-            unknown = infeasible_iterate(self.restated.problem, inner.x, np.zeros(0), Effort())
-            calls = inner.ncallf + inner.ncallg
-            inner = replace(unknown, ncallg=calls, step=inner.step, tilt=inner.tilt)
-        return super().as_written(inner, x)
-
-    def holds(self, x: Vector, constraints: Vector, inner: Iterate | None) -> bool:
-        is_vouched = inner is not None and inner.phase == 2
-        if is_vouched and (self.is_settled or (constraints[self.spanning] <= 0).all()):
-            return True
-        lenient = constraints - self.intervals.tolerances(x)[self.problem.objectives.count :]
-        if is_vouched:
-            return bool((lenient[self.spanning] <= 0).all())
-        return self.meets(
-            x, np.where(np.isin(np.arange(len(lenient)), self.spanning), lenient, constraints)
-        )
-
-    def iterate(self, iterate: Iterate) -> None:
-        written = self.as_written(iterate)
-        self.remember(written)
-        if self.is_seeking and self.anchor is not None:
-            raise StopRun
-        if written.phase == 1 and iterate.phase == 2 and self.latest and not self.is_seeking:
-            written = self.drawn_back(iterate, written) or self.as_written(iterate, self.latest.x)
-            self.latest = written
-        self.report(written)
-
-    def remember(self, iterate: Iterate) -> None:
-        if iterate.phase == 2:
-            self.latest = iterate
-            if self.room(iterate) > (self.room(self.anchor) if self.anchor else 0):
-                self.anchor = iterate
-
-    def room(self, iterate: Iterate) -> float:
-        return -float(iterate.values.constraints[self.spanning].max(initial=-np.inf))
-
-    def drawn_back(self, inner: Iterate, written: Iterate) -> Iterate | None:
-        """The point towards the anchor at which the intervals hold again, if one is found."""
-        if written.phase == 2 or self.anchor is None:
+    def more_points(self) -> Points | None:
+        """None ends the run, with its verdict put right."""
+        x = self.final.x if self.stray is None else self.stray
+        more = self.intervals.refined(self.points, x)
+        if more is None and self.stray is None:
+            if not self.is_seeking and (more := self.polished()) is not None:
+                return more
+            self.is_settled = not self.is_seeking
+            self.final = self.as_written(self.outcome.final)
+        elif more is None or more is self.points or self.refinements >= _MOST_REFINEMENTS:
+            if self.stray is not None or more is not self.points or self.final.phase == 1:
+                self.end(Inform.NO_STEP)
             return None
-        over, under = (each.values.constraints[self.spanning] for each in (written, self.anchor))
-        estimate = np.max(over / (over - under), where=~(over <= 0), initial=0)
-        for share in estimate * np.array(_DRAWN_BACK):
-            if not 0 < share < 1:
-                break
-            x = written.x + share * (self.anchor.x - written.x)
-            drawn = self.as_written(inner, np.clip(x, self.problem.lower, self.problem.upper))
-            if drawn.phase == 2:
-                return drawn
-        return None
+        return more
+
+    def polished(self) -> Points | None:
+        final = self.final
+        if (
+            self.outcome.inform != Inform.SOLVED
+            or not final.objective
+            or self.polishes == _POLISHES
+        ):
+            return None
+        prices = abs(np.concatenate(final.multipliers) / final.objective)
+        prices[: self.problem.objectives.count] = 0
+        more = self.intervals.refined(self.points, final.x, _UNDUE_GAIN / prices)
+        self.polishes += 1
+        return None if more is self.points else more

@@ -16,7 +16,6 @@ from fsqp_cli.graph.indexing import Integers, distinct
 from fsqp_cli.graph.operations import WORST, Kind
 from fsqp_cli.graph.restating.copying import AllRows
 from fsqp_cli.graph.restating.kinks import without_kinks
-from fsqp_cli.graph.restating.peaks import SCAN
 from fsqp_cli.graph.restating.worst_cases import WorstCases, WorstFunctions
 from fsqp_cli.graph.stages import below
 
@@ -45,8 +44,14 @@ def over_intervals(formulation: Formulation) -> Assembled:
         cases = WorstCases(graph, rows.nodes)
     for block in builder.blocks:
         block.cases = cases  # So that each x is scanned once.
-    intervals = _Intervals(formulation, rows, cases)
-    intervals.refuse_undefined_constants(np.clip(problem.start, problem.lower, problem.upper))
+    start = np.clip(problem.start, problem.lower, problem.upper)
+    if undefined := cases.undefined_constant(start):
+        node, index = undefined
+        raise (graph.place_of_kink(node) or assembled.sections[0].place).error(
+            f"this is undefined or infinite at {graph.index_names[node]} = {index:g}",
+            "Leave that point out of the interval, or give it a value with 'if'.",
+        )
+    intervals = _Intervals(formulation, rows, cases, start)
     first, origins = intervals.first
     return assembled._replace(
         problem=replace(problem, restatement=intervals),
@@ -84,30 +89,26 @@ class _Builder(BlockBuilder):
 
 
 class _Intervals(Intervals):
-    def __init__(self, formulation: Formulation, rows: AllRows, cases: WorstCases) -> None:
+    def __init__(
+        self, formulation: Formulation, rows: AllRows, cases: WorstCases, start: Vector
+    ) -> None:
         self._formulation, self._rows, self._cases = formulation, rows, cases
         self._holders, self._held = _rows_and_cases(formulation.graph, rows.nodes, cases.nodes)
         self.rows = np.isin(np.arange(len(rows.nodes)), self._holders)
-        count = len(cases.nodes)
-        steps = np.clip(_STEPS_PER_VARIABLE * formulation.graph.n, _FEWEST_STEPS, _MOST_STEPS)
-        grid = np.linspace(0, 1, max(min(steps, _FIRST_POINTS // count), 4) + 1)
-        self.first_points = Points(np.arange(count).repeat(len(grid)), np.tile(grid, count))
+        self.first_points = self._first_points(start)
 
-    def refuse_undefined_constants(self, x: Vector) -> None:
-        """Such as log(t) at 0, which no choice of the variables would mend."""
-        known = self._cases.scan(x).known
-        for profiles in self._cases.profiles:
-            shares = SCAN[self._cases.undefined_constants(profiles)]
-            # A branch that is not taken may be undefined.
-            for case, at in np.argwhere(~np.isfinite(profiles.heights(known, shares)))[:1].tolist():
-                graph, node = self._cases.graph, int(profiles.nodes[case])
-                index, place = profiles.indices(known, shares[[at]]), graph.place_of_kink(node)
-                assert place is not None
-                where = f"{graph.index_names[node]} = {index[case, 0]:g}"
-                raise place.error(
-                    f"this is undefined or infinite at {where}",
-                    "Leave that point out of the interval, or give it a value with 'if'.",
-                )
+    def _first_points(self, start: Vector) -> Points:
+        """An even grid, and a geometric one too for an interval that spans decades."""
+        cases, known = self._cases, self._cases.scan(start).known
+        count = len(cases.nodes)
+        steps = np.clip(_STEPS_PER_VARIABLE * cases.graph.n, _FEWEST_STEPS, _MOST_STEPS)
+        grid = np.linspace(0, 1, max(min(steps, _FIRST_POINTS // count), 4) + 1)
+        ends = np.concatenate([each.indices(known, grid[[0, -1]]) for each in cases.profiles])
+        ratios = ends[:, 1] / ends[:, 0]
+        wide = np.flatnonzero((ratios > len(grid)) & np.isfinite(ratios))
+        geometric = (ratios[wide, None] ** grid - 1) / (ratios[wide, None] - 1)
+        owners = np.append(np.arange(count), wide).repeat(len(grid))
+        return _in_order(Points(owners, np.append(np.tile(grid, count), geometric)))
 
     @cached_property
     def first(self) -> tuple[Assembled, Rows]:
@@ -138,18 +139,20 @@ class _Intervals(Intervals):
         lowered = self._cases.supposing(scan, scan.known[self._cases.nodes] - scan.tolerances)
         return abs(self._values(scan.known) - self._values(lowered))
 
-    def refined(self, points: Points, x: Vector) -> Points | None:
+    def refined(self, points: Points, x: Vector, allowed: Vector | None = None) -> Points | None:
         cases, rows, scan = self._cases, self._rows, self._cases.scan(x)
         firsts = points.cases.searchsorted(np.arange(len(cases.nodes)))
         seen, true = np.maximum.reduceat(cases.heights(scan, points), firsts), scan.peaks.highest()
-        is_missed = true - seen > _MARGIN * scan.tolerances
+        is_missed = true - seen > (_MARGIN * scan.tolerances if allowed is None else 0)
         before = self._values(cases.supposing(scan, seen))
         after = self._values(cases.supposing(scan, np.where(is_missed, true, seen)))
         # How far each row is from counting: an inequality from 0, an objective from the largest.
         level = np.where(rows.is_objective, before[rows.is_objective].max(initial=-np.inf), 0)
         room = np.where(rows.is_equality, 0, level - np.maximum(before, after))
         change = abs(after - before)
-        if not (~(room > change) & (after != before)).any():
+        if allowed is not None:
+            change[~(change > allowed)] = 0
+        if not (~(room > change) & (after != before) & (change != 0)).any():
             return None
         is_wanted = np.zeros(len(cases.nodes), bool)
         is_wanted[self._held[~(room > _NEAR * change)[self._holders]]] = True
@@ -198,6 +201,9 @@ def _with_points_around(points: Points, peaks: Points) -> Points:
         for neighbours in (own[after - 1], own[after]):
             shares.append((centres[:, None] + np.outer(neighbours - centres, _AROUND)).ravel())
             cases.append(np.full(len(shares[-1]), case))
-    every = Points(np.concatenate(cases), np.concatenate(shares))
+    return _in_order(Points(np.concatenate(cases), np.concatenate(shares)))
+
+
+def _in_order(every: Points) -> Points:
     once = distinct(*every)[0]
     return Points(every.cases[once], every.shares[once])

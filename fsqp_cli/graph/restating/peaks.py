@@ -8,8 +8,10 @@ import numpy as np
 from fsqp_cli.core.problem import Matrix, Rows, Vector
 
 #: Two points fall on any feature of a thousandth of the interval. Those near 0 serve an index
-#: that spans decades, such as a frequency.
-SCAN = np.union1d(np.linspace(0, 1, 2049), np.geomspace(1e-9, 1e-2, 141))
+#: that spans decades, such as a frequency, and those near either end a row that is 0 there.
+SCAN = np.unique(
+    [*np.linspace(0, 1, 2049), *np.geomspace(1e-9, 1e-2, 141), *(1 - 0.25 ** np.arange(6, 15))]
+)
 
 _MOST_PEAKS = (
     500  # For each function. It takes noise, or all that the scan can resolve, to have more.
@@ -21,6 +23,10 @@ _OVERSHOOT = 4
 _CLOSE, _EVEN, _LOOKS = np.array([-1, 0, 1]) / 256, np.linspace(0, 1, 17), 14
 #: A function that still rises this close to an end is highest there.
 _AT_END = 1e-8
+#: A peak is a pole if, this close on both sides, it has fallen by so many times the precision and
+#: by such a share of its height. No kink or jump does that.
+_BESIDE, _POLE, _STEEP = 1e-13, 1e7, 1e-2
+_NEIGHBOURS = np.arange(-1, 2)
 
 
 class Peaks(NamedTuple):
@@ -38,7 +44,7 @@ def find_peaks(heights_at: Callable[[Vector], Matrix], scanned: Matrix, precisio
     """From each function's heights on SCAN, its peaks with their heights to that precision."""
     cases, places = _candidates(scanned, precision)
     # The best point of each, between its neighbours.
-    around = np.clip(places[:, None] + [-1, 0, 1], 0, len(SCAN) - 1)
+    around = np.clip(places[:, None] + _NEIGHBOURS, 0, len(SCAN) - 1)
     shares, heights = SCAN[around], scanned[cases[:, None], around]
     is_smooth = np.ones(len(cases), bool)
     is_open = np.isfinite(heights[:, 1])
@@ -52,7 +58,7 @@ def find_peaks(heights_at: Callable[[Vector], Matrix], scanned: Matrix, precisio
             points, each = look(shares[peaks], heights[peaks]), np.arange(len(peaks))
             seen = heights_at(points.ravel()).reshape(-1, *points.shape)[cases[peaks], each]
             best = seen.argmax(axis=1)
-            around = np.clip(best[:, None] + [-1, 0, 1], 0, points.shape[1] - 1)
+            around = np.clip(best[:, None] + _NEIGHBOURS, 0, points.shape[1] - 1)
             is_at_end = (points[each, best] == 0) | (points[each, best] == 1)
             is_inside = (around[:, 0] < best) & (best < around[:, 2])
             is_no_lower = seen[each, best] >= heights[peaks, 1] - precision[cases[peaks]]
@@ -63,6 +69,13 @@ def find_peaks(heights_at: Callable[[Vector], Matrix], scanned: Matrix, precisio
             is_open[peaks] = np.where(hits, ~(is_at_end & is_narrow), look is _closely)
             is_smooth[peaks[~hits]] = False
         is_open &= np.isfinite(heights[:, 1])
+    if len(sharp := np.flatnonzero(shares[:, 2] - shares[:, 0] < _BESIDE)):
+        points = np.clip(shares[sharp, 1:2] + [-_BESIDE, _BESIDE], 0, 1)
+        seen = heights_at(points.ravel()).reshape(-1, *points.shape)
+        fall = heights[sharp, 1] - seen[cases[sharp], np.arange(len(sharp))].max(axis=1)
+        heights[
+            sharp[fall > _POLE * precision[cases[sharp]] + _STEEP * abs(heights[sharp, 1])], 1
+        ] = np.inf
     return Peaks(cases, shares[:, 1], heights[:, 1])
 
 
@@ -79,7 +92,7 @@ def _closely(shares: Matrix, heights: Matrix) -> Matrix:
     top = shares[:, 1] + (up * steps[:, 1] + down * steps[:, 0]) / (2 * (up - down))
     top = np.where(np.isfinite(top), top, shares[:, 1])
     points = top[:, None] + steps.sum(axis=1, keepdims=True) * _CLOSE
-    return np.clip(points, shares[:, :1], shares[:, 2:])
+    return np.asarray(np.clip(points, shares[:, :1], shares[:, 2:]))
 
 
 def _candidates(scanned: Matrix, precision: Vector) -> tuple[Rows, Rows]:

@@ -158,7 +158,10 @@ def _with_coefficients(
         stage = stage.part(is_needed[stage.nodes])
         given = np.full(stage.operands.shape, ONE)
         if stage.code == SUM:
-            stage, given = stage._replace(operands=bases[stage.operands]), coefficients[stage.operands]
+            stage, given = (
+                stage._replace(operands=bases[stage.operands]),
+                coefficients[stage.operands],
+            )
         is_needed[stage.operands] = True
         steps.append((stage, given))
     return [step for step in reversed(steps) if len(step[1])]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsqp_cli.core.problem import Functions, Mask, Matrix, Rows, Vector
+from fsqp_cli.core.problem import Functions, Matrix, Rows, Vector
 from fsqp_cli.core.restatements import Points
 from fsqp_cli.graph import limits
 from fsqp_cli.graph.elementwise import ONE
@@ -28,6 +28,9 @@ _FINER = 0.05
 # Cases that are evaluated together share the overhead, but each is computed at all their points.
 _TOGETHER = 8
 _KEPT_NODES = 2000  # Up to this many, what the scan has in common for every x is kept.
+#: A function of the index has a pole where it is this many times its usual size.
+_WILD = 1e12
+_ENDS = np.array([0.0, 1.0])
 _SAMPLE = slice(len(SCAN) // 16, None, len(SCAN) // 16)
 
 
@@ -63,17 +66,24 @@ class WorstCases:
         self.size = sum(each.size for each in self.profiles)
         limits.INTERVAL_OPERATIONS.check(self.size)
         self._sheets = {p: p.fixed_sheet(SCAN) for p in self.profiles if self.size <= _KEPT_NODES}
-        self._undefined = {p: ~np.isfinite(s).all(axis=0) for p, s in self._sheets.items()}
         self._samples = {p: p.fixed_sheet(SCAN[_SAMPLE]) for p in self.profiles}
         self._writing = threading.Lock()  # To those sheets.
         self._last: Scan | None = None
 
-    def undefined_constants(self, profiles: Profiles) -> Mask:
-        """The points of the scan at which a node that depends on the index alone is not finite."""
-        if profiles in self._undefined:
-            return self._undefined[profiles]
-        blocks = np.array_split(SCAN, profiles.size // _KEPT_NODES + 1)
-        return np.hstack([~np.isfinite(profiles.fixed_sheet(b)).all(axis=0) for b in blocks])
+    def undefined_constant(self, x: Vector) -> tuple[int, float] | None:
+        """A case and an index at which it fails for the index's sake alone, as log(t) does at 0."""
+        scan = self.scan(x)
+        failing = scan.peaks.heights == np.inf
+        for profiles, cases, shares in self.split(Points(*(p[failing] for p in scan.peaks[:2]))):
+            # A term that goes to -inf makes no peak, so the ends are tried too.
+            ends = np.argwhere(profiles.heights(scan.known, _ENDS) == -np.inf)
+            cases, shares = np.append(cases, ends[:, 0]), np.append(shares, _ENDS[ends[:, 1]])
+            usual = _usual(abs(profiles.fixed_sheet(SCAN[_SAMPLE])))[:, None]
+            is_tame = abs(profiles.fixed_sheet(shares)) <= _WILD * (1 + usual)
+            for at in np.flatnonzero(~is_tame.all(axis=0))[:1]:
+                index = profiles.indices(scan.known, shares[[at]])[cases[at], 0]
+                return int(profiles.nodes[cases[at]]), float(index)
+        return None
 
     def scan(self, x: Vector) -> Scan:
         last = self._last
@@ -91,7 +101,10 @@ class WorstCases:
                 evaluate(step, known[:, None])
                 continue
             scanned = step.heights(known, SCAN, self._sheets.get(step))
-            sizes = _usual(abs(scanned[:, _SAMPLE])), _usual(step.magnitudes(known, self._samples[step]))
+            sizes = (
+                _usual(abs(scanned[:, _SAMPLE])),
+                _usual(step.magnitudes(known, self._samples[step])),
+            )
             tolerances.append(np.maximum(_TOLERANCE * sizes[0], _ROUNDING * sizes[1]))
             peaks = find_peaks(partial(step.heights, known), scanned, _FINER * tolerances[-1])
             highest = peaks.highest()

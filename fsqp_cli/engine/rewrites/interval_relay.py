@@ -1,0 +1,102 @@
+"""Judging each iterate on the whole of its intervals.
+
+An iterate may hold at the points and fail between them. It is then drawn back towards an anchor,
+which holds with room to spare. So the user sees feasible iterates, and each run starts from one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fsqp_cli.core.events import Iterate, Listener, StopRun
+from fsqp_cli.core.options import Options
+from fsqp_cli.core.problem import Problem, Vector
+from fsqp_cli.core.restatements import Intervals
+from fsqp_cli.engine.evaluation.model import Effort
+from fsqp_cli.engine.rewrites.relay import Relay
+from fsqp_cli.engine.snapshot import infeasible_iterate
+
+# Convex rows hold once a point is drawn back by the first multiple of the linear estimate.
+_DRAWN_BACK = (1.0, 4.0)
+#: A run that fails by this many tolerances, a fifth of a row's size, has been misled by its points.
+_ASTRAY = 1e8
+
+
+class IntervalRelay(Relay):
+    def __init__(
+        self,
+        problem: Problem,
+        options: Options,
+        listeners: Sequence[Listener],
+        intervals: Intervals,
+    ) -> None:
+        super().__init__(problem, options, listeners, intervals.on(intervals.first_points))
+        self.intervals = intervals
+        #: Which constraints are inequalities over intervals.
+        self.spans = intervals.rows[problem.objectives.count :].copy()
+        self.spans[problem.inequalities.count :] = False
+        #: Whether an anchor is being sought, and whether the points miss nothing that matters.
+        self.is_seeking = self.is_settled = False
+        #: The iterate that holds with the most room, and the latest that holds.
+        self.anchor: Iterate | None = None
+        self.latest: Iterate | None = None
+        #: Where the run was broken off for failing by too much.
+        self.stray: Vector | None = None
+        self.may_stray = False
+
+    def as_written(self, inner: Iterate, x: Vector | None = None) -> Iterate:
+        if self.is_seeking:
+            # Its objectives are the user's constraints, and its multipliers are not the user's.
+            unknown = infeasible_iterate(self.restated.problem, inner.x, np.zeros(0), Effort())
+            calls = inner.ncallf + inner.ncallg
+            inner = replace(unknown, ncallg=calls, step=inner.step, tilt=inner.tilt)
+        return super().as_written(inner, x)
+
+    def holds(self, x: Vector, constraints: Vector, inner: Iterate | None) -> bool:
+        is_vouched = inner is not None and inner.phase == 2
+        if is_vouched and (self.is_settled or (constraints[self.spans] <= 0).all()):
+            return True
+        lenient = constraints - np.where(self.spans, self.tolerances(x), 0)
+        return bool((lenient[self.spans] <= 0).all()) if is_vouched else self.meets(x, lenient)
+
+    def tolerances(self, x: Vector) -> Vector:
+        return self.intervals.tolerances(x)[self.problem.objectives.count :]
+
+    def iterate(self, iterate: Iterate) -> None:
+        written = self.as_written(iterate)
+        self.remember(written)
+        if self.is_seeking and self.anchor is not None:
+            raise StopRun
+        if written.phase == 1 and iterate.phase == 2 and self.latest and not self.is_seeking:
+            excess = written.values.constraints - _ASTRAY * self.tolerances(written.x)
+            if (excess[self.spans] > 0).any() and not self.may_stray:
+                self.stray = written.x
+                raise StopRun
+            written = self.drawn_back(iterate, written) or self.as_written(iterate, self.latest.x)
+            self.latest = written
+        self.report(written)
+
+    def remember(self, iterate: Iterate) -> None:
+        if iterate.phase == 2:
+            self.latest = iterate
+            if self.room(iterate) > (self.room(self.anchor) if self.anchor else 0):
+                self.anchor = iterate
+
+    def room(self, iterate: Iterate) -> float:
+        return -float(iterate.values.constraints[self.spans].max(initial=-np.inf))
+
+    def drawn_back(self, inner: Iterate, written: Iterate) -> Iterate | None:
+        """The point towards the anchor at which the intervals hold again, if one is found."""
+        if written.phase == 2 or self.anchor is None:
+            return None
+        over, under = (each.values.constraints[self.spans] for each in (written, self.anchor))
+        estimate = np.max(over / (over - under), where=~(over <= 0), initial=0)
+        for share in estimate * np.array(_DRAWN_BACK):
+            if not 0 < share < 1:
+                break
+            x = written.x + share * (self.anchor.x - written.x)
+            drawn = self.as_written(inner, np.clip(x, self.problem.lower, self.problem.upper))
+            if drawn.phase == 2:
+                return drawn
+        return None
