@@ -22,7 +22,7 @@ class Given(NamedTuple):
     """A set or a parameter, as it was read."""
 
     name: str
-    #: None for a set, whose members are its one list of indices.
+    #: None for a set, whose members are its indices, and for a column that cannot be read.
     numbers: Vector | None
     #: Along each axis. None counts from 1.
     indices: tuple[Sequence[Key] | None, ...]

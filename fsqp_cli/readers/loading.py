@@ -37,6 +37,8 @@ def _compile_yaml(source: Source, parameters: Mapping[str, object]) -> ProblemFi
     (formulation, expected, givens, warnings), shelf = _translated(source, outline, parameters)
     with shelf.blaming_infinities():
         assembled = compiled(formulation)
+    matrices = {given.name for given in givens if len(given.indices) > 1}
+    matrices |= {name for name, each in formulation.variables.items() if len(each.shape) > 1}
     return ProblemFile(
         assembled.problem,
         description=outline.texts.get("description", ""),
@@ -47,7 +49,7 @@ def _compile_yaml(source: Source, parameters: Mapping[str, object]) -> ProblemFi
         givens=tuple(givens),
         dropped_rows=shelf.dropped,
         objective_grid=assembled.objective_grid,
-        gradient_formulas=lambda: _gradient_formulas(source),
+        gradient_formulas=lambda: _gradient_formulas(source, matrices),
     )
 
 
@@ -133,9 +135,9 @@ def _outline(source: Source) -> Outline:
     return read_outline(read_yaml(source.document()))
 
 
-def _gradient_formulas(source: Source) -> Iterator[tuple[str, str]]:
+def _gradient_formulas(source: Source, matrices: set[str]) -> Iterator[tuple[str, str]]:
     from fsqp_cli.readers.yaml.formulas import gradient_formulas
 
     with _loading():
         outline = _outline(source)
-    return gradient_formulas(outline)
+    return gradient_formulas(outline, matrices)

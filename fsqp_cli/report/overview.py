@@ -1,16 +1,15 @@
 """How a problem file was understood, for `fsqp check`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from fsqp_cli.core.options import Options
-from fsqp_cli.core.problem import Problem, Vector
-from fsqp_cli.core.problem_file import Given, ProblemFile
+from fsqp_cli.core.problem import Problem
+from fsqp_cli.core.problem_file import ProblemFile
+from fsqp_cli.report.givens import show_givens
 from fsqp_cli.report.screen import Cell, Column, Screen, Styled
 from fsqp_cli.report.text import counted, digits, magnitude
-
-_MOST_ENTRIES = 8  # More would not fit on a line.
 
 
 def show_overview(screen: Screen, file: ProblemFile) -> None:
@@ -19,7 +18,7 @@ def show_overview(screen: Screen, file: ProblemFile) -> None:
     for text in filter(None, (file.description, file.citation)):
         screen.paragraph(text.strip(), "dim")
     screen.paragraph("\n" + "\n".join(_facts(file)))
-    _givens(screen, file.givens)
+    show_givens(screen, file.givens)
     with np.errstate(all="ignore"):
         outside = _variables(screen, problem)
         undefined = _objectives(screen, problem)
@@ -70,45 +69,6 @@ def _facts(file: ProblemFile) -> Iterator[str]:
         yield f"expected:     {digits(expected.objective)}"
     if expected and expected.local:
         yield f"local minima: {', '.join(map(digits, expected.local))}"
-
-
-def _givens(screen: Screen, givens: Sequence[Given]) -> None:
-    rows = [[given.name, _size(given), _entries(given), given.origin] for given in givens]
-    titles = ("parameter", "size", "value", "from")[: 3 + any(given.origin for given in givens)]
-    columns = [Column(title, True) for title in titles]
-    screen.list_table(columns, [row[: len(titles)] for row in rows], range(len(rows)))
-
-
-def _size(given: Given) -> str:
-    if given.numbers is None:
-        return f"set of {len(given.indices[0] or ())}"
-    return " by ".join(map(str, given.numbers.shape))
-
-
-def _entries(given: Given) -> str:
-    if given.numbers is None:
-        members = given.indices[0] or ()
-        return ", ".join("..." if i is None else str(members[i]) for i in _ends(len(members), 1))
-
-    def spelt(numbers: Vector, axis: int) -> str:
-        if not numbers.ndim:
-            return "none" if np.isnan(numbers) else digits(float(numbers))
-        keys = given.indices[axis]
-        parts = (
-            "..." if i is None else (f"{keys[i]}: " if keys else "") + spelt(numbers[i], axis + 1)
-            for i in _ends(len(numbers), len(given.indices))
-        )
-        return ("{%s}" if keys else "[%s]") % ", ".join(parts)
-
-    return spelt(given.numbers, 0)
-
-
-def _ends(count: int, ndim: int) -> list[int | None]:
-    """The positions to show. A header or a total that was read as data is at one of the ends."""
-    most = _MOST_ENTRIES if ndim == 1 else _MOST_ENTRIES // ndim
-    if count <= most:
-        return [*range(count)]
-    return [*range(most // 2), None, *range(count - max(most // 4, 1), count)]
 
 
 def _variables(screen: Screen, problem: Problem) -> int:

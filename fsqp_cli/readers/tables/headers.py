@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from fsqp_cli.core.places import Fault, label_from
@@ -88,6 +89,9 @@ def _under(grid: Grid, header: Row) -> Frame:
     below = [row for row in grid.top if row.line > header.line][:2]
     # One unknown word may be a mistyped value, but several cannot be data.
     has_units = len(below) == 2 and (_are_units(*below) or len(_words_above(*below)) > 1)
+    # Dashes alone stand for no unit, or rule the header off.
+    if len(below) == 2 and len(below[0].cells) > 1:
+        has_units |= not "".join(map(text_of, below[0].cells)).strip("-=")
     return Frame(grid, header, (below[0] if has_units else header).line, len(header.cells))
 
 
@@ -108,6 +112,16 @@ def frame_by_shape(grids: list[Grid], has_header: bool | None) -> Frame:
     grid = next(filter(_is_even, grids), lone)
     if grid.delimiter in (",", SPACES) and len(grids) > 1 and _is_one_column(lone, grid):
         grid = lone
+    frame = _frame_in(grid, has_header)
+    if grid.delimiter == GAPS and frame.header is None:
+        # Columns that are lined up with spaces may have just one between their headers.
+        with suppress(Fault):
+            spaced = _frame_in(grids[-1], has_header)
+            return spaced if spaced.header and spaced.width == frame.width else frame
+    return frame
+
+
+def _frame_in(grid: Grid, has_header: bool | None) -> Frame:
     width = _usual_width(grid)
     rows = [row for row in grid.top if not _is_comment(row)] or grid.top
     first = next((i for i, row in enumerate(rows) if _is_data(row, width)), None)

@@ -65,7 +65,7 @@ class Shelf:
             table = self._table(request)
             columns = self._columns(request)
             numbers = self._numbers(request, columns)
-            if request.column is not None:
+            if len(columns) == 1:
                 return Block(numbers[:, 0], self._row_labels(request))
             if len(columns) > 2 and len(numbers) > 1 and all(map(totals.is_sum, numbers)):
                 cause = f"{table.title(columns[-1])} looks like the sum of those before it"
@@ -160,6 +160,7 @@ class Shelf:
 
     def _labels(self, request: Request, column: int) -> list[str]:
         table = self._table(request)
+        table.refuse_labelled_totals(column)
         every = table.labels(column)
         rows = np.flatnonzero(self._kept_rows(table)).tolist()
         labels = [every[row] for row in rows]

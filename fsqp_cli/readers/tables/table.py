@@ -103,7 +103,8 @@ class Table:
         """With NaN where a value is missing."""
         if column not in self._numbers:
             self.read([column])
-            self._refuse_labelled_totals()
+            if not self._numbers:
+                self.refuse_labelled_totals(0)
             decimal = self.layout.decimal or self._decimal_sign(column)
             values = [cells.number(cell, decimal) for cell in self._cells[column]]
             numbers = np.array(values, float)
@@ -135,10 +136,9 @@ class Table:
             return True
         return totals.ends_in_totals(text_of(label), [np.array(each, float) for each in every])
 
-    def _refuse_labelled_totals(self) -> None:
-        for line, label in (
-            zip(self.lines, self._cells[0], strict=True) if not self._numbers else ()
-        ):
+    def refuse_labelled_totals(self, column: int) -> None:
+        self.read([column])
+        for line, label in zip(self.lines, self._cells[column], strict=True):
             if isinstance(label, str) and label[:1].isalpha() and totals.TOTAL.fullmatch(label):
                 raise Fault(f"row {line} looks like a total, not like data", DELETE_TOTALS)
 

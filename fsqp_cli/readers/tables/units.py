@@ -11,7 +11,7 @@ _PLAIN = (
 )
 _FACTOR = rf"(?:[pnuµμmcdhkMGT]?(?:{_PREFIXED})|{_PLAIN})(?:\^?-?[1-4]|⁻?[¹²³⁴])?"
 _UNIT = re.compile(rf"[(\[].*[)\]]|(?:1/)?{_FACTOR}(?:(?: per |[ /*·.]){_FACTOR}){{0,4}}")
-_TRAILING = re.compile(r"\s*[(\[{].*|\s+(?:/|in)\s+.*|,\s.*", re.DOTALL)
+_TRAILING = re.compile(r"\s*[(\[{（【].*|\s+(?:/|in)\s+.*|,\s.*", re.DOTALL)
 
 
 def is_unit(text: str) -> bool:

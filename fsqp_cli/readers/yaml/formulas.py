@@ -26,19 +26,19 @@ _MOST_TOKENS, _DEEPEST = 300, 10
 _LONGEST = 400
 
 
-def gradient_formulas(outline: Outline) -> Pairs:
+def gradient_formulas(outline: Outline, matrices: set[str]) -> Pairs:
     """Pairs such as `d f1 / d x[1]` and `2*x[1]`."""
     declared = {*outline.parameters, *outline.variables, *outline.definitions}
     varying = _varying_names(outline)
     for name, body in outline.objectives:
-        yield from _Formulas(declared, varying).of(name, body)
+        yield from _Formulas(declared, matrices, varying).of(name, body)
     for name, body in outline.constraints:
-        yield from _Formulas(declared, varying).of(name, body, is_row=True)
+        yield from _Formulas(declared, matrices, varying).of(name, body, is_row=True)
     for definition, free in _varying_arguments(outline, varying).items():
         name, arguments = definition.name, definition.arguments
         head = f"{name}({', '.join(arguments)})" if arguments else name
         visible = varying.intersection(definition.body.words()).difference(arguments) | free
-        yield from _Formulas(declared, visible).of(head, definition.body)
+        yield from _Formulas(declared, matrices, visible).of(head, definition.body)
 
 
 def _varying_names(outline: Outline) -> set[str]:
@@ -80,13 +80,19 @@ def _calls(root: Node) -> Iterator[syntax.Call]:
 
 
 class _Formulas:
-    def __init__(self, declared: set[str], varying: set[str]) -> None:
-        self.declared, self.varying = declared, varying
+    def __init__(self, declared: set[str], matrices: set[str], varying: set[str]) -> None:
+        self.declared, self.matrices, self.varying = declared, matrices, varying
         #: What each symbol that can vary stands for.
         self.parts: dict[Any, Node] = {}
 
     def of(self, name: str, body: Node, is_row: bool = False) -> list[tuple[str, str]]:
         words = body.words()
+        # SymPy would let the factors of a matrix product change places.
+        is_whole = (
+            word in self.matrices and after != "[" for word, after in pairwise([*words, ""])
+        )
+        if "'" in words or "@" in words or any(is_whole):
+            return [(f"d {name}", "(not shown for products of arrays)")]
         depths = accumulate((word == "(") - (word == ")") for word in words)
         if len(words) <= _MOST_TOKENS and max(depths) <= _DEEPEST:
             with suppress(RecursionError):

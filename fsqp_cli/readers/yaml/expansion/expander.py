@@ -1,6 +1,7 @@
 """Walking a syntax tree, for all members of a family at once, to add it to the graph."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -99,8 +100,7 @@ class Expander:
             return self.calls.value(names.definitions[name], [])
         # An undeclared E is more likely a forgotten parameter than Euler's number.
         spelling = name.lower() if len(name) > 1 else name
-        is_taken = name in names.kinds or name in names.definitions or name in names.faulty
-        if spelling in CONSTANTS and not is_taken:
+        if spelling in CONSTANTS and not names.has(name):
             return CONSTANTS[spelling]
         raise misuse.of_name(node, scope, names)
 
@@ -110,6 +110,8 @@ class Expander:
 
     def _index(self, node: syntax.Index, scope: Scope) -> Operand:
         array = self._named(node, scope)
+        if node.name in self.names.lone_columns and node.words()[-3:] == [",", "1", "]"]:
+            node = replace(node, indices=node.indices[:-1])
         if not isinstance(array, Array) or array.ndim != len(node.indices):
             raise misuse.of_value(node, array)
         inner = scope.wanting(False)

@@ -54,9 +54,12 @@ def define_givens(
         given = overrides.get(name, written)
         data.define(name, data.value(given) if isinstance(given, Constant) else given)
         if isinstance(given, Constant) and isinstance(given.content, Request):
-            origins[name] = quoted(given.content.file)
+            origins[name], table = quoted(given.content.file), names.values[name]
+            if given.content.column is None and isinstance(table, Array) and table.ndim == 1:
+                names.lone_columns.add(name)
     define_sets(all_of_them=True)
-    return [_shown(name, value, origins.get(name, "")) for name, value in names.values.items()]
+    shown = [_shown(name, value, origins.get(name, "")) for name, value in names.values.items()]
+    return shown + [Given(name, None, (), origins[name]) for name in names.faulty]
 
 
 def _columns(request: Request, data: Data) -> Iterator[tuple[str, Array | InputError, str]]:

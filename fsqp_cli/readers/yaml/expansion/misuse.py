@@ -123,7 +123,7 @@ def _guess(node: Reference, scope: Scope, names: Declarations) -> str:
         return f"Write '{parts[1]}[{parts[2]}]'."
     if any(name in (axis.labels or ()) for a in arrays.values() for axis in a.axes if axis):
         return f'In a formula a label has quotes: "{shortened(name)}".'
-    if name == "T" and node.tokens.words[node.start - 1] == "^":
+    if name.endswith("ᵀ") or (name == "T" and node.tokens.words[node.start - 1] == "^"):
         return _ELSEWHERE["transpose"]
     if name.lower() in _ELSEWHERE:
         return _ELSEWHERE[name.lower()]

@@ -83,9 +83,16 @@ class Declarations:
     values: dict[str, Operand] = field(default_factory=dict)
     #: The tables by label that leave out some entries.
     with_gaps: set[str] = field(default_factory=set)
+    #: The whole tables that have just one column. They are vectors, which also take `[i, 1]`.
+    lone_columns: set[str] = field(default_factory=set)
     #: Columns of data that cannot be read, which matters only if they are used.
     faulty: dict[str, InputError] = field(default_factory=dict)
     warnings: dict[Place, str] = field(default_factory=dict)
+
+    def has(self, name: str) -> bool:
+        return any(
+            name in each for each in (self.kinds, self.definitions, self.values, self.faulty)
+        )
 
     def builtin(self, node: Call, scope: Scope) -> str | None:
         """The built-in function that a call means, unless a declared name hides it."""

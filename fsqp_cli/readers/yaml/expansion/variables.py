@@ -11,7 +11,7 @@ from fsqp_cli.graph.formulation import Variable
 from fsqp_cli.graph.limits import VARIABLES
 from fsqp_cli.readers.yaml.expansion.arrays import Array, Axes, Operand, numeric
 from fsqp_cli.readers.yaml.expansion.data import Data, placed
-from fsqp_cli.readers.yaml.parsing import outline
+from fsqp_cli.readers.yaml.parsing import outline, syntax
 from fsqp_cli.readers.yaml.parsing.constants import Constant, Labelled, Listed
 
 _DEFAULTS = {"start": 0.0, "lower": -math.inf, "upper": math.inf, "scale": math.nan}
@@ -58,6 +58,11 @@ def _model(
         sets = content.entries if isinstance(content, Listed) else [written["index"]]
         if not 1 <= len(sets) <= _MOST_AXES:
             raise written["index"].place.error(f"index must list from 1 to {_MOST_AXES} sets")
+        for place, entry in sets if isinstance(content, Listed) else ():
+            is_word = isinstance(entry, syntax.Name) and not data.names.has(entry.name)
+            if is_word or isinstance(entry, float | syntax.Quoted):
+                fix = "List labels under 'sets', and name the set here. Write a range as 0..n."
+                raise place.error("this is no set, and an index lists a set for each axis", fix)
         axes = tuple(data.axis(each) for each in sets)
         return "index", Array.shaped(0.0, [axis.length for axis in axes], axes)
     if "size" in has:

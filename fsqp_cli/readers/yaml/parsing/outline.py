@@ -199,7 +199,7 @@ class _Reader:
         arguments = tuple(_checked_name(key, argument) for argument in listed)
         if len(set(arguments)) < len(arguments):
             raise key.error(f"two arguments of {quoted(name)} have the same name")
-        parser = Parser(_expression(value))
+        parser = Parser(_expression(_as_formula(value)))
         body = parser.whole()
         self.outline.warnings += doubts.about_formula(body)
         steering = frozenset(parser.steering)
@@ -264,6 +264,14 @@ def _statements(value: Value, letter: str) -> list[Statement]:
                 raise place.error(f"the name {quoted(name)} is empty or taken", "Choose another.")
             statements[name] = Statement(name, parse(_expression(body)))
     return list(statements.values())
+
+
+def _as_formula(value: Value) -> Value:
+    """A list that YAML has taken apart, such as `[x, y]`, as the formula that it was."""
+    entries = map(_as_formula, value.items) if isinstance(value, Items) and value.flow else ()
+    texts = [entry.text if isinstance(entry, Scalar) else "" for entry in entries]
+    is_whole = texts and all(texts)
+    return Scalar(value.document, value.offset, f"[{', '.join(texts)}]") if is_whole else value
 
 
 def _expression(value: Value) -> Scalar:

@@ -8,6 +8,10 @@ from fsqp_cli.readers.yaml.parsing.tokens import END, EXPONENT, KEYWORDS, NAME, 
 from fsqp_cli.readers.yaml.parsing.yaml_traps import DECIMAL_POINT
 
 ZIP = "Combine the vectors whole, as in sum(a*b), or index both: 'a[i]*b[i] for i in 1..len(a)'."
+_MEMBERSHIP = (
+    "'in' belongs to a 'for' clause. Loop over the smaller set, compare labels with == and !=, "
+    "or write a range of values as 'a <= x <= b'."
+)
 _RANGE = "Write a range as 1..n."
 _QUOTES = "Close the quotes around a label. For a transpose, put ' straight after the array."
 _FILE_SUFFIXES = ("csv", "tsv", "txt", "dat", "xlsx", "xlsm", "xls")
@@ -62,6 +66,12 @@ def diagnosis(tokens: Tokens, at: int, expected: str) -> tuple[str, str]:
         return cause, "Write 'A if CONDITION else B'. A filter goes after its 'for' clause."
     if word == "," and NUMBER.fullmatch(before) and NUMBER.fullmatch(after):
         return "a comma inside a number", f"{DECIMAL_POINT} A list needs [...]."
+    if word == "," and after in ("for", "forall", "∀"):
+        return cause, "Leave out the comma."
+    if before == ".." and word in ("]", ","):
+        return cause, "Give a slice both its ends, as in x[2..len(x)]."
+    if "in" in (word, after) and word in ("in", "not"):
+        return cause, _MEMBERSHIP
     if word == ",":
         return cause, "Put a list in [...], and give each objective or constraint its own entry."
     if word == "." and after == "T":
@@ -91,6 +101,9 @@ def _missing_operator(tokens: Tokens, at: int) -> tuple[str, str]:
     document, offset = tokens.position(at)
     if not document.text[:offset].rpartition("\n")[2].strip():
         return cause, "This line continues the one above. Start each entry of a list with '- '."
+    opened = next((w for w in reversed(tokens.words[:at]) if w in ("(", ")", "[", "]")), "")
+    if opened == "[" and NAME.match(before) and before[0].isupper() and len(before) > 1:
+        return cause, 'Put a label in quotes, as in x["New Brook"].'
     if before in _WRITTEN_BARE:
         return cause, f"Put the argument in brackets: {before}(...)."
     if called := _RAISED_FUNCTION.search(" ".join(tokens.words[max(at - 3, 0) : at])):
