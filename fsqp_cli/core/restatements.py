@@ -47,6 +47,15 @@ class WorstPoint(NamedTuple):
     value: float
 
 
+class Course(NamedTuple):
+    """An objective, in the sign that is minimised, along its interval."""
+
+    row: int
+    name: str
+    indices: Vector
+    values: Vector
+
+
 class Intervals(Restatement, ABC):
     """The worst cases over whole intervals that a problem's rows hold."""
 
@@ -73,6 +82,14 @@ class Intervals(Restatement, ABC):
 
         What matters is more than a tolerance, or else more than is `allowed` to some row.
         """
+
+    @abstractmethod
+    def unbounded_rows(self, points: Points, x: Vector) -> Rows:
+        """Those that are undefined or have a pole at x, somewhere along an interval."""
+
+    @abstractmethod
+    def courses(self, x: Vector) -> list[Course]:
+        """Of each objective that is just one worst case."""
 
     @abstractmethod
     def worst_points(self, x: Vector) -> list[WorstPoint]: ...

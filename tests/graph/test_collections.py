@@ -14,7 +14,10 @@ from tests.graph.oracle import Oracle
 from tests.readers.yaml.support import constraint_values
 
 TESTS = Path(__file__).parents[1]
-FILES = [*bundled_problems().values(), *sorted((TESTS / "cases").glob("*.yaml"))]
+#: The oracle knows no arrays, sets or intervals. Those have tests of their own against NumPy.
+BEYOND_THE_ORACLE = ("bands", "controller", "diet", "rebalance")
+FILES = [path for name, path in bundled_problems().items() if name not in BEYOND_THE_ORACLE]
+FILES += sorted((TESTS / "cases").glob("*.yaml"))
 
 
 @pytest.fixture(autouse=True)

@@ -43,14 +43,14 @@ def solve_on_intervals(
     outcome = exchange.concluded(exchange.outcome, exchange.final)
     findings, x, count = outcome.findings, outcome.final.x, problem.objectives.count
     findings.worst_points, findings.refinements = intervals.worst_points(x), exchange.refinements
-    values = np.append(problem.objectives.values(x), outcome.final.values.constraints)
-    for row in np.flatnonzero(intervals.rows & np.isnan(values))[:1].tolist():
+    for row in intervals.unbounded_rows(exchange.points, x)[:1].tolist():
         function = (
             Function("objective", row) if row < count else Function("constraint", row - count)
         )
         findings.undefined = Undefined(function, "value", x)
-        if outcome.inform not in _STOPPED:
-            return outcome._replace(inform=Inform.UNDEFINED)
+        inform = outcome.inform if outcome.inform in _STOPPED else Inform.UNDEFINED
+        final = replace(outcome.final, phase=1, feasible=False, objective=None)
+        return outcome._replace(inform=inform, final=final)
     return outcome
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fsqp_cli.core.problem import Functions, Rows, Vector
-from fsqp_cli.core.restatements import Intervals, Points, Restated, WorstPoint
+from fsqp_cli.core.restatements import Course, Intervals, Points, Restated, WorstPoint
 from fsqp_cli.graph.assembly import Assembled, assemble
 from fsqp_cli.graph.evaluation.functions import BlockBuilder
 from fsqp_cli.graph.formulation import Formulation
@@ -31,6 +31,8 @@ _MARGIN = 0.5
 _NEAR = 4
 #: Peaks within this many tolerances of the highest are reported with it.
 _AS_HIGH = 1e3
+#: One that is this near an end which is reported is the same peak, moved by rounding.
+_SAME_PEAK = 1e-6
 
 
 def over_intervals(formulation: Formulation) -> Assembled:
@@ -159,13 +161,34 @@ class _Intervals(Intervals):
         least = np.where(np.isfinite(true), seen - _NEAR * (true - seen), true)
         owners = scan.peaks.cases
         chosen = (is_wanted & is_missed)[owners] & (scan.peaks.heights >= least[owners])
-        more = _with_points_around(points, Points(owners[chosen], scan.peaks.shares[chosen]))
+        steps = _AROUND if allowed is None else np.append(_AROUND, 1 - _AROUND)
+        more = _with_points_around(points, Points(owners[chosen], scan.peaks.shares[chosen]), steps)
         return more if len(more.cases) > len(points.cases) else points
+
+    def unbounded_rows(self, points: Points, x: Vector) -> Rows:
+        scan = self._cases.scan(x)
+        cases = np.flatnonzero(scan.peaks.highest() == np.inf)
+        return self._holders[np.isin(self._held, [*cases, *self._cases.poles(scan, points).cases])]
+
+    def courses(self, x: Vector) -> list[Course]:
+        known, found = self._cases.scan(x).known, {}
+        for profiles in self._cases.profiles:
+            pairs = zip(profiles.indices(known, SCAN), profiles.heights(known, SCAN), strict=True)
+            found |= dict(zip(profiles.nodes.tolist(), pairs, strict=True))
+        rows, names = self._rows, self._cases.graph.index_names
+        return [
+            Course(row, names[node], found[node][0], rows.weights[row] * found[node][1])
+            for row, node in enumerate(rows.nodes.tolist())
+            if rows.is_objective[row] and node in found
+        ]
 
     def worst_points(self, x: Vector) -> list[WorstPoint]:
         scan = self._cases.scan(x)
         owners, shares, heights = scan.peaks
         chosen = heights >= (scan.peaks.highest() - _AS_HIGH * scan.tolerances)[owners]
+        for end in (0, 1):
+            has_end = np.isin(owners, owners[chosen & (shares == end)])
+            chosen &= ~has_end | (shares == end) | (abs(shares - end) > _SAME_PEAK)
         found: dict[int, list[float]] = {}
         for profiles, cases, part in self._cases.split(Points(owners[chosen], shares[chosen])):
             indices = profiles.indices(scan.known, part)[cases, np.arange(len(part))]
@@ -192,14 +215,14 @@ def _rows_and_cases(graph: Graph, roots: Integers, cases: Integers) -> tuple[Row
     return holders, held
 
 
-def _with_points_around(points: Points, peaks: Points) -> Points:
+def _with_points_around(points: Points, peaks: Points, steps: Vector) -> Points:
     cases, shares = [points.cases, peaks.cases], [points.shares, peaks.shares]
     for case in np.unique(peaks.cases).tolist():
         own = points.shares[slice(*points.cases.searchsorted([case, case + 1]))]
         centres = peaks.shares[peaks.cases == case]
         after = np.clip(own.searchsorted(centres), 1, len(own) - 1)
         for neighbours in (own[after - 1], own[after]):
-            shares.append((centres[:, None] + np.outer(neighbours - centres, _AROUND)).ravel())
+            shares.append((centres[:, None] + np.outer(neighbours - centres, steps)).ravel())
             cases.append(np.full(len(shares[-1]), case))
     return _in_order(Points(np.concatenate(cases), np.concatenate(shares)))
 

@@ -5,12 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsqp_cli.core.problem import Matrix, Rows, Vector
+from fsqp_cli.core.problem import Mask, Matrix, Rows, Vector
 
-#: Two points fall on any feature of a thousandth of the interval. Those near 0 serve an index
-#: that spans decades, such as a frequency, and those near either end a row that is 0 there.
+#: Two of these steps fall on any feature of a thousandth of the interval.
+_STEPS = 2048
+#: The points near 0 serve an index that spans decades, such as a frequency, and those near either
+#: end a row that is pinned to 0 there.
 SCAN = np.unique(
-    [*np.linspace(0, 1, 2049), *np.geomspace(1e-9, 1e-2, 141), *(1 - 0.25 ** np.arange(6, 15))]
+    [
+        *np.linspace(0, 1, _STEPS + 1),
+        *np.geomspace(1e-9, 1e-2, 141),
+        *(1 - 0.25 ** np.arange(6, 15)),
+    ]
 )
 
 _MOST_PEAKS = (
@@ -70,13 +76,16 @@ def find_peaks(heights_at: Callable[[Vector], Matrix], scanned: Matrix, precisio
             is_smooth[peaks[~hits]] = False
         is_open &= np.isfinite(heights[:, 1])
     if len(sharp := np.flatnonzero(shares[:, 2] - shares[:, 0] < _BESIDE)):
-        points = np.clip(shares[sharp, 1:2] + [-_BESIDE, _BESIDE], 0, 1)
-        seen = heights_at(points.ravel()).reshape(-1, *points.shape)
-        fall = heights[sharp, 1] - seen[cases[sharp], np.arange(len(sharp))].max(axis=1)
-        heights[
-            sharp[fall > _POLE * precision[cases[sharp]] + _STEEP * abs(heights[sharp, 1])], 1
-        ] = np.inf
+        found = Peaks(cases[sharp], shares[sharp, 1], heights[sharp, 1])
+        heights[sharp[are_poles(heights_at, found, precision)], 1] = np.inf
     return Peaks(cases, shares[:, 1], heights[:, 1])
+
+
+def are_poles(heights_at: Callable[[Vector], Matrix], peaks: Peaks, precision: Vector) -> Mask:
+    points = np.clip(peaks.shares[:, None] + [-_BESIDE, _BESIDE], 0, 1)
+    seen = heights_at(points.ravel()).reshape(-1, *points.shape)
+    fall = peaks.heights - seen[peaks.cases, np.arange(len(points))].max(axis=1)
+    return np.asarray(fall > _POLE * precision[peaks.cases] + _STEEP * abs(peaks.heights))
 
 
 def _evenly(shares: Matrix, heights: Matrix) -> Matrix:
@@ -102,6 +111,10 @@ def _candidates(scanned: Matrix, precision: Vector) -> tuple[Rows, Rows]:
     is_peak = (scanned > before) & (scanned >= after) & (fall > precision[:, None])
     # Where a function stops being defined, both edges are of interest.
     is_peak |= np.isposinf(scanned) & (fall > 0)
+    # A flat top at an end shows only over the whole of the first even step.
+    for end, step in ((0, SCAN <= 1 / _STEPS), (-1, SCAN >= 1 - 1 / _STEPS)):
+        top, bottom = scanned[:, step].max(axis=1), scanned[:, step].min(axis=1)
+        is_peak[:, end] |= (scanned[:, end] >= top - precision) & (top - bottom > precision)
     every, best = np.arange(len(scanned)), scanned.argmax(axis=1)
     for case in np.flatnonzero(is_peak.sum(axis=1) > _MOST_PEAKS):
         promise = np.where(is_peak[case], scanned[case] + _OVERSHOOT * fall[case], -np.inf)

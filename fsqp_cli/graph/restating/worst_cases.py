@@ -15,7 +15,7 @@ from fsqp_cli.graph.graph import Graph
 from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.graph.operations import SHARE, WORST
 from fsqp_cli.graph.restating.copying import Copy
-from fsqp_cli.graph.restating.peaks import SCAN, Peaks, find_peaks
+from fsqp_cli.graph.restating.peaks import SCAN, Peaks, are_poles, find_peaks
 from fsqp_cli.graph.restating.profiles import Profiles, evaluate
 from fsqp_cli.graph.stages import Stage, below, stages
 
@@ -138,6 +138,18 @@ class WorstCases:
             columns, places = np.unique(shares, return_inverse=True)
             parts.append(profiles.heights(scan.known, columns)[cases, places])
         return np.concatenate(parts)
+
+    def poles(self, scan: Scan, points: Points) -> Points:
+        """Those of the points that lie on a pole, which has since become too thin for the scan."""
+        heights = self.heights(scan, points)
+        unseen = heights > (scan.peaks.highest() + scan.tolerances)[points.cases]
+        suspects, found = Points(*(part[unseen] for part in points)), []
+        for profiles, cases, shares in self.split(suspects):
+            precision = _FINER * scan.tolerances[np.isin(self.nodes, profiles.nodes)]
+            peaks = Peaks(cases, shares, heights[unseen][len(found) :][: len(cases)])
+            if len(cases):
+                found += are_poles(partial(profiles.heights, scan.known), peaks, precision).tolist()
+        return Points(*(part[np.array(found, bool)] for part in suspects))
 
     def on_points(self, points: Points) -> Copy:
         """The graph with each worst case taken over its points alone."""

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from fsqp_cli.core.problem_file import ProblemFile
+from fsqp_cli.core.restatements import Course, Intervals
 from fsqp_cli.core.result import Result
 from fsqp_cli.report.plots.canvas import COLOURS, GREY, INK, drawable, legend_below, literal
 
@@ -15,10 +16,30 @@ _LEAST_ROWS = 5
 def applies(file: ProblemFile, result: Result) -> bool:
     count = file.problem.objectives.count
     is_family = count >= _LEAST_ROWS or (count > 1 and file.objective_grid is not None)
-    return is_family and result.objective is not None
+    return result.objective is not None and (is_family or bool(_courses(file, result)))
+
+
+def _courses(file: ProblemFile, result: Result) -> list[Course]:
+    intervals = file.problem.restatement
+    with np.errstate(all="ignore"):
+        return intervals.courses(result.x) if isinstance(intervals, Intervals) else []
+
+
+def _draw_courses(axes: Axes, courses: list[Course], file: ProblemFile, result: Result) -> None:
+    names, level = file.problem.labels.objectives, float(drawable(result.objective))
+    sign, handles = -1 if file.problem.maximize else 1, []
+    for course, colour in zip(courses, cycle(COLOURS)):
+        line = drawable(course.indices), drawable(sign * course.values)
+        handles += axes.plot(*line, c=colour, label=literal(names[course.row]))
+    worst = axes.axhline(level, color=GREY, linestyle="--", lw=1, label="worst case")
+    axes.set(xlabel=literal(courses[0].name), ylabel="final value")
+    legend_below(axes, [*handles[: len(COLOURS)], worst])
 
 
 def draw(axes: Axes, file: ProblemFile, result: Result) -> None:
+    if courses := _courses(file, result):
+        _draw_courses(axes, courses, file, result)
+        return
     values = drawable([*result.objectives.values()])
     positions = np.arange(1, len(values) + 1)
     grid = drawable(positions if file.objective_grid is None else file.objective_grid)

@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 from scipy.ndimage import binary_dilation
 
 from fsqp_cli.core.problem import Matrix, Problem, Vector
+from fsqp_cli.core.restatements import Intervals
 from fsqp_cli.core.result import Result
 from fsqp_cli.report.marks import inequality_count
 from fsqp_cli.report.plots.canvas import COLOURS, GREY, INK, ORANGE, drawable, legend_below, literal
@@ -64,6 +65,8 @@ def _sampled(problem: Problem, lower: Vector, upper: Vector) -> _Samples:
     rows = np.arange(0 if total <= most else inequalities, total)[:most]
     # Large families get a coarser grid, so that drawing stays a matter of seconds.
     side = int(np.clip(math.sqrt(3e7 / (problem.objectives.count + total + 1)), 25, 161))
+    if isinstance(problem.restatement, Intervals):
+        side = 31  # Each point takes a scan of the intervals.
     xs, ys = np.linspace(lower, upper, side).T
     absolute = False if problem.absolute is None else problem.absolute
 

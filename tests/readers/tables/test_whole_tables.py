@@ -1,0 +1,126 @@
+"""Matrices, the `data` section and workbooks."""
+
+import io
+import sys
+
+import openpyxl
+import pytest
+
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.readers.loading import compile_source
+from fsqp_cli.readers.sources import Source
+from tests.readers.yaml.support import load, refusal
+
+REST = "\nvariables: {x: 0}\nminimize: x^2\n"
+
+
+def numbers(file):
+    return {g.name: g.numbers.tolist() for g in file.givens if g.numbers is not None}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "1,2\n3,4.5",
+        "a,b\n1,2\n3,4.5",
+        ",a,b\np,1,2\nq,3,4.5",
+        ",0,1\n0,1,2\n1,3,4.5",
+        '"a" "b"\n"p" 1 2\n"q" 3 4.5',
+        "a b\n1  2\n3  4.5",
+        "Plant,2024,2025\np,1,2\nq,3,4.5",
+        "Costs by plant\r\n\r\n;a;b\r\np;1;2\r\nq;3;4,5\r\n".encode("utf-16"),
+        "p\t1\t2\nq\t3\t4.5",
+    ],
+)
+def test_a_whole_table_is_a_matrix_without_its_labels(content):
+    file = load("parameters:\n  A: {csv: d.csv}\n  first: A[1, 1]" + REST, d=content)
+    assert (numbers(file), file.warnings) == ({"A": [[1, 2], [3, 4.5]], "first": 1}, ())
+
+
+def test_a_table_is_put_in_the_order_of_its_sets():
+    text = 'sets: {s: [q, p]}\nparameters:\n  A: {csv: d.csv}\n  v: A["p", "b"]' + REST
+    assert numbers(load(text, d=",a,b\np,1,2\nq,3,4")) == {"A": [[3, 4], [1, 2]], "v": 2}
+
+
+def test_data_names_each_numeric_column_and_declared_names_win():
+    content = "Site,Load (kN),Unit cost [$],max,k,bad\na,1,$2,3,4,5\nb,6,$7,8,9,?!"
+    file = load("data: d.csv\nparameters: {k: max(max)}" + REST, d=content)
+    assert numbers(file) == {"Load": [1, 6], "Unit_cost": [2, 7], "max": [3, 8], "k": 8}
+    assert "row 3 has '?!'" in refusal("data: d.csv\nparameters: {k: bad}" + REST, d=content)
+
+
+def test_a_key_column_is_a_set_that_lines_up_two_files():
+    text = "data: [{csv: a.csv, key: Food}, {csv: b.csv, key: Food}]\nparameters:\n  v: Cost @ Fat"
+    file = load(text + REST, a="Food,Cost\nOats,1\nEggs,10", b="Fat,Food\n5,Eggs\n2,Oats")
+    assert numbers(file)["v"] == 52
+
+
+def test_a_name_from_two_columns_is_refused_where_it_is_used():
+    text = "data: d.csv\nparameters: {v: Load}" + REST
+    assert "could be column 'Load (kN)'" in refusal(text, d="Load (kN),Load (lb)\n1,2")
+
+
+def test_rows_with_a_gap_are_dropped_from_all_columns_together():
+    text = "parameters:\n  t: {csv: d.csv, column: t}\n  y: {csv: d.csv, column: y%s}" + REST
+    content = "t,y,unused\n1,5,\n2,n/a,0\n,7,0\n4,8,0"
+    assert "'missing: drop'" in refusal(text % "", d=content)
+    file = load(text % ", missing: drop", d=content)
+    assert (numbers(file), file.dropped_rows) == ({"t": [1, 4], "y": [5, 8]}, {"d.csv": 2})
+
+
+def test_a_column_number_loses_no_row_of_a_file_with_no_header():
+    file = load("parameters: {y: {csv: d.csv, column: 2}}" + REST, d="1,2\n2,3\n3,4")
+    assert numbers(file) == {"y": [2, 3, 4]}
+
+
+@pytest.mark.parametrize("label", ["", "Summe", "合計"])
+def test_a_row_of_totals_is_known_by_its_value(label):
+    text, content = "data: {csv: d.csv%s}" + REST, f"name,y\na,1\nb,2\nc,6\n{label},9"
+    (warning,) = load(text % "", d=content).warnings
+    assert "row 5 looks like the total" in warning
+    file = load(text % ", footer: 1", d=content)
+    assert (numbers(file), file.warnings) == ({"y": [1, 2, 6]}, ())
+
+
+def test_a_sum_by_chance_is_no_total():
+    assert load("data: d.csv" + REST, d="t,y\n1,5\n2,7\n3,8").warnings == ()
+
+
+def test_a_total_is_no_label():
+    assert "like a total" in refusal("data: {csv: d.csv, key: k}" + REST, d="y,k\n1,a\n1,Total")
+
+
+def test_an_infinite_cell_is_blamed_on_its_row():
+    text = "data: d.csv\nvariables: {x: 0}\nminimize: sum((x - y)^2)"
+    assert "row 3 has 'inf' in column 'y'" in refusal(text, d="t,y\n1,2\n2,inf")
+
+
+def workbook():
+    book = openpyxl.Workbook()
+    for row in (["Trial of May"], [], ["Food", "Cost ($)"], ["Oats", 0.1], ["Eggs", "2.5"]):
+        book.active.append(row)
+    runs = book.create_sheet("Runs")
+    for row in (["t", "y"], [1, 1 / 3], [2, 5]):
+        runs.append(row)
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+def from_workbook(text, content):
+    return compile_source(Source("p.yaml", (text + REST).encode(), data={"b.xlsx": content}))
+
+
+def test_a_workbook_is_read_like_a_csv_file():
+    text = "data: b.xlsx\nparameters: {y: {xlsx: b.xlsx, sheet: runs, column: y}}"
+    assert numbers(from_workbook(text, workbook())) == {"Cost": [0.1, 2.5], "y": [1 / 3, 5]}
+
+
+def test_a_faulty_workbook_is_refused_with_the_cause(monkeypatch):
+    content = workbook()
+    with pytest.raises(InputError, match="The sheets are 'Sheet', 'Runs'"):
+        from_workbook("data: {xlsx: b.xlsx, sheet: Other}", content)
+    with pytest.raises(InputError, match="not a workbook that can be read"):
+        from_workbook("data: b.xlsx", content[:500])
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    with pytest.raises(InputError, match=r"pip install 'fsqp-cli\[xlsx\]'"):
+        from_workbook("data: b.xlsx", content)
