@@ -39,6 +39,9 @@ class Points(NamedTuple):
     cases: Rows
     shares: Vector
 
+    def chosen(self, which: Mask | Rows) -> "Points":
+        return Points(self.cases[which], self.shares[which])
+
 
 class WorstPoint(NamedTuple):
     row: int

@@ -108,6 +108,8 @@ class Relay(Listener):
         f = problem.objectives.values(x) if holds else values[:count]
         snecv = float(abs(np.split(constraints, np.cumsum(_counts(problem)))[2]).sum())
         holds = holds and bool(np.isfinite(f).all() and np.isfinite(snecv))
+        is_judged = is_own and inner.phase == 2
+        meets_equalities = inner.feasible if is_judged else snecv <= self.options.epseqn
         terms = f if problem.absolute is None else np.where(problem.absolute, abs(f), f)
         # The multiplier of an absolute value has a sign, which a worst case over it has not.
         weights = np.concatenate(inner.multipliers)
@@ -122,7 +124,7 @@ class Relay(Listener):
             values=RowValues(self.sign * f, constraints),
             violation=float(np.fmax.reduce(problem.violations(constraints), initial=0)),
             snecv=snecv,
-            feasible=holds and snecv <= self.options.epseqn,
+            feasible=holds and meets_equalities,
             multipliers=RowValues(multipliers[:count], multipliers[count:]),
             bound_multipliers=inner.bound_multipliers[:n],
             objective_gradient=inner.objective_gradient[:n],
@@ -173,6 +175,7 @@ class Relay(Listener):
             blocking=self._constraints(inner.blocking),
             bounds=[i for i in inner.bounds if i < n],
             runaway=[i for i in inner.runaway if i < n],
+            undetermined=[i for i in inner.undetermined if i < n],
             undefined=undefined,
             wrong_slope=wrong,
             redundant=self._constraints(inner.redundant),

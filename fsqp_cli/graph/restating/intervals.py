@@ -16,6 +16,7 @@ from fsqp_cli.graph.indexing import Integers, distinct
 from fsqp_cli.graph.operations import WORST, Kind
 from fsqp_cli.graph.restating.copying import AllRows
 from fsqp_cli.graph.restating.kinks import without_kinks
+from fsqp_cli.graph.restating.peaks import SCAN
 from fsqp_cli.graph.restating.worst_cases import WorstCases, WorstFunctions
 from fsqp_cli.graph.stages import below
 
@@ -162,7 +163,7 @@ class _Intervals(Intervals):
         owners = scan.peaks.cases
         chosen = (is_wanted & is_missed)[owners] & (scan.peaks.heights >= least[owners])
         steps = _AROUND if allowed is None else np.append(_AROUND, 1 - _AROUND)
-        more = _with_points_around(points, Points(owners[chosen], scan.peaks.shares[chosen]), steps)
+        more = _with_points_around(points, scan.peaks.points.chosen(chosen), steps)
         return more if len(more.cases) > len(points.cases) else points
 
     def unbounded_rows(self, points: Points, x: Vector) -> Rows:
@@ -171,7 +172,8 @@ class _Intervals(Intervals):
         return self._holders[np.isin(self._held, [*cases, *self._cases.poles(scan, points).cases])]
 
     def courses(self, x: Vector) -> list[Course]:
-        known, found = self._cases.scan(x).known, {}
+        known = self._cases.scan(x).known
+        found: dict[int, tuple[Vector, Vector]] = {}
         for profiles in self._cases.profiles:
             pairs = zip(profiles.indices(known, SCAN), profiles.heights(known, SCAN), strict=True)
             found |= dict(zip(profiles.nodes.tolist(), pairs, strict=True))
@@ -190,7 +192,7 @@ class _Intervals(Intervals):
             has_end = np.isin(owners, owners[chosen & (shares == end)])
             chosen &= ~has_end | (shares == end) | (abs(shares - end) > _SAME_PEAK)
         found: dict[int, list[float]] = {}
-        for profiles, cases, part in self._cases.split(Points(owners[chosen], shares[chosen])):
+        for profiles, cases, part in self._cases.split(scan.peaks.points.chosen(chosen)):
             indices = profiles.indices(scan.known, part)[cases, np.arange(len(part))]
             for node, index in zip(profiles.nodes[cases].tolist(), indices.tolist(), strict=True):
                 found.setdefault(node, []).append(index)
@@ -228,5 +230,4 @@ def _with_points_around(points: Points, peaks: Points, steps: Vector) -> Points:
 
 
 def _in_order(every: Points) -> Points:
-    once = distinct(*every)[0]
-    return Points(every.cases[once], every.shares[once])
+    return every.chosen(distinct(*every)[0].astype(np.intp))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fsqp_cli.core.problem import Mask, Matrix, Rows, Vector
+from fsqp_cli.core.restatements import Points
 
 #: Two of these steps fall on any feature of a thousandth of the interval.
 _STEPS = 2048
@@ -41,6 +42,10 @@ class Peaks(NamedTuple):
     cases: Rows
     shares: Vector
     heights: Vector
+
+    @property
+    def points(self) -> Points:
+        return Points(self.cases, self.shares)
 
     def highest(self) -> Vector:
         return np.maximum.reduceat(self.heights, np.flatnonzero(np.diff(self.cases, prepend=-1)))

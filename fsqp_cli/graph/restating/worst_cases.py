@@ -74,7 +74,7 @@ class WorstCases:
         """A case and an index at which it fails for the index's sake alone, as log(t) does at 0."""
         scan = self.scan(x)
         failing = scan.peaks.heights == np.inf
-        for profiles, cases, shares in self.split(Points(*(p[failing] for p in scan.peaks[:2]))):
+        for profiles, cases, shares in self.split(scan.peaks.points.chosen(failing)):
             # A term that goes to -inf makes no peak, so the ends are tried too.
             ends = np.argwhere(profiles.heights(scan.known, _ENDS) == -np.inf)
             cases, shares = np.append(cases, ends[:, 0]), np.append(shares, _ENDS[ends[:, 1]])
@@ -143,13 +143,14 @@ class WorstCases:
         """Those of the points that lie on a pole, which has since become too thin for the scan."""
         heights = self.heights(scan, points)
         unseen = heights > (scan.peaks.highest() + scan.tolerances)[points.cases]
-        suspects, found = Points(*(part[unseen] for part in points)), []
+        suspects = points.chosen(unseen)
+        found: list[bool] = []
         for profiles, cases, shares in self.split(suspects):
             precision = _FINER * scan.tolerances[np.isin(self.nodes, profiles.nodes)]
             peaks = Peaks(cases, shares, heights[unseen][len(found) :][: len(cases)])
             if len(cases):
                 found += are_poles(partial(profiles.heights, scan.known), peaks, precision).tolist()
-        return Points(*(part[np.array(found, bool)] for part in suspects))
+        return suspects.chosen(np.array(found, bool))
 
     def on_points(self, points: Points) -> Copy:
         """The graph with each worst case taken over its points alone."""
@@ -171,6 +172,7 @@ def _usual(sizes: Matrix) -> Vector:
 class WorstFunctions(Functions):
     """Rows as they were written, for reports. The engine is given them on points."""
 
+    without_hessian = ()
     #: Given once all the rows that will share it are known.
     cases: WorstCases
 
@@ -182,7 +184,13 @@ class WorstFunctions(Functions):
         return values if rows is None else values[rows]
 
     def gradients(self, x: Vector) -> Matrix:
+        return self._at_peaks(x).gradients(x)
+
+    def hessian(self, x: Vector, weights: Vector) -> Matrix:
+        """With each worst point held where it is."""
+        return self._at_peaks(x).hessian(x, weights)
+
+    def _at_peaks(self, x: Vector) -> Functions:
         with np.errstate(all="ignore"):
-            copy = self.cases.on_points(Points(*self.cases.scan(x).peaks[:2]))
-        block = BlockBuilder(copy.graph).functions(self._weights, copy.nodes[self._nodes])
-        return block.gradients(x)
+            copy = self.cases.on_points(self.cases.scan(x).peaks.points)
+        return BlockBuilder(copy.graph).functions(self._weights, copy.nodes[self._nodes])

@@ -165,6 +165,7 @@ def test_a_curve_is_scipys_inside_its_table_and_undefined_outside(name, curve, s
     x = np.linspace(1.7, 5, size)
     assert block.values(x) == approx(theirs(x))
     assert block.gradients(x).diagonal() == approx(theirs(x, 1))
+    assert block.hessian(x, np.ones(size)).diagonal() == approx(theirs(x, 2))
     assert np.isnan([block.values(x + 4), block.values(-x)]).all()
 
 
