@@ -3,8 +3,8 @@ description: The gains of a PI controller that best rejects a load, and is robus
 # The plant is 1/(1 + s)^3. The loop's response must keep a distance of 1/Ms from the point -1.
 parameters: {Ms: 1.4}
 variables:
-  kp: {start: 0.1, lower: 0}
-  ki: {start: 0.01, lower: 0}
+  kp: {start: 0.1, lower: 0, upper: 2}
+  ki: {start: 0.01, lower: 0, upper: 1}  # far larger gains also keep the distance, but are unstable
 definitions:
   re(w): (1 - 3*w^2)/(1 + w^2)^3
   im(w): (w^3 - 3*w)/(1 + w^2)^3
