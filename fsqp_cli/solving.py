@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -45,8 +46,9 @@ def solve_problem(problem: Problem, options: Options, listeners: Sequence[Listen
             error = cause
         error.fsqp_result = result  # type: ignore[attr-defined]
         raise error from error.__cause__
-    for listener in listeners:
-        listener.finished(result, outcome.final)
+    with suppress(KeyboardInterrupt):  # It may cut a long log short, but not cost the answer.
+        for listener in listeners:
+            listener.finished(result, outcome.final)
     return result
 
 

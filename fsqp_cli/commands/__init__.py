@@ -16,8 +16,9 @@ from typing import NoReturn
 import click
 
 from fsqp_cli.commands.exits import BAD_INPUT, INTERRUPTED, NOT_SOLVED
-from fsqp_cli.commands.signals import stop_on_signals
+from fsqp_cli.commands.signals import SIGNALS
 from fsqp_cli.core.errors import InputError
+from fsqp_cli.core.watch import is_work_left_behind
 from fsqp_cli.report.streams import warn
 from fsqp_cli.runs.blas import default_to_one_thread
 from fsqp_cli.version import __version__
@@ -73,7 +74,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     default_to_one_thread()
     if arguments is None:
         _collect_rarely()
-        stop_on_signals()
+        SIGNALS.listen()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -93,6 +94,11 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         code = NOT_SOLVED if isinstance(error, BrokenPipeError) else _complain(cause, BAD_INPUT)
         # Python would otherwise fail again, and loudly, as it flushes on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    if arguments is None and is_work_left_behind():
+        for stream in filter(None, (sys.stdout, sys.stderr)):
+            with suppress(OSError):
+                stream.flush()
+        os._exit(code)
     sys.exit(code)
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from fsqp_cli.commands.exits import INTERRUPTED, NOT_SOLVED, SOLVED
 from fsqp_cli.commands.outputs import deliver
+from fsqp_cli.commands.signals import SIGNALS
 from fsqp_cli.report.files import check_outputs, check_suffix
 from fsqp_cli.report.row_files import FORMATS, save_rows
 from fsqp_cli.report.rows import BAD_VERDICTS, Row, error_messages, is_complete
@@ -52,7 +53,8 @@ class ManyRuns:
 
         def save() -> None:
             if self.output:
-                save_rows(destination(self.output, is_complete(rows)), rows)
+                with SIGNALS.put_off():
+                    save_rows(destination(self.output, is_complete(rows)), rows)
 
         deliver(
             save,

@@ -43,10 +43,11 @@ def solve_from_starts(
         if log:
             screen = open_screen(request.plain)
             show_minima(screen, minima, problem.labels.components(), count)
-            if was_interrupted and not minima:
+            if was_interrupted and not minima and result["feasible"]:
                 screen.line(f"The best objective so far is {digits(result['objective'])}.")
         elif result["inform"] and not request.as_json:
             warn(result["message"])
 
-    deliver(show, lambda: run.deliver(lambda: result | {"minima": minima}, is_complete(rows)))
+    is_finished = is_complete(rows) and not finished.was_interrupted
+    deliver(show, lambda: run.deliver(lambda: result | {"minima": minima}, is_finished))
     return INTERRUPTED if was_interrupted else exit_code(result["status"])

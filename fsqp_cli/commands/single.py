@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from fsqp_cli.commands.outputs import deliver, input_files
+from fsqp_cli.commands.signals import SIGNALS
 from fsqp_cli.commands.start_point import read_start
 from fsqp_cli.core.events import Listener
 from fsqp_cli.core.options import Options
@@ -83,12 +84,15 @@ class SingleRun:
 
     def deliver(self, data: Callable[[], Mapping[str, object]], is_finished: bool) -> None:
         """Save and print the result. Its JSON, which can be large, is made only on request."""
-        request = self.request
-        text = json_text(data()) if request.output or request.as_json else ""
-        output = request.output and destination(request.output, is_finished)
+        request, text = self.request, cache(lambda: json_text(data()))
+
+        def save(path: Path) -> None:
+            with SIGNALS.put_off():
+                write_atomically(destination(path, is_finished), text().encode())
+
         deliver(
-            partial(write_atomically, output, text.encode()) if output else None,
-            partial(print, text, end="", flush=True) if request.as_json else None,
+            partial(save, request.output) if request.output else None,
+            (lambda: print(text(), end="", flush=True)) if request.as_json else None,
             self._trace.close if self._trace else None,
             partial(self._draw, is_finished),
         )

@@ -51,7 +51,7 @@ def command(
             from fsqp_cli.commands.many_starts import solve_from_starts
             from fsqp_cli.runs.runner import Runner
 
-            runner = Runner(jobs, scheduler, plain=run.request.plain)
+            runner = Runner(jobs, scheduler, plain=run.request.plain, keeps_unfinished=True)
             return solve_from_starts(run, runner, starts, seed or 0, listeners)
         result = run.solve(listeners)
         if result.inform and not has_log and not run.request.as_json:

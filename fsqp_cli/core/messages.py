@@ -166,7 +166,8 @@ class Ending:
                 "The point returned meets every constraint but the nonlinear equalities "
                 f"(SNECV {final.snecv:.2g}, epseqn {self.options.epseqn:.2g})."
             )
-        if self.inform == Inform.UNDEFINED and final.violation == 0:
+        is_unexamined = self.inform in (Inform.UNDEFINED, Inform.TIME_LIMIT, Inform.INTERRUPTED)
+        if is_unexamined and final.violation == 0:
             return "The point returned is not known to be feasible."
         return "The point returned is not feasible."
 

@@ -41,6 +41,8 @@ class Functions(ABC):
     without_gradient: Sequence[int] = ()
     #: Whether a person wrote the gradients, so that a failed search should check them.
     gradients_by_hand: bool = False
+    #: Whether it runs only our own code, which any thread may call.
+    is_compiled: bool = False
     #: The rows that `hessian` leaves out. None means all.
     without_hessian: Sequence[int] | None = None
 
@@ -75,7 +77,7 @@ class Functions(ABC):
 
 class NoFunctions(Functions):
     count = 0
-    linear = True
+    linear = is_compiled = True
 
     def values(self, x: Vector, rows: Rows | None = None) -> Vector:
         return np.zeros(0)

@@ -90,7 +90,9 @@ def first_iterate(run: Run, x: Vector, g: Vector) -> Linearisation | None:
     c = np.concatenate((g, model.values(run.problem.equalities, x)))
     run.start = x, c
     f = model.values(model.objectives, x)
-    start = model.linearise(Point(x, f, c)) if all_finite(c) and all_finite(f) else None
+    run.unreported = point = Point(x, f, c) if all_finite(c) and all_finite(f) else None
+    start = point and model.linearise(point)
+    run.unreported = None
     if start is not None:
         run.keep(Snapshot(model, start, model.meets_equalities(x, c, start.J)))
     return start

@@ -11,7 +11,7 @@ from fsqp_cli.core.options import Options
 from fsqp_cli.core.problem import Problem, Rows, Vector
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.evaluation.conflict import Conflict
-from fsqp_cli.engine.evaluation.model import Effort, Model, Stop
+from fsqp_cli.engine.evaluation.model import Effort, Model, Point, Stop
 from fsqp_cli.engine.iterations.state import Direction, State
 from fsqp_cli.engine.rewrites.pairs import Pairs
 from fsqp_cli.engine.snapshot import Snapshot, as_iterate, infeasible_iterate, solver_rows
@@ -22,12 +22,15 @@ class Run:
         self.problem, self.options, self.listeners = problem, options, listeners
         self.began = time.perf_counter()
         self.effort = Effort(deadline=self.began + (options.time_limit or np.inf))
-        self.model = Model(problem, options, self.effort)
         #: Opposite inequalities that are being solved as equalities.
         self.pairs: Pairs | None = None
         self.iterations = {1: 0, 2: 0}
         #: The point to report before there is any iterate, and what is known of c there.
-        self.start: tuple[Vector, Vector] = self.model.polytope.clip(problem.start), np.zeros(0)
+        inside = np.minimum(np.maximum(problem.start, problem.lower), problem.upper)
+        self.start: tuple[Vector, Vector] = inside, np.zeros(0)
+        #: What has been reached and is not yet an iterate: a first point that awaits its gradients,
+        #: or the state of an iteration that is seeking its next direction.
+        self.unreported: Point | State | None = None
         self.latest: Snapshot | None = None
         self.best: Snapshot | None = None
         #: The largest objective of phase 2 so far.
@@ -37,19 +40,28 @@ class Run:
         self.is_retrying = False
         self.conflict: Conflict | None = None
 
+    def build_model(self) -> None:
+        """This can take long, so it is part of the run, which can be stopped."""
+        self.model = Model(self.problem, self.options, self.effort)
+
     def merge(self, pairs: Pairs) -> None:
         self.pairs, self.problem = pairs, pairs.merged
-        self.model = Model(self.problem, self.options, self.effort)
+        self.build_model()
         self.start, self.latest, self.best = (self.start[0], np.zeros(0)), None, None
 
     def recorded(self, state: State, iterates: Iterator[Direction]) -> Iterator[Direction]:
         """The iterations, each one reported, for as long as the budget lasts."""
         try:
             for d0 in iterates:
+                self.unreported = None
                 self.record(state, d0)
                 yield d0
                 self.check_budget()
+                self.unreported = state
+            self.unreported = None
         except Stop as stop:
+            if stop.inform != Inform.TIME_LIMIT:
+                self.unreported = None
             if stop.inform == Inform.D0_FAILED:
                 self.record(state, None)
             raise
@@ -79,6 +91,18 @@ class Run:
             is_better = self.best is None or snapshot.F <= self.best.F
             if is_better and snapshot.is_feasible:
                 self.best = snapshot
+
+    def keep_unreported(self) -> None:
+        """When a run is cut short, the point that it had just reached may be its best."""
+        reached, latest = self.unreported, self.latest
+        if isinstance(reached, Point):
+            model, n = self.model, self.problem.n
+            here = model.linearisation(reached, *(np.zeros((len(v), n)) for v in reached[1:]))
+            self.keep(Snapshot(model, here, model.snecv(here.c) <= self.options.epseqn))
+        elif (
+            reached and latest and latest.model is reached.model and latest.here is not reached.here
+        ):
+            self.keep(Snapshot(reached.model, reached.here, reached.is_feasible))
 
     def check_budget(self) -> None:
         is_spent = self.iterations[1] + self.iterations[2] >= self.options.miter

@@ -13,7 +13,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 
 from fsqp_cli.runs.blas import ONE_THREAD
@@ -24,14 +24,27 @@ GRACE_SECONDS = 5.0
 #: How much longer its imports may take.
 START_SECONDS = 20.0
 _WATCH_SECONDS = 0.2
+#: How long an interrupted solve has for sending its best point.
+_STOP_SECONDS = 1.5
 
 
-def on_processes(jobs: int, tasks: Sequence[Task]) -> Generator[tuple[int, Outcome], None, None]:
-    workers, threads = Workers(), ThreadPoolExecutor(jobs)
+def on_processes(
+    jobs: int, tasks: Sequence[Task], keeps_unfinished: bool = False
+) -> Generator[tuple[int, Outcome], None, None]:
+    """With `keeps_unfinished`, the solves in hand at Ctrl-C give their best points."""
+    workers, threads, positions = Workers(), ThreadPoolExecutor(jobs), dict[Future[Outcome], int]()
     try:
-        positions = {threads.submit(workers.solve, task): i for i, task in enumerate(tasks)}
-        for future in as_finished(positions):
-            yield positions[future], future.result()
+        positions |= {threads.submit(workers.solve, task): i for i, task in enumerate(tasks)}
+        for future in as_finished([*positions]):
+            yield positions.pop(future), future.result()
+    except KeyboardInterrupt:
+        if keeps_unfinished:
+            in_hand = [future for future in positions if not future.cancel()]
+            workers.interrupt()
+            for future in wait(in_hand, _STOP_SECONDS).done:
+                if "inform" in future.result().row:
+                    yield positions[future], future.result()
+        raise
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
         workers.kill()
@@ -63,6 +76,13 @@ class Workers:
             with self._lock:
                 self._busy.remove(worker)
                 self._idle.append(worker)
+
+    def interrupt(self) -> None:
+        """Ask the solves in hand to stop, and refuse any more."""
+        with self._lock:
+            self._is_open = False
+            for worker in self._busy:
+                worker.interrupt()
 
     def kill(self) -> None:
         """End the solves in hand, and refuse any more."""
@@ -110,9 +130,12 @@ class _Worker:
                     pickle.load(self._replies)
                 self._is_ready = True
             with self._watched(patience, is_abandoned):
-                pickle.dump(task, self._requests)
+                self._requests.write(pickle.dumps(task))
                 self._requests.flush()
-                outcome: Outcome = pickle.load(self._replies)
+                reply: tuple[Outcome, bool] = pickle.load(self._replies)
+            outcome, is_spent = reply
+            if is_spent:
+                self.release()
             return outcome
         except (EOFError, OSError, pickle.UnpicklingError):
             self.release()
@@ -121,6 +144,12 @@ class _Worker:
             code = self.process.returncode
             cause = f"signal {-code}" if code < 0 else f"exit code {code}"
             return failure(task, f"its worker process died ({cause}), perhaps for lack of memory")
+
+    def interrupt(self) -> None:
+        """By a message, since Windows has no signal for it."""
+        with suppress(OSError, ValueError):
+            self._requests.write(pickle.dumps(None))
+            self._requests.flush()
 
     def release(self) -> None:
         self.process.kill()

@@ -34,6 +34,8 @@ class Runner:
     scheduler: str | None = None
     journal: Journal | None = None
     plain: bool = False
+    #: Whether the local solves in hand at Ctrl-C give their best points as rows.
+    keeps_unfinished: bool = False
 
     def run(self, tasks: Sequence[Task | Row]) -> Finished:
         """A row in place of a task, such as that of an unreadable file, is passed through."""
@@ -66,7 +68,8 @@ class Runner:
 
     def _executor(self) -> Executor:
         if self.scheduler is None:
-            return partial(on_processes, self.jobs or usable_cores())
+            jobs = self.jobs or usable_cores()
+            return partial(on_processes, jobs, keeps_unfinished=self.keeps_unfinished)
         from fsqp_cli.runs.cluster import on_cluster
 
         return partial(on_cluster, self.scheduler)

@@ -4,6 +4,8 @@ import os
 import pickle
 import signal
 import threading
+from _thread import interrupt_main
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from queue import SimpleQueue
@@ -15,6 +17,7 @@ from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.options import Options
 from fsqp_cli.core.problem_file import ProblemFile
 from fsqp_cli.core.result import finite_or_none
+from fsqp_cli.core.watch import is_work_left_behind
 from fsqp_cli.readers.loading import compile_source
 from fsqp_cli.readers.sources import Source
 from fsqp_cli.runs.tasks import Outcome, Task, error_row, failure
@@ -59,12 +62,14 @@ def serve() -> None:
         os.dup2(nowhere, standard)
     # A scheduler signals every process of a job, but it is for the parent to end this one.
     signal.signal(signal.SIGTERM, lambda *_: None)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job would ignore it.
     tasks: SimpleQueue[Task] = SimpleQueue()
     threading.Thread(target=_receive, args=(requests, tasks), daemon=True).start()
     reply: Outcome | None = None  # The first reply only says that the imports are done.
     while True:
         try:
-            pickle.dump(reply, replies)
+            # A call that was left behind would slow every later solve, so this process is spent.
+            pickle.dump((reply, is_work_left_behind()), replies)
             replies.flush()
         except BrokenPipeError:
             os._exit(0)
@@ -76,13 +81,21 @@ def serve() -> None:
 
 
 def _receive(requests: BinaryIO, tasks: SimpleQueue[Task]) -> None:
-    """The pipe closes however the parent ends, and this process then ends too, even mid-solve."""
+    """The pipe closes however the parent ends, and this process then ends too, even mid-solve.
+
+    None in place of a task stands for Ctrl-C.
+    """
     try:
         while True:
-            tasks.put(pickle.load(requests))
+            if task := pickle.load(requests):
+                tasks.put(task)
+            else:
+                interrupt_main()
     finally:
         os._exit(0)
 
 
 if __name__ == "__main__":
-    serve()
+    with suppress(KeyboardInterrupt):  # It came when there was no point to give.
+        serve()
+    os._exit(0)

@@ -6,9 +6,20 @@ import signal
 import time
 from contextlib import contextmanager
 
+import psutil
 import pytest
 
-from tests.commands.running import SLOW, finish, fsqp, line_count, started, wait_for, written
+from tests.commands.running import (
+    SLOW,
+    finish,
+    fsqp,
+    has_ended,
+    in_process,
+    line_count,
+    started,
+    wait_for,
+    written,
+)
 
 HEADER = {"format": 1, "problem": "p"}
 
@@ -50,7 +61,51 @@ def test_a_second_ctrl_c_ends_a_command_that_cannot_finish_saving(tmp_path):
         assert "interrupted" in process.stderr.readline()
         time.sleep(0.2)  # Any sooner, it would be taken for an echo of the first.
         process.send_signal(signal.SIGINT)
-        assert finish(process) == (130, "", "")
+        ran = finish(process)
+    assert (ran.code, "Traceback" in ran.err) == (130, False)
+
+
+#: Under --classic, one of its QPs would take longer than any test waits.
+HUGE = """\
+variables: {x: {size: 6000, start: 0, lower: -1, upper: 2}}
+minimize: sum((x[i] - i/6000)^2 for i in 1..6000)
+constraints: ["sum(x) <= 1500"]
+"""
+
+
+@pytest.mark.parametrize("command", [["solve"], ["batch", "hs021", "-j", 1]])
+def test_the_time_limit_ends_the_command_in_the_middle_of_a_qp(tmp_path, command):
+    problem = written(tmp_path / "p.yaml", HUGE)
+    ran = in_process(command[0], problem, *command[1:], "--classic", "--time-limit", 1.5, "--json")
+    first, *others = ran.json if command[0] == "batch" else [ran.json]
+    assert (ran.code, ran.err, first["status"], first["feasible"]) == (1, "", "time-limit", True)
+    assert all(row["verdict"] == "best" for row in others)
+
+
+def test_a_signal_while_the_log_waits_for_its_reader_spares_the_answer(tmp_path):
+    text = "variables: {x: 1}\nminimize: x\nconstraints: ['x >= -i for i in 1..20000']\n"
+    problem, output = written(tmp_path / "p.yaml", text), tmp_path / "r.json"
+    with started("solve", problem, "-o", output) as process:
+        # The last block has begun, and is more than the pipe holds.
+        assert any("iteration" in line for line in process.stdout)
+        process.terminate()
+        wait_for(output.exists)
+    assert json.loads(output.read_text())["x"] == pytest.approx([-1])
+
+
+def test_many_starts_give_the_best_point_of_the_solves_in_hand(tmp_path):
+    with started(
+        "solve", written(tmp_path / "p.yaml", SLOW), "--starts", 5, "-j", 1, "--json"
+    ) as p:
+        (worker,) = wait_for(psutil.Process(p.pid).children)
+        # Its third thread is the solver's.
+        wait_for(lambda: worker.num_threads() == 3)
+        busy = worker.cpu_times().user
+        wait_for(lambda: worker.cpu_times().user > busy + 0.3)
+        p.terminate()
+        ran = finish(p)
+    assert (ran.code, ran.err, ran.json["status"]) == (130, "", "interrupted")
+    assert (ran.json["feasible"], has_ended(worker)) == (True, True)
 
 
 def test_an_interrupted_solve_leaves_finished_files_as_they_were(tmp_path):

@@ -1,6 +1,6 @@
 """Gradients: the problem's own where it has them, and finite differences for the rest."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import product
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from fsqp_cli.core.options import MACHINE_EPSILON
 from fsqp_cli.core.problem import NO_ROWS, Functions, Matrix, Rows, Vector
+from fsqp_cli.core.watch import on_calling_thread
 from fsqp_cli.engine.algebra import qp
 from fsqp_cli.engine.algebra.slopes import norm, row_norms
 from fsqp_cli.engine.evaluation.polytope import Polytope
@@ -32,6 +33,8 @@ class Differences:
     #: The option `gradients`, and `udelta` in each variable's unit.
     kind: str
     least_step: Vector
+    #: With costly functions, one gradient can outlast the time limit.
+    check_clock: Callable[[], None]
     #: Whether to difference centrally whatever `kind` says, for the rows that need it.
     sharpened: bool = False
 
@@ -66,7 +69,9 @@ class Differences:
         if self.needed:
             split, steps, self.was_blind = len(self.f_rows), self.steps(x), False
             base = np.concatenate((f[self.f_rows], c[self.c_rows]))
-            slopes = np.column_stack([self._along(x, i, h, base) for i, h in enumerate(steps)])
+            columns = (self._along(x, i, h, base) for i, h in enumerate(steps))
+            # One change of thread for all of them, and not one for each call.
+            slopes = np.column_stack(on_calling_thread(lambda: list(columns)))
             J[self.c_rows] = slopes[split:]
             if not np.isfinite(slopes[:split]).all() and np.isfinite(J).all():
                 self._fill_obliquely(slopes[:split], x, base[:split], c, J)
@@ -101,6 +106,7 @@ class Differences:
         return np.where(np.isfinite(better), better, slope)
 
     def _quotient(self, x: Vector, i: int, target: float, base: Vector) -> tuple[float, Vector]:
+        self.check_clock()
         y = x.copy()
         y[i] = target
         c = self.constraints.values(y, self.c_rows) if len(self.c_rows) else np.zeros(0)

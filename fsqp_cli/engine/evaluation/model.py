@@ -103,7 +103,13 @@ class Model:
         self.strict = options.strict and phase == 2
         blocks, least_step = (self.objectives, self.constraints), options.udelta / self.units.x
         self.differences = Differences(
-            *blocks, self.polytope, self.ni, self.strict, options.gradients, least_step
+            *blocks,
+            self.polytope,
+            self.ni,
+            self.strict,
+            options.gradients,
+            least_step,
+            effort.check_clock,
         )
         #: The rows of f and of c that `hessian` leaves out.
         self.without_hessian = f, c = [block.rows_without_hessian() for block in blocks]

@@ -74,9 +74,9 @@ class State:
     def move_to(self, here: Linearisation, orient: bool = False) -> None:
         """Take a new iterate, and state the constraints on a step from it as rows·d <= room."""
         model, polytope = self.model, self.model.polytope
-        self.previous, self.here = self.here, here
         #: Whether the nonlinear equalities hold, as all other constraints always do.
-        self.is_feasible = model.meets_equalities(here.x, here.c, here.J)
+        is_feasible = model.meets_equalities(here.x, here.c, here.J)
+        self.previous, self.here, self.is_feasible = self.here, here, is_feasible
         self.lower, self.upper = polytope.lower - here.x, polytope.upper - here.x
         #: Each h is given the sign that makes it negative, and is then one more inequality.
         self.c, self.J = here.c, here.J

@@ -26,6 +26,7 @@ _UNDEFINED = (ArithmeticError, ValueError)
 class _Remembering(Functions):
     """Computes all its rows together, so that each is the same whichever are asked for."""
 
+    is_compiled = True
     #: The last x, the rows there, and the work that the gradients can reuse. It is replaced whole
     #: and never changed, which makes a block safe in threads.
     _last: tuple[bytes, Vector, Any] = (b"", np.zeros(0), None)

@@ -1,0 +1,43 @@
+"""Which runs go under a Watch, so that the time limit and Ctrl-C act whatever they are doing."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from fsqp_cli.core.watch import Watch, hosted
+from fsqp_cli.engine.run import Run
+
+T = TypeVar("T")
+
+#: A dense factorisation of n variables and m rows takes about n²(n + m) operations. Below this
+#: many, the engine's own looks at the clock are enough, and a thread would only cost time.
+_LONG_FACTORISATION = 5e7
+#: So many rows, or so long a compilation, promise long calls even with few variables.
+_MANY_ROWS, _LONG_LOAD_SECONDS = 100_000, 1.0
+#: How long past its time limit a run has for ending by itself.
+_GRACE_SECONDS = 0.3
+
+
+def stoppably(solve: Callable[[Run], T], run: Run) -> T:
+    """Raises Overdue or KeyboardInterrupt if the run is given up. It then changes no more."""
+    # A profiler sees only its own thread.
+    if not _may_take_long(run) or sys.getprofile():
+        return solve(run)
+    problem = run.problem
+    blocks: dict[str, Any] = {
+        name: hosted(block)
+        for name in ("objectives", "inequalities", "equalities")
+        if not (block := getattr(problem, name)).is_compiled
+    }
+    run.problem = replace(problem, **blocks)
+    run.listeners = [hosted(listener) for listener in run.listeners]
+    return Watch().over(lambda: solve(run), run.effort.deadline + _GRACE_SECONDS)
+
+
+def _may_take_long(run: Run) -> bool:
+    problem = run.problem
+    rows = problem.objectives.count + problem.inequalities.count + problem.equalities.count
+    rows += len(problem.b) + len(problem.e)
+    is_large = problem.n**2 * (problem.n + rows) > _LONG_FACTORISATION or rows > _MANY_ROWS
+    return is_large or bool(run.options.time_limit and problem.load_seconds > _LONG_LOAD_SECONDS)
