@@ -103,3 +103,11 @@ def test_random_programs_from_no_guess_a_good_one_and_a_bad_one(n, rows, terms, 
     assert_optimal(program, solution)
     assert_optimal(program, qp.solve(program, solution))
     assert_optimal(other, qp.solve(other, solution))
+
+
+@pytest.mark.parametrize("size", [1e16, 1e20])
+def test_a_huge_gradient_does_not_make_a_qp_infeasible(size):
+    row, limit = np.array([[1.0, 0]]), np.array([size])
+    q = np.array([-3 * size, size])
+    solution = qp.solve(qp.QP(np.eye(2), q, *free(2), row, limit, solvable=False))
+    assert [*solution.d / size, *solution.rows / size] == approx([1, -1, 2])

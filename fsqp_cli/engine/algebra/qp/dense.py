@@ -66,6 +66,7 @@ def _daqp(
         sing_tol=1e-14,
         eps_prox=-1e-6 if regularise else 0,
         eq_reduction=-1,
+        fval_bound=np.inf,  # By default, a QP whose value passes 1e30 is called infeasible.
         iter_limit=10 * (n + m) + 100,
     )
     multipliers = info["lam"]
