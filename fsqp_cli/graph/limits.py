@@ -15,6 +15,7 @@ NONZEROS = Limit(
     "Use fewer rows or variables, or give a long sum that many rows share a variable of its own.",
 )
 INTERVALS = Limit(10_000, "rows and terms over whole intervals", "Use a grid for some.")
+SCANNED_OPERATIONS = Limit(20_000, "operations in one scan of an interval", "Use a grid.")
 INTERVAL_OPERATIONS = Limit(200_000, "operations over whole intervals", INTERVALS.fix)
 MATRIX = Limit(
     200_000_000,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -31,10 +30,13 @@ def below(graph: Graph, roots: Integers, among: Mask | None = None) -> Integers:
     unseen = np.ones(len(graph), bool) if among is None else among.copy()
     unseen[: graph.n + 1] = False
     found: list[Integers] = [np.zeros(0, np.intp)]
-    while len(roots := np.unique(roots[unseen[roots]])):
+    claims = np.empty(len(graph), np.intp)
+    while len(roots := roots[unseen[roots]]):
         unseen[roots] = False
-        found.append(roots)
-        roots = gathered(graph.operands, graph.edges_of(roots)[1])
+        # Of several mentions of a node, only one keeps its claim.
+        claims[roots] = mentions = np.arange(len(roots))
+        found.append(roots[claims[roots] == mentions])
+        roots = gathered(graph.operands, graph.edges_of(found[-1])[1])
     return np.concatenate(found)
 
 
@@ -46,14 +48,18 @@ def stages(graph: Graph, nodes: Integers) -> list[Stage]:
     counts = gathered(graph.starts, nodes + 1) - firsts
     keys = np.stack([nodes, counts, gathered(graph.codes, nodes), gathered(graph.levels, nodes)])
     order = np.lexsort(keys)
-    keys, firsts = keys[:, order], firsts[order]
+    keys = keys[:, order]
     changes = np.flatnonzero((keys[1:, 1:] != keys[1:, :-1]).any(axis=0)) + 1
-    found = []
-    for start, stop in pairwise([0, *changes.tolist(), len(nodes)]):
-        edges = firsts[start:stop, None] + np.arange(keys[1, start])
-        operands, weights = gathered(graph.operands, edges), gathered(graph.weights, edges)
-        found.append(Stage(int(keys[2, start]), keys[0, start:stop], operands, weights))
-    return found
+    return [as_stage(graph, part) for part in np.split(keys[0], changes)]
+
+
+def as_stage(graph: Graph, nodes: Integers) -> Stage:
+    """Of nodes that are alike."""
+    first = int(nodes[0])
+    count = graph.starts[first + 1] - graph.starts[first]
+    edges = gathered(graph.starts, nodes)[:, None] + np.arange(count)
+    operands, weights = gathered(graph.operands, edges), gathered(graph.weights, edges)
+    return Stage(graph.codes[first], nodes, operands, weights)
 
 
 def moves_along_interval(graph: Graph, nodes: Integers) -> bool:

@@ -13,8 +13,9 @@ from fsqp_cli.core.events import Iterate, Listener, StopRun
 from fsqp_cli.core.options import Options
 from fsqp_cli.core.problem import Problem, Vector
 from fsqp_cli.core.restatements import Intervals
+from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.evaluation.model import Effort
-from fsqp_cli.engine.rewrites.relay import Relay
+from fsqp_cli.engine.rewrites.relay import Outcome, Relay
 from fsqp_cli.engine.snapshot import infeasible_iterate
 
 # Convex rows hold once a point is drawn back by the first multiple of the linear estimate.
@@ -44,6 +45,8 @@ class IntervalRelay(Relay):
         #: Where the run was broken off for failing by too much.
         self.stray: Vector | None = None
         self.may_stray = False
+        #: The objective on the points, and x.
+        self.unjudged: list[tuple[float, Vector]] = []
 
     def as_written(self, inner: Iterate, x: Vector | None = None) -> Iterate:
         if self.is_seeking:
@@ -64,6 +67,11 @@ class IntervalRelay(Relay):
         return self.intervals.tolerances(x)[self.problem.objectives.count :]
 
     def iterate(self, iterate: Iterate) -> None:
+        if not (self.listeners or self.spans.any()) and iterate.phase == 2:
+            # Only its objective is in doubt, and nobody asks for that unless the run fails.
+            self.iterations[2] += 1
+            self.unjudged += [(iterate.objective or 0.0, iterate.x)] * iterate.feasible
+            return
         written = self.as_written(iterate)
         self.remember(written)
         if self.is_seeking and self.anchor is not None:
@@ -76,6 +84,15 @@ class IntervalRelay(Relay):
             written = self.drawn_back(iterate, written) or self.as_written(iterate, self.latest.x)
             self.latest = written
         self.report(written)
+
+    def concluded(self, outcome: Outcome, final: Iterate) -> Outcome:
+        if outcome.inform != Inform.SOLVED:
+            self.consider(final)
+            # The points can only flatter an iterate, so most need no scan.
+            for cost, x in reversed(self.unjudged):
+                if self.best is None or cost < self.cost(self.best):
+                    self.consider(self.as_written(outcome.final, x))
+        return super().concluded(outcome, final)
 
     def remember(self, iterate: Iterate) -> None:
         if iterate.phase == 2:

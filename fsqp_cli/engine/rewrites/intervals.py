@@ -109,8 +109,9 @@ class _Exchange(IntervalRelay):
             elif self.outcome.inform != Inform.UNBOUNDED:
                 there = self.drawn_back(self.outcome.final, self.final) or self.final
                 self.consider(there)
-                is_near_miss = self.spans.any() and not there.feasible
-                start = (there if is_near_miss else self.best or there).x
+                # A poor grid can lead far astray, as to a fit with a pole between the points.
+                is_lost = not np.isfinite(there.values.objectives).all() and not self.spans.any()
+                start = start if is_lost else there.x
 
     def solve_from(self, start: Vector) -> bool:
         """Run the engine on the points, and say whether more of them could help."""

@@ -12,12 +12,12 @@ import numpy as np
 
 from fsqp_cli.core.places import Fault
 from fsqp_cli.core.problem import Mask
-from fsqp_cli.graph import curves, elementwise, limits
-from fsqp_cli.graph.building.constants import at, finite, first, folded
+from fsqp_cli.graph import elementwise, limits
+from fsqp_cli.graph.building.constants import finite, first, folded
 from fsqp_cli.graph.elementwise import ONE, Numbers, Term, Value, settled, take, width
 from fsqp_cli.graph.graph import Graph, gathered
 from fsqp_cli.graph.indexing import Integers, owners_of, runs, starts_of
-from fsqp_cli.graph.operations import CODES, MAX, ON_CONSTANTS, SHARE, SUM, WORST, Kind
+from fsqp_cli.graph.operations import CODES, MAX, ON_CONSTANTS, SUM, Kind
 
 # Constant factors outside this range stay where they were written, lest their product overflow.
 _SMALL, _LARGE = 1e-30, 1e30
@@ -145,27 +145,6 @@ class Algebra:
             self._lengths.discard(ONE)
         return root
 
-    def curve(self, name: str, x: Value, number: Value) -> Value:
-        """One of `curves`, at x."""
-        if not isinstance(x, Term) and np.any(outside := np.isnan(curves.curve(x, number))):
-            element = first(outside)
-            low, high = curves.ends(at(number, element))
-            cause = f"{at(x, element):.12g} is outside the table, from {low:.12g} to {high:.12g}"
-            raise Fault(cause, "Extend the table.", element)
-        return self.apply(name, x, number)
-
-    def between(self, low: Value, high: Value) -> Value:
-        """The index of a whole interval. In this form it is exact at both ends."""
-        share = Term(1.0, self.graph.add(SHARE, (ONE,), (1.0,)))
-        return self.add([self.multiply(low, self.subtract(1.0, share)), self.multiply(high, share)])
-
-    def worst(self, value: Value, index: Value, name: str) -> Value:
-        """The largest value as an index, from `between`, runs over its interval."""
-        nodes = self._add(WORST, [elementwise.as_term(value), elementwise.as_term(index)])
-        self.graph.index_names |= dict.fromkeys(np.ravel(nodes).tolist(), name)
-        limits.INTERVALS.check(len(self.graph.index_names))
-        return Term(1.0, nodes)
-
     # Reductions take consecutive runs of elements, as long as `counts` says, to one each.
 
     def total(self, counts: Integers, value: Value) -> Value:
@@ -235,7 +214,7 @@ class Algebra:
         """A node with the term's value."""
         if _all(term.weight == 1):
             return term.node
-        return self._add(SUM, [term])
+        return self.added(SUM, [term])
 
     def _node(self, name: str, *operands: Value) -> int | Integers:
         weight: Numbers = 1.0
@@ -245,9 +224,9 @@ class Algebra:
                 nodes.append(self._plain(operand))
             else:
                 slot, weight = position, finite(operand)
-        return self._add(CODES[name, slot], [Term(weight, node) for node in nodes])
+        return self.added(CODES[name, slot], [Term(weight, node) for node in nodes])
 
-    def _add(self, code: int, edges: list[Term]) -> int | Integers:
+    def added(self, code: int, edges: list[Term]) -> int | Integers:
         size = width(*edges)
         if size is None:
             weights, nodes = zip(*edges, strict=True)

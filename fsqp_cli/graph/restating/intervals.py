@@ -26,6 +26,8 @@ _STEPS_PER_VARIABLE, _FEWEST_STEPS, _MOST_STEPS, _FIRST_POINTS = 4, 64, 512, 10_
 # Points go around a peak at these shares of the way to its neighbours. Even steps suit a peak
 # that could move anywhere between them, and short ones a peak that has all but settled.
 _AROUND = np.array([1 / 64, 1 / 16, 1 / 4, 1 / 2])
+# More peaks than variables pin x down, and then converge quadratically with few points around.
+_MANY_PEAKS, _AROUND_MANY = 10, np.array([1 / 32, 1 / 4])
 #: Points are added until they miss less than this share of a case's tolerance.
 _MARGIN = 0.5
 #: A peak or a row may become the worst if it is within this many times what was missed.
@@ -163,6 +165,8 @@ class _Intervals(Intervals):
         owners = scan.peaks.cases
         chosen = (is_wanted & is_missed)[owners] & (scan.peaks.heights >= least[owners])
         steps = _AROUND if allowed is None else np.append(_AROUND, 1 - _AROUND)
+        if allowed is None and chosen.sum() > max(len(x), _MANY_PEAKS):
+            steps = _AROUND_MANY
         more = _with_points_around(points, scan.peaks.points.chosen(chosen), steps)
         return more if len(more.cases) > len(points.cases) else points
 

@@ -18,6 +18,7 @@ from fsqp_cli.graph.evaluation.tape import tape_for
 from fsqp_cli.graph.formulation import Formulation, Variable
 from fsqp_cli.graph.graph import Graph
 from fsqp_cli.graph.indexing import Integers
+from fsqp_cli.graph.limits import FEWER
 from fsqp_cli.graph.operations import ABS, DIVIDE_BY_CONSTANT, MAX, SUM, Kind
 from fsqp_cli.graph.restating.copying import AllRows, Copy
 from fsqp_cli.graph.stages import below, stages
@@ -46,7 +47,11 @@ def without_kinks(formulation: Formulation, assembled: Assembled) -> Assembled:
             rows._replace(nodes=copy.nodes[rows.nodes]).with_inequalities(bounds),
         )
     except InputError:
-        return assembled  # It would pass a limit, so the kinks stay, with their warning.
+        cause = (
+            f"a variable for each of the {len(removed):,} kinks would pass a limit, so they stay"
+        )
+        assembled.warnings.append(assembled.sections[0].place.message(cause, FEWER))
+        return assembled
     is_added = origins >= len(rows.nodes)
     origins = np.concatenate([np.arange(len(rows.nodes)), owners[bounded]])[origins]
     restated = Restated(smooth.problem, origins, is_added, is_kinked[rows.nodes])

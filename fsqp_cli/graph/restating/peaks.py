@@ -27,9 +27,9 @@ _MOST_PEAKS = (
 _OVERSHOOT = 4
 # A look at the top of a parabola spans this share of its bracket. If it misses the peak, as at a
 # kink, the next looks are even. Those narrow a bracket sixteen times, to the spacing of floats.
-_CLOSE, _EVEN, _LOOKS = np.array([-1, 0, 1]) / 256, np.linspace(0, 1, 17), 14
+_CLOSE, _EVEN, _LOOKS = np.array([-1, 0, 1]) / 64, np.linspace(0, 1, 17), 14
 #: A function that still rises this close to an end is highest there.
-_AT_END = 1e-8
+_AT_END = 2e-7
 #: A peak is a pole if, this close on both sides, it has fallen by so many times the precision and
 #: by such a share of its height. No kink or jump does that.
 _BESIDE, _POLE, _STEEP = 1e-13, 1e7, 1e-2
@@ -79,7 +79,10 @@ def find_peaks(heights_at: Callable[[Vector], Matrix], scanned: Matrix, precisio
             is_narrow = shares[peaks, 2] - shares[peaks, 0] < _AT_END
             is_open[peaks] = np.where(hits, ~(is_at_end & is_narrow), look is _closely)
             is_smooth[peaks[~hits]] = False
-        is_open &= np.isfinite(heights[:, 1])
+        # So far as parabolas have been right about a peak, one can tell what is left to gain.
+        left, top, right = heights.T
+        gain = (right - left) ** 2 / (8 * (2 * top - left - right))
+        is_open &= np.isfinite(top) & ~(is_smooth & (gain < precision[cases]))
     if len(sharp := np.flatnonzero(shares[:, 2] - shares[:, 0] < _BESIDE)):
         found = Peaks(cases[sharp], shares[sharp, 1], heights[sharp, 1])
         heights[sharp[are_poles(heights_at, found, precision)], 1] = np.inf

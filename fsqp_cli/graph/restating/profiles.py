@@ -7,6 +7,7 @@ index, and is *fixed* if it depends on nothing else. One that does not move is a
 import numpy as np
 
 from fsqp_cli.core.problem import Mask, Matrix, Rows, Vector
+from fsqp_cli.graph import limits
 from fsqp_cli.graph.elementwise import ONE
 from fsqp_cli.graph.graph import Graph, gathered
 from fsqp_cli.graph.indexing import Integers
@@ -46,6 +47,7 @@ class Profiles:
     def __init__(self, graph: Graph, worst: Stage, moves: Mask, is_fixed: Mask) -> None:
         self.nodes, self._weights = worst.nodes, worst.weights
         steps = _with_coefficients(graph, worst.operands.ravel(), moves, is_fixed)
+        limits.SCANNED_OPERATIONS.check(sum(len(stage.nodes) for stage, _ in steps))
         used = [part.ravel() for stage, _ in steps for part in (stage.nodes, stage.operands)]
         self._originals = np.unique(np.concatenate([[ONE], worst.operands.ravel(), *used]))
         self.size, local = len(self._originals), self._originals.searchsorted

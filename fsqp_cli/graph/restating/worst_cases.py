@@ -17,14 +17,14 @@ from fsqp_cli.graph.operations import SHARE, WORST
 from fsqp_cli.graph.restating.copying import Copy
 from fsqp_cli.graph.restating.peaks import SCAN, Peaks, are_poles, find_peaks
 from fsqp_cli.graph.restating.profiles import Profiles, evaluate
-from fsqp_cli.graph.stages import Stage, below, stages
+from fsqp_cli.graph.stages import Stage, as_stage, below, stages
 
 #: A worst case is known well enough when it is known to this share of its usual size,
-_TOLERANCE = 2e-9
+_TOLERANCE = 4e-9
 #: or to this share of the terms that cancel in it, which is some hundreds of roundings.
 _ROUNDING = 1e-13
 #: Peaks are found to this share of that.
-_FINER = 0.05
+_FINER = 0.025
 # Cases that are evaluated together share the overhead, but each is computed at all their points.
 _TOGETHER = 8
 _KEPT_NODES = 2000  # Up to this many, what the scan has in common for every x is kept.
@@ -51,16 +51,28 @@ class WorstCases:
         moves, is_fixed = np.zeros((2, len(graph)), bool)
         is_fixed[ONE] = True
         self._steps: list[Stage | Profiles] = []
+        # Each worst case waits until it is needed, so that as many as possible go together.
+        is_waiting = np.zeros(len(graph), bool)
+
+        def add_profiles() -> None:
+            waiting = np.flatnonzero(is_waiting)
+            for first in range(0, len(waiting), _TOGETHER):
+                stage = as_stage(graph, waiting[first : first + _TOGETHER])
+                self._steps.append(Profiles(graph, stage, moves, is_fixed))
+            is_waiting[waiting] = False
+
         for stage in stages(graph, needed):
             code, nodes, operands, _ = stage
+            if is_waiting[operands].any():
+                add_profiles()
             if code == WORST:
-                for part in np.array_split(np.arange(len(nodes)), -(-len(nodes) // _TOGETHER)):
-                    self._steps.append(Profiles(graph, stage.part(part), moves, is_fixed))
+                is_waiting[nodes] = True
                 continue
             moves[nodes] = moves[operands].any(axis=1) | (code == SHARE)
             is_fixed[nodes] = is_fixed[operands].all(axis=1) & moves[nodes]
             if (stays := ~moves[nodes]).any():
                 self._steps.append(stage.part(stays))
+        add_profiles()
         self.profiles = [step for step in self._steps if isinstance(step, Profiles)]
         self.nodes = np.concatenate([roots[:0], *(each.nodes for each in self.profiles)])
         self.size = sum(each.size for each in self.profiles)

@@ -172,3 +172,14 @@ def test_the_log_and_the_trace_show_each_refinement(tmp_path):
     count = log.count("interval: added")
     assert count == (tmp_path / "t").read_text().count('"refine"') > 0
     assert f"after {count} refinements" in log
+
+
+@pytest.mark.parametrize("miter", [2, 4, 7])
+def test_an_early_stop_reports_the_true_worst_case_whether_or_not_anybody_listens(miter):
+    text = "variables: {c: {size: 4}}; minimize: abs(c @ t^(0..3) - exp(3*t)) for all t in [0, 1]"
+    seen = []
+    heard, unheard = solved(text, miter=miter, callback=seen.append), solved(text, miter=miter)
+    assert unheard.objective == heard.objective == min(each.objective for each in seen)
+    assert unheard.iterations == heard.iterations == len(seen)
+    error = abs(np.polyval(unheard.x[::-1], FINE) - np.exp(3 * FINE)).max()
+    assert unheard.objective == approx(error, rel=1e-8)

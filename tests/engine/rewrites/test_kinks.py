@@ -6,6 +6,7 @@ from pytest import approx
 from scipy.optimize import linprog
 
 import fsqp_cli
+from fsqp_cli.graph import limits
 from tests.readers.yaml.support import load
 
 BALL = """\
@@ -94,3 +95,10 @@ def test_an_exception_in_a_callback_carries_the_users_own_point():
     with pytest.raises(ZeroDivisionError) as caught:
         solved(BALL, callback=lambda progress: 1 / 0)
     assert caught.value.fsqp_result.x.tolist() == [0.5, -0.5]
+
+
+def test_kinks_that_would_pass_a_limit_stay_and_say_so(monkeypatch):
+    monkeypatch.setattr(limits, "VARIABLES", limits.VARIABLES._replace(most=3))
+    too_many, not_smooth = load(BALL).warnings
+    assert "each of the 4 kinks would pass a limit" in too_many
+    assert "not smooth" in not_smooth

@@ -72,6 +72,8 @@ class ArrayAlgebra:
 
     def times(self, a: Operand, b: Operand) -> Operand:
         """`*`, which is the product of a paper if it can be nothing else."""
+        if not isinstance(a, Array) and not isinstance(b, Array):
+            return self.algebra.multiply(a, b)
         if not isinstance(a, Array) or not isinstance(b, Array):
             return self.mapped(self.algebra.multiply, a, b)
         if numeric(a).ndim == numeric(b).ndim == 2:

@@ -43,7 +43,8 @@ class Budget:
         if self.can_batch and len(sizes) > 1 and total > BATCH:
             limits.MEMBERS.check(total)
             raise TooWide(total)
-        self.spend(0, total * operands * _ENTRY_SYMBOLS)
+        # A whole array is not worked on in batches, so it may stay in memory. Most do not.
+        self.spend(total / 2 * (len(sizes) == 1), total * operands * _ENTRY_SYMBOLS)
 
     def _check_width(self, total: float, elements: int) -> None:
         if not self.can_batch or elements == 1:

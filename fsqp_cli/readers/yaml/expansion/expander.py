@@ -80,7 +80,7 @@ class Expander:
     def operands(self, nodes: Sequence[Node], scope: Scope, expand: Expand) -> list[Operand]:
         """Nodes that are to be combined. Beside an array, `max(0, v)` is an array too."""
         values = [expand(node, scope) for node in nodes]
-        if not scope.wants_array and Array in map(type, values):
+        if Array in map(type, values) and not scope.wants_array:
             for position, node in enumerate(nodes):
                 if not {"max", "min"}.isdisjoint(map(str.lower, node.words())):
                     values[position] = expand(node, scope.wanting(True))

@@ -5,6 +5,7 @@ import numpy as np
 from fsqp_cli.core.places import quoted
 from fsqp_cli.graph import elementwise
 from fsqp_cli.graph.building.constants import at, first
+from fsqp_cli.graph.building.lookups import between
 from fsqp_cli.graph.elementwise import Term, Value
 from fsqp_cli.graph.stages import moves_along_interval
 from fsqp_cli.readers.yaml.expansion.arrays import Array
@@ -39,7 +40,7 @@ def within_interval(family: syntax.Family, scope: Scope, families: Families) -> 
         ends = f"[{at(low, member):g}, {at(high, member):g}]{scope.described(member)}"
         raise interval.error(f"this interval is empty: it is {ends}", "Put the lower end first.")
     with interval.blamed():
-        return Scope(scope.size, {**scope.names, interval.index: algebra.between(low, high)})
+        return Scope(scope.size, {**scope.names, interval.index: between(algebra, low, high)})
 
 
 def index_of(interval: syntax.Interval, scope: Scope) -> Value:

@@ -8,6 +8,7 @@ import numpy as np
 from fsqp_cli.core.places import Fault
 from fsqp_cli.graph import curves, elementwise
 from fsqp_cli.graph.building.constants import constant, first
+from fsqp_cli.graph.building.lookups import on_curve, worst
 from fsqp_cli.graph.elementwise import Value, take
 from fsqp_cli.graph.indexing import Integers, runs, starts_of
 from fsqp_cli.readers import limits
@@ -86,7 +87,7 @@ class Reductions:
             signed = self.algebra.negate if name == "min" else lambda same: same
             self.algebra.graph.place_next_nodes(node)
             index = index_of(family.interval, scope)
-            value = signed(self.algebra.worst(signed(value), index, family.interval.index))
+            value = signed(worst(self.algebra, signed(value), index, family.interval.index))
             if not family.clauses:
                 return value
         return self._folded(name, node, counts, value, first_mark)
@@ -212,7 +213,7 @@ class Reductions:
             [curves.fitted(name, *table) for table in zip(knots, heights, strict=True)]
         )
         self.algebra.graph.place_next_nodes(node)
-        through = partial(self.algebra.curve, curves.CURVES[name])
+        through = partial(on_curve, self.algebra, curves.CURVES[name])
         return self.array_algebra.mapped(through, x, _per_element(numbers, model.copies))
 
 

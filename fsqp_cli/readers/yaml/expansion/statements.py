@@ -9,6 +9,7 @@ from fsqp_cli.core.places import quoted
 from fsqp_cli.core.problem import Mask
 from fsqp_cli.graph import elementwise
 from fsqp_cli.graph.building.constants import finite
+from fsqp_cli.graph.building.lookups import worst
 from fsqp_cli.graph.elementwise import ONE, Value, take
 from fsqp_cli.graph.formulation import RowGroup
 from fsqp_cli.graph.indexing import Integers
@@ -20,7 +21,7 @@ from fsqp_cli.readers.yaml.expansion.families import UPWARDS
 from fsqp_cli.readers.yaml.expansion.intervals import index_of, within_interval
 from fsqp_cli.readers.yaml.expansion.scope import TOP, Scope
 from fsqp_cli.readers.yaml.parsing import syntax
-from fsqp_cli.readers.yaml.parsing.outline import Statement
+from fsqp_cli.readers.yaml.parsing.statements import Statement
 from fsqp_cli.readers.yaml.parsing.syntax import Node
 from fsqp_cli.readers.yaml.parsing.yaml_traps import DECIMAL_POINT
 
@@ -116,7 +117,7 @@ def _group(
         with interval.blamed():
             expander.graph.place_next_nodes(interval)
             index = take(index_of(interval, scope), members)
-            value = expander.algebra.worst(value, index, interval.index)
+            value = worst(expander.algebra, value, index, interval.index)
     marks = NO_MARK if first_mark is None else first_mark + members
     return RowGroup(statement.name, body, value, len(members), equality, marks, side, entries)
 

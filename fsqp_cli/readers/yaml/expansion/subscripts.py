@@ -22,20 +22,15 @@ from fsqp_cli.readers.yaml.expansion.budget import Budget
 from fsqp_cli.readers.yaml.expansion.scope import Scope
 from fsqp_cli.readers.yaml.parsing import syntax
 
+_FROM_ONE = Axis(0)
+
 
 def subscripted(
     array: Array, node: syntax.Index, indices: list[Operand | None], scope: Scope, budget: Budget
 ) -> Operand:
     """Each index is a number, a label, a vector of either, or None for all of its axis."""
-    if array.copies == 1 and array.texts is None and not any(array.axes):
-        # Most subscripts are plain numbers, and written-out models have very many.
-        flat = 0
-        for index, length in zip(indices, array.extents[0].tolist(), strict=True):
-            if type(index) is not float or index % 1 or not 1 <= index <= length:
-                break
-            flat = flat * length + int(index) - 1
-        else:
-            return take(array.entries, flat)
+    if (flat := _plain_position(array, indices)) is not None:
+        return take(array.entries, flat)
     copies = width(array, *[index for index in indices if index is not None]) or 1
     found: list[int | Integers | Array | None] = []
     for k, (index, place) in enumerate(zip(indices, node.indices, strict=True)):
@@ -69,6 +64,21 @@ def subscripted(
         else:
             source.append(positions if isinstance(positions, int) else positions[owners])
     return Array(array.at(owners, source), extents, tuple(axes), texts=array.texts)
+
+
+def _plain_position(array: Array, indices: list[Operand | None]) -> int | None:
+    """Of the entry at single numbers. Recursions and written-out models have very many."""
+    if len(array.extents) > 1 or array.texts:
+        return None
+    flat = 0
+    for k, index in enumerate(indices):
+        axis, length = array.axes[k] or _FROM_ONE, array.extents.item(k)
+        if type(index) is not float or index % 1 or axis.labels or axis.origin is not None:
+            return None
+        if not 0 <= (position := int(index) - axis.first) < length:
+            return None
+        flat = flat * length + position
+    return flat
 
 
 def without_gaps(operand: Operand, name: str) -> Operand:

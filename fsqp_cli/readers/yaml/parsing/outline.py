@@ -20,8 +20,9 @@ from fsqp_cli.readers.yaml.parsing.constants import (
     read_set,
 )
 from fsqp_cli.readers.yaml.parsing.keys import Keyed, entries_of, keyed, text_of
-from fsqp_cli.readers.yaml.parsing.parser import Parser, parse
-from fsqp_cli.readers.yaml.parsing.syntax import Definition, Node
+from fsqp_cli.readers.yaml.parsing.parser import Parser
+from fsqp_cli.readers.yaml.parsing.statements import Statement, formula_in, read_statements
+from fsqp_cli.readers.yaml.parsing.syntax import Definition
 from fsqp_cli.readers.yaml.parsing.tokens import KEYWORDS, NAME, NUMBER, number_value
 from fsqp_cli.readers.yaml.parsing.yaml_traps import DECIMAL_POINT
 from fsqp_cli.readers.yaml.parsing.yaml_tree import Entries, Items, Scalar, Value, is_null
@@ -61,13 +62,6 @@ _HEAD = re.compile(r"([^()]*)(?:\(([^()]*)\)\s*)?")
 class Variable(NamedTuple):
     place: Place
     attributes: dict[str, Constant]
-
-
-class Statement(NamedTuple):
-    """An objective or a constraint, or a family of them."""
-
-    name: str
-    body: Node
 
 
 @dataclass
@@ -144,7 +138,7 @@ class _Reader:
             self.definition(key, value)
         self.objectives()
         if "constraints" in sections:
-            outline.constraints = _statements(sections["constraints"].value, "c")
+            outline.constraints = read_statements(sections["constraints"].value, "c")
         for constraint in outline.constraints:
             outline.warnings += doubts.about_constraint(constraint.body)
         for _, body in (*outline.objectives, *outline.constraints):
@@ -199,7 +193,7 @@ class _Reader:
         arguments = tuple(_checked_name(key, argument) for argument in listed)
         if len(set(arguments)) < len(arguments):
             raise key.error(f"two arguments of {quoted(name)} have the same name")
-        parser = Parser(_expression(_as_formula(value)))
+        parser = Parser(formula_in(value))
         body = parser.whole()
         self.outline.warnings += doubts.about_formula(body)
         steering = frozenset(parser.steering)
@@ -210,7 +204,7 @@ class _Reader:
         if len(given) > 1:
             raise given[1].key.error("a problem cannot both minimize and maximize", "Negate one.")
         for key, value in given:
-            self.outline.objectives = _statements(value, "f")
+            self.outline.objectives = read_statements(value, "f")
             if not self.outline.objectives:
                 fix = "Give an expression, or remove the key to look for a feasible point."
                 raise key.error(f"{quoted(key.text)} has no objective", fix)
@@ -249,40 +243,3 @@ def _checked_name(key: Scalar, text: str) -> str:
             fix = "Put a space after the colon."
         raise key.error(f"{quoted(name)} is not a possible name", fix)
     return name
-
-
-def _statements(value: Value, letter: str) -> list[Statement]:
-    """An expression, or a list or a mapping of them, with names."""
-    statements: dict[str, Statement] = {}
-    items = value.items if isinstance(value, Items) else [] if is_null(value) else [value]
-    for number, item in enumerate(items, 1):
-        named: list[tuple[Place, str, Value]] = [(item, f"{letter}{number}", item)]
-        if isinstance(item, Entries):
-            named = [(key, printable(key.text.strip()), body) for key, body in item.entries]
-        for place, name, body in named:
-            if not name or name in statements:
-                raise place.error(f"the name {quoted(name)} is empty or taken", "Choose another.")
-            statements[name] = Statement(name, parse(_expression(body)))
-    return list(statements.values())
-
-
-def _as_formula(value: Value) -> Value:
-    """A list that YAML has taken apart, such as `[x, y]`, as the formula that it was."""
-    entries = map(_as_formula, value.items) if isinstance(value, Items) and value.flow else ()
-    texts = [entry.text if isinstance(entry, Scalar) else "" for entry in entries]
-    is_whole = texts and all(texts)
-    return Scalar(value.document, value.offset, f"[{', '.join(texts)}]") if is_whole else value
-
-
-def _expression(value: Value) -> Scalar:
-    if isinstance(value, Items) and not value.flow:
-        raise value.error(
-            "YAML reads this dash as the start of a list, where one expression belongs",
-            "For a minus sign, leave out the space after it: '- -x >= 0'.",
-        )
-    if not isinstance(value, Scalar):
-        fix = "Group with (...), and give each expression its own entry."
-        raise value.error("expected one expression, but found a list or a mapping", fix)
-    if not value.text.strip():
-        raise value.error("an expression is missing")
-    return value
