@@ -64,6 +64,7 @@ def test_a_parameter_by_label_can_be_set_from_outside():
         ('x["North works"]', "Did you mean 'North Works'?"),
         ("sum(x[p + 1] for p in plants)", "this is a label, where p = 'North Works'"),
         ("sum(plants)", "a set of labels"),
+        ("sum(p[] for p in plants)", "takes no index"),
         ('road["NO", "NO"]', "no value"),
         ("sum(road)", "no value for 'NO', 'NO'"),
         ("gain[1]", "The labels here are '2030', '2025'"),

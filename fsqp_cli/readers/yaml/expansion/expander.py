@@ -112,7 +112,7 @@ class Expander:
         array = self._named(node, scope)
         if node.name in self.names.lone_columns and node.words()[-3:] == [",", "1", "]"]:
             node = replace(node, indices=node.indices[:-1])
-        if not isinstance(array, Array) or array.ndim != len(node.indices):
+        if not isinstance(array, Array) or not 0 < array.ndim == len(node.indices):
             raise misuse.of_value(node, array)
         inner = scope.wanting(False)
         indices = [None if type(i) is syntax.Colon else self.value(i, inner) for i in node.indices]
