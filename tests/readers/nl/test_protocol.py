@@ -162,3 +162,12 @@ def test_a_log_that_cannot_be_written_spares_the_answer(tmp_path):
     with open("/dev/full", "w") as full:
         in_process(tmp_path / "model.nl", "-AMPL", stdout=full)
     assert "objno 0 0" in (tmp_path / "model.sol").read_text()
+
+
+def test_a_flow_through_signed_powers_is_found_from_zero(answer):
+    """Two pipes in parallel carry 3 units backwards, at an equal loss of head."""
+    losses = "o5 o1 o80 v0 n1.852 o2 n4 o80 v1 n1.852 n2"
+    lines = answer(objective_file(f"o0 {losses} o5 o0 v0 o0 v1 n3 n2"))
+    ratio = 4 ** (1 / 1.852)
+    assert list(map(float, lines[9:11])) == pytest.approx([-3 + 3 / (1 + ratio), -3 / (1 + ratio)])
+    assert lines[11] == "objno 0 0"
