@@ -4,7 +4,7 @@ import json
 import os
 import signal
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import psutil
 import pytest
@@ -93,13 +93,17 @@ def test_a_signal_while_the_log_waits_for_its_reader_spares_the_answer(tmp_path)
     assert json.loads(output.read_text())["x"] == pytest.approx([-1])
 
 
+def solving_child(pid):
+    """A worker's third thread is the solver's. Some versions of NumPy start other children."""
+    with suppress(psutil.NoSuchProcess):
+        return next((c for c in psutil.Process(pid).children() if c.num_threads() == 3), None)
+
+
 def test_many_starts_give_the_best_point_of_the_solves_in_hand(tmp_path):
     with started(
         "solve", written(tmp_path / "p.yaml", SLOW), "--starts", 5, "-j", 1, "--json"
     ) as p:
-        (worker,) = wait_for(psutil.Process(p.pid).children)
-        # Its third thread is the solver's.
-        wait_for(lambda: worker.num_threads() == 3)
+        worker = wait_for(lambda: solving_child(p.pid))
         busy = worker.cpu_times().user
         wait_for(lambda: worker.cpu_times().user > busy + 0.3)
         p.terminate()

@@ -70,22 +70,19 @@ def test_data_travels_and_a_killed_worker_changes_no_answer(cluster, tmp_path):
 
 def test_a_worker_that_is_lost_in_mid_solve_costs_no_row(tmp_path):
     slow, journal = written(tmp_path / "p.yaml", SLOW), tmp_path / "journal"
-    flags = "--journal", journal, "--time-limit", 1.5, "--json"
+    flags = "--journal", journal, "--time-limit", 1, "--json"
     with on_loopback(1, tmp_path) as cluster:
         host = psutil.Process(cluster.workers[0].pid)
         remote = "--scheduler", cluster.scheduler_address
-        with started("batch", "hs021", slow, *flags, *remote) as batch:
-            (solver,) = wait_for(host.children)
+        with started("batch", slow, slow, *flags, *remote) as batch:
             wait_for(lambda: line_count(journal))
+            (solver,) = wait_for(host.children)
             idle = solver.cpu_times().user
             wait_for(lambda: solver.cpu_times().user > idle + 0.05)
             host.kill()
             wait_for(lambda: has_ended(solver))
             ran = finish(batch)  # Dask's nanny starts another worker.
-    assert [(row["status"], row["feasible"]) for row in ran.json] == [
-        ("solved", True),
-        ("time-limit", True),
-    ]
+    assert [(row["status"], row["feasible"]) for row in ran.json] == [("time-limit", True)] * 2
 
 
 @pytest.mark.parametrize("machine", ["the scheduler", "the worker"])
