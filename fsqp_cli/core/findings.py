@@ -43,6 +43,9 @@ class Findings:
     redundant: list[int] = field(default_factory=list)
     #: Nonlinear inequalities that leave no interior at the point.
     pinched: list[int] = field(default_factory=list)
+    #: The noise in the objective and in the worst equality, if the answer is only as good as that.
+    noise: float = 0.0
+    equality_noise: float = 0.0
     pairs: list[tuple[int, int]] = field(default_factory=list)
     #: Where the rows over whole intervals are at their worst, and how often points were added.
     worst_points: list[WorstPoint] = field(default_factory=list)

@@ -14,6 +14,7 @@ from fsqp_cli.core.result import Inform
 
 _MOST_NAMES = 6
 _SMOOTH = "Check that every function is smooth near this point, or accept it with a larger eps."
+_STATE_EDGE = "Add a bound or constraint that states where that function is defined."
 _CONTINUE = "To go on, start again from this point"
 
 #: What happened, and what to try.
@@ -81,8 +82,11 @@ class Ending:
         if flat := self.findings.undetermined:
             values = self._values(self.final.x, flat)
             lines.append(f"Not determined, for having no effect on the objective here: {values}.")
-        if self.inform != Inform.SOLVED:
-            lines += [*self._constraints(), *self._functions(), self._point()]
+        if self.inform == Inform.SOLVED:
+            lines += [*self._noise(), *self._edge()]
+            lines += [_STATE_EDGE] * bool(self.findings.undefined)
+        else:
+            lines += [*self._constraints(), *self._functions(), *self._edge(), self._point()]
             lines.append(self._advice() or advice)
         return "\n".join([*lines, *self._intervals()])
 
@@ -104,6 +108,23 @@ class Ending:
             yield f"  {name} at {'; '.join(places)}"
         if len(rows) > _MOST_NAMES:
             yield f"  and those of {len(rows) - _MOST_NAMES} more rows"
+
+    def _noise(self) -> Iterator[str]:
+        noise, objective = self.findings.noise, self.final.objective
+        if noise and objective is not None:
+            digits = int(np.log10(max(abs(objective) / noise, 1)))
+            good = (
+                f"{digits} digit{'s' * (digits != 1)}, or {noise:.0e}" if digits else f"{noise:.0e}"
+            )
+            yield f"The functions are noisy, so the objective is good to about {good}."
+        if self.findings.equality_noise:
+            yield f"The equalities hold to their noise, about {self.findings.equality_noise:.0e}."
+
+    def _edge(self) -> Iterator[str]:
+        undefined = self.findings.undefined
+        if undefined and undefined.part == "value" and self.inform != Inform.UNDEFINED:
+            name = self._name(undefined.function)
+            yield f"The minimum seems to lie on the edge of a region where {name} fails."
 
     def _pairs(self) -> Iterator[str]:
         if self.findings.pairs:
@@ -187,7 +208,7 @@ class Ending:
         if self.findings.pinched or is_near_miss:
             return "If inequalities leave no interior, loosen them a little or write equalities."
         if has_stalled and self.findings.undefined:
-            return "Add a bound or constraint that states where that function is defined."
+            return _STATE_EDGE
         if has_stalled and self.options.classic:
             return "Try again with the safeguards, that is without classic."
         is_close = self.options.epseqn < self.final.snecv < 1e4 * self.options.epseqn

@@ -91,6 +91,19 @@ class Options:
     gradients: str = _option(
         "symbolic", str, "Where gradients come from.", ("symbolic", "forward", "central")
     )
+    noise: float | None = _option(
+        None,
+        float,
+        "The relative error of functions that are differenced. Unless given, it is measured.",
+        accepts=lambda noise: 0 <= noise < 1,
+        requirement="0 or more, and below 1",
+    )
+    verify: str = _option(
+        "auto",
+        str,
+        "How a minimum is checked without gradients. thorough costs about n^2 calls.",
+        ("auto", "thorough"),
+    )
     hessian: str = _option(
         "auto",
         str,

@@ -1,7 +1,7 @@
 """A problem as the engine sees it: bounds, linear rows and three blocks of functions."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
@@ -43,6 +43,9 @@ class Functions(ABC):
     gradients_by_hand: bool = False
     #: Whether it runs only our own code, which any thread may call.
     is_compiled: bool = False
+    #: Whether the rows `without_gradient` are formulas around calls. Then `gradients` holds their
+    #: slopes with the calls' results fixed, and they are NaN where another inequality fails.
+    is_simulated: bool = False
     #: The rows that `hessian` leaves out. None means all.
     without_hessian: Sequence[int] | None = None
 
@@ -53,6 +56,13 @@ class Functions(ABC):
     @abstractmethod
     def gradients(self, x: Vector) -> Matrix:
         """One gradient per row. What the rows `without_gradient` hold is ignored."""
+
+    def unknown_rise(self, x: Vector, y: Vector, rows: Rows) -> Vector:
+        """If `is_simulated`, the part of the rows' rise from x to y that `gradients` leaves out."""
+        raise NotImplementedError
+
+    def prepare(self, points: Iterator[Vector]) -> None:  # noqa: B027
+        """The rows are about to be wanted at these points, which may be done side by side."""
 
     def hessian(self, x: Vector, weights: Vector) -> Matrix:
         """The Hessian of the rows' weighted sum."""

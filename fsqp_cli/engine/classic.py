@@ -18,6 +18,7 @@ from fsqp_cli.engine.evaluation.model import (
     Stop,
     all_finite,
 )
+from fsqp_cli.engine.evaluation.sounding import first_linearisation
 from fsqp_cli.engine.iterations.published.loop import published_iterates
 from fsqp_cli.engine.iterations.state import Direction, State
 from fsqp_cli.engine.run import Run
@@ -91,7 +92,7 @@ def first_iterate(run: Run, x: Vector, g: Vector) -> Linearisation | None:
     run.start = x, c
     f = model.values(model.objectives, x)
     run.unreported = point = Point(x, f, c) if all_finite(c) and all_finite(f) else None
-    start = point and model.linearise(point)
+    start = point and first_linearisation(model, point)
     run.unreported = None
     if start is not None:
         run.keep(Snapshot(model, start, model.meets_equalities(x, c, start.J)))

@@ -23,6 +23,10 @@ from fsqp_cli.engine.thresholds import LEAST_GAIN, ROUNDING
 _BADLY_SCALED = 1e3
 #: A step below this share of the last shows more than linear convergence.
 _SUPERLINEAR = 0.01
+#: After so many checks by values alone have failed, the full one takes over.
+_QUICK_CHECKS = 3
+#: The share of eps that is worth a gradient, and that of its fall below which an objective is 0.
+_WORTH, _NEAR_ZERO = 0.1, 1e-3
 
 
 class Descent:
@@ -37,6 +41,10 @@ class Descent:
         self.is_guarded, self.reach, self.shakes, self.plateaus = False, USUAL_REACH, 0, 0
         #: How many cycles in a row have gained nothing.
         self.idle = 0
+        #: How often the noise has been found to differ from what was thought.
+        self.soundings = 0
+        #: Whether values have just belied the estimated slopes.
+        self.doubts_slopes = False
         #: A minimum that has been verified, and then left in the hope of a lower one.
         self.minimum: Snapshot | None = None
         #: Starts yet to be tried for meeting the equalities.
@@ -44,7 +52,9 @@ class Descent:
         self.ways_off: Iterator[tuple[Vector, float]] = iter(())
         #: What the objective's slopes at the start promise over a step as long as x is large.
         self._promise = float(self.sizes.steepest.dot(self.sizes.at(start.x)))
-        if run.model.has_some_hessian and not _suits_published(run):
+        #: How many more times a minimum may be checked by values alone.
+        self.quick_checks = _QUICK_CHECKS * (run.options.verify == "auto")
+        if _saves_calls(run) or (run.model.has_some_hessian and not _suits_published(run)):
             self.restart(start)
         elif _is_badly_scaled(natural_units(run.model, start, self.sizes.at(start.x))):
             run.note("scale", "changed to units in which all quantities are of similar size")
@@ -70,6 +80,23 @@ class Descent:
         variation = 0 if self.state.model.differences.needed else max(self.span, self._promise)
         return min(abs(self.F), variation or np.inf)
 
+    @property
+    def may_check_by_values(self) -> bool:
+        differences = self.state.model.differences
+        return differences.needed and self.quick_checks > 0 and not differences.is_noisy
+
+    @property
+    def tolerance(self) -> float:
+        """A gain that is not worth another estimated gradient, in the model's units."""
+        eps, span = self.run.options.eps, self.span
+        value = min(abs(self.F), max(span, self._promise)) + _NEAR_ZERO * min(span, 1)
+        return _WORTH * eps * value / self.state.model.units.f
+
+    def noise(self, d0: Direction | None) -> float:
+        """How far noise may move the objective, in the model's units."""
+        model = self.state.model
+        return model.noise_in(d0.constraints if d0 else np.zeros(model.nc))
+
     def is_closing_in(self, d: Vector) -> bool:
         """Whether Newton's next step is so much shorter than the last that the curvature holds.
 
@@ -81,7 +108,14 @@ class Descent:
 
     def is_below(self, point: Snapshot, other: Snapshot) -> bool:
         margin = LEAST_GAIN * self.magnitude + ROUNDING * abs(other.F)
+        margin += self.noise(None) * self.state.model.units.f
         return point.is_feasible and other.F - margin > point.F
+
+    def forget_start(self) -> None:
+        """Take the first slopes to be those of the iterate."""
+        here = converted(self.state.here, self.state.model.units, self.run.model)
+        self.start = self.run.model.linearisation(self.start.point, here.G, here.J)
+        self.sizes = Sizes(self.run.problem, self.start)
 
     def announce(self, tag: str, text: str) -> None:
         """Say what is being done for the sake of further iterations, if any are allowed."""
@@ -125,6 +159,20 @@ class Descent:
             return inform
         self.run.latest = minimum
         return Inform.SOLVED
+
+
+def _saves_calls(run: Run) -> bool:
+    """Whether the guarded iteration should begin at once, for want of gradients."""
+    model = run.model
+    if model.differences.is_noisy or model.constraints.is_simulated:
+        return True
+    is_wanting = model.differences.needed and run.options.gradients == "symbolic"
+    is_constrained = (
+        model.nc
+        or len(model.polytope.rows)
+        or np.isfinite([model.polytope.lower, model.polytope.upper]).any()
+    )
+    return is_wanting and bool(is_constrained) and not _suits_published(run)
 
 
 def _suits_published(run: Run) -> bool:

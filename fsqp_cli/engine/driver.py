@@ -8,7 +8,7 @@ from fsqp_cli.engine.checks.progress import run_cycle
 from fsqp_cli.engine.descent import Descent
 from fsqp_cli.engine.evaluation.model import Stop
 from fsqp_cli.engine.remedies.plateau import leave_plateau
-from fsqp_cli.engine.remedies.restart import restart
+from fsqp_cli.engine.remedies.restart import carry_on, restart, suit_noise
 from fsqp_cli.engine.remedies.restoration import restore
 from fsqp_cli.engine.remedies.saddle import leave_saddle
 from fsqp_cli.engine.remedies.shake import shake
@@ -21,6 +21,8 @@ REMEDIES: dict[Condition, tuple[Callable[[Descent, Diagnosis], bool], ...]] = {
     Condition.STALLED: (leave_saddle, restart, shake),
     Condition.OFF_EQUALITIES: (restore,),
     Condition.WRONG_GRADIENT: (),
+    Condition.NOISY: (suit_noise,),
+    Condition.UNDER_WAY: (carry_on,),
     Condition.MINIMUM: (),
     Condition.STATIONARY: (leave_saddle, leave_plateau),
     Condition.DEGENERATE: (leave_saddle, shake, leave_plateau),

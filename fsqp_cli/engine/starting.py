@@ -13,6 +13,7 @@ from fsqp_cli.engine.classic import enter_polytope, feasibility_problem, first_i
 from fsqp_cli.engine.curvature.sizes import Sizes
 from fsqp_cli.engine.evaluation.model import Linearisation, Model, Point, Stop, Units, all_finite
 from fsqp_cli.engine.evaluation.polytope import Polytope
+from fsqp_cli.engine.evaluation.sounding import first_linearisation, with_noise_measured
 from fsqp_cli.engine.iterations.guarded.hessians import Bfgs
 from fsqp_cli.engine.iterations.guarded.loop import guarded_iterates
 from fsqp_cli.engine.iterations.state import Direction, State
@@ -20,13 +21,11 @@ from fsqp_cli.engine.rewrites.pairs import Pairs
 from fsqp_cli.engine.rewrites.units import converted, in_units, power_of_two
 from fsqp_cli.engine.run import Run
 from fsqp_cli.engine.snapshot import Snapshot
-from fsqp_cli.engine.thresholds import CANCELLED, LEAST_GAIN, STAND_IN
+from fsqp_cli.engine.thresholds import AS_ZERO, CANCELLED, LEAST_GAIN, STAND_IN
 
 #: How far perturbations go, in the variables' sizes, and how wide a rim by the bounds they shun.
 _RADII, _WIDEST_RIM = (0.01, 0.3, 1.0, 3.0, 30.0), 0.1
 _RIM_SHARES = (1, 1e-2, 1e-5, 1e-8)
-#: A variable this small at the start is taken for 0, which tells nothing of its size.
-_AS_ZERO = 1e-9
 #: Phase 1 tries again in new units only while that leaves less than this share of the violation.
 _WORTH_REPEATING = 0.9
 #: Another try's end is reported only if it leaves this share less of the violation.
@@ -94,7 +93,7 @@ def perturbations(problem: Problem, x: Vector, sizes: Vector | None = None) -> I
     """Seeded points of the polytope, ever further from x, and off the bounds if they can be."""
     random, width = np.random.default_rng(0), problem.upper - problem.lower
     sizes = np.minimum(
-        np.where(np.abs(x) > _AS_ZERO, np.abs(x), 1) if sizes is None else sizes, width
+        np.where(np.abs(x) > AS_ZERO, np.abs(x), 1) if sizes is None else sizes, width
     )
     for radius in _RADII:
         inner = _inner_polytope(problem, x, min(radius, _WIDEST_RIM) / 10 * sizes)
@@ -125,7 +124,7 @@ def reduce_violation(run: Run, x: Vector, g: Vector) -> tuple[Vector, Vector, Ma
         return x, g, None
     problem = feasibility_problem(run.problem)
     plain = Model(problem, run.options, run.effort, phase=1)
-    here = plain.linearise(Point(x, g, np.zeros(0)))
+    here = first_linearisation(plain, Point(x, g, np.zeros(0)))
     if here is None:
         return None
     sizes = Sizes(problem, here)
@@ -147,7 +146,11 @@ def reduce_violation(run: Run, x: Vector, g: Vector) -> tuple[Vector, Vector, Ma
         reached = reaches_zero(run, state, iterates, _has_levelled_off)
         here = converted(state.here, units, plain)
         if reached or not np.maximum(here.f, 0).sum() < _WORTH_REPEATING * before:
-            return here.x, here.f, here.G
+            is_settled = reached or plain.differences.is_noisy or run.is_retrying
+            there = None if is_settled else with_noise_measured(plain, here, sizes.at(here.x))
+            if there is None:
+                return here.x, here.f, here.G
+            here, sizes = there, Sizes(problem, there)
 
 
 def _has_levelled_off(state: State, d0: Direction) -> bool:

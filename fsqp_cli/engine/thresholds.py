@@ -12,6 +12,8 @@ WEAK = 1e-6
 RUNAWAY = 1e6
 #: Where a slope or a value all but vanishes, this share of its neighbour's size stands in for it.
 STAND_IN = 1e-3
+#: A variable this small at the start is taken for 0, which tells nothing of its size.
+AS_ZERO = 1e-9
 #: The rounding error of one value, relative to itself.
 ROUNDING = 4 * 2.0**-52
 #: A constraint whose multiplier is this many times too large has no true one.

@@ -118,7 +118,7 @@ def test_an_exception_reaches_the_caller_with_the_last_feasible_iterate(kind):
     iterates = []
 
     def fragile(x):
-        if len(iterates) == 2:
+        if len(iterates) >= 2:
             raise kind
         return distance(x)
 

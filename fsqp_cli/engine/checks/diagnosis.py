@@ -3,14 +3,21 @@
 from enum import Enum
 from typing import NamedTuple
 
+from fsqp_cli.core.problem import Matrix
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.checks import stationarity
+from fsqp_cli.engine.checks.by_values import check_by_values
 from fsqp_cli.engine.checks.findings import wrong_slope
 from fsqp_cli.engine.checks.progress import Cycle
 from fsqp_cli.engine.descent import Descent
+from fsqp_cli.engine.evaluation.sounding import with_noise_measured
 
 #: A step this short is a failing search, and a slope this far out is enough to explain one.
 _TINY_STEP, _GROSS_ERROR = 1e-3, 0.1
+#: Noise that has been found changed so many times is not measured again.
+_MOST_SOUNDINGS = 12
+#: The share of their length that central steps keep in a cusp.
+_FINER = 0.03
 
 
 class Condition(Enum):
@@ -18,7 +25,9 @@ class Condition(Enum):
     STALLED = "not stationary, and a restart has already gained nothing"
     OFF_EQUALITIES = "not getting closer to the nonlinear equalities"
     WRONG_GRADIENT = "failing because a supplied gradient is wrong"
-    MINIMUM = "a strict minimum, by its exact curvature"
+    NOISY = "misled by noise, which has now been measured"
+    UNDER_WAY = "short of a minimum, with a Hessian that costs no more calls"
+    MINIMUM = "a strict minimum, by its curvature"
     STATIONARY = "a minimum, unless it is a saddle or a plateau"
     DEGENERATE = "stationary, where derivatives cannot tell whether it is a minimum"
 
@@ -29,11 +38,15 @@ class Diagnosis(NamedTuple):
     verdict: Inform
     second_order: stationarity.SecondOrder | None = None
     was_slow: bool = False
+    #: The Hessian to go on with, if the run is under way.
+    H: Matrix | None = None
 
 
 def examine(descent: Descent, cycle: Cycle) -> Diagnosis:
     if stationarity.is_regular_minimum(descent, cycle):
         return Diagnosis(Condition.MINIMUM, Inform.SOLVED)
+    if descent.state.model.differences.needed and (early := _without_gradients(descent, cycle)):
+        return early
     if _has_wrong_gradient(descent, cycle):
         return Diagnosis(Condition.WRONG_GRADIENT, Inform.NO_STEP)
     if cycle.misses_equalities:
@@ -43,9 +56,52 @@ def examine(descent: Descent, cycle: Cycle) -> Diagnosis:
         return Diagnosis(Condition.UNFINISHED, cycle.failure, here, cycle.is_slow)
     if stationarity.is_stationary(descent, here, is_last_resort=is_idle):
         is_degenerate = stationarity.is_degenerate(descent, here)
+        if is_degenerate and not cycle.has_settled and _refine_differences(descent):
+            return Diagnosis(Condition.UNFINISHED, cycle.failure, here)
         condition = Condition.DEGENERATE if is_degenerate else Condition.STATIONARY
         return Diagnosis(condition, Inform.SOLVED, here)
     return Diagnosis(Condition.STALLED if is_idle else Condition.UNFINISHED, cycle.failure, here)
+
+
+def _without_gradients(descent: Descent, cycle: Cycle) -> Diagnosis | None:
+    """What can be said for fewer calls than the full measurement of curvature takes."""
+    state, step = descent.state, descent.state.step
+    if cycle.has_settled and cycle.d0 and descent.may_check_by_values:
+        descent.quick_checks -= 1
+        is_minimum, H = check_by_values(descent, cycle.d0)
+        if is_minimum:
+            return Diagnosis(Condition.MINIMUM, Inform.SOLVED)
+        if H is not None:
+            return Diagnosis(Condition.UNDER_WAY, cycle.failure, H=H)
+        descent.quick_checks = 0
+    if cycle.is_slow and cycle.has_advanced and step and step.t >= _TINY_STEP:
+        if descent.is_guarded or descent.run.options.verify != "auto":
+            return None
+        return Diagnosis(
+            Condition.UNDER_WAY, cycle.failure, H=state.H if cycle.iterations > 1 else None
+        )
+    units = state.model.units
+    sizes = descent.sizes.at(descent.x) / units.x
+    is_stuck = descent.is_guarded and not cycle.has_settled and descent.idle == 1
+    is_stuck, descent.doubts_slopes = is_stuck or descent.doubts_slopes, False
+    if descent.soundings < _MOST_SOUNDINGS and (
+        there := with_noise_measured(
+            state.model, state.here, sizes, descent.span / units.f, is_stuck
+        )
+    ):
+        state.move_to(there)
+        return Diagnosis(Condition.NOISY, cycle.failure)
+    return None
+
+
+def _refine_differences(descent: Descent) -> bool:
+    """Towards a cusp a slope fades, until it is less than the error of a central difference."""
+    state, differences = descent.state, descent.state.model.differences
+    if not differences.needed or differences.is_noisy or differences.noise.fineness < 1:
+        return False
+    differences.noise.fineness, descent.idle = _FINER, 0
+    state.move_to(state.model.linearise(state.here.point) or state.here)
+    return True
 
 
 def _has_wrong_gradient(descent: Descent, cycle: Cycle) -> bool:

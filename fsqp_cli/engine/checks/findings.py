@@ -39,7 +39,7 @@ def investigate(run: Run, inform: Inform) -> Findings:
     if latest is None:
         return findings
     if inform == Inform.NO_FEASIBLE_POINT and latest.d0 is not None:
-        pressed = latest.model.polytope.kept[latest.d0.solution.rows != 0]
+        pressed = latest.model.polytope.kept[latest.d0.solution.rows[latest.model.nc :] != 0]
         findings.blocking = _linear_rows(run, pressed)
         findings.bounds = latest.d0.solution.bounds.nonzero()[0].tolist()
     has_failed = inform.status in ("stalled", "infeasible")
@@ -49,19 +49,36 @@ def investigate(run: Run, inform: Inform) -> Findings:
         findings.runaway = np.flatnonzero(growth >= max(least, growth.max() / RUNAWAY)).tolist()
     if inform == Inform.SOLVED and latest.model.phase == 2:
         findings.runaway, findings.undetermined = _endless(run, latest), [*latest.undetermined]
+        model = latest.model
+        if model.differences.is_noisy and latest.d0 is not None:
+            findings.noise = (
+                max(model.noise_in(latest.d0.constraints), -latest.d0.slope) * model.units.f
+            )
+            findings.equality_noise = float((model.c_noise * model.units.c)[model.ni :].sum())
     if has_failed:
         findings.wrong_slope = wrong_slope(run, latest)
     if has_failed and latest.model.phase == 2:
         findings.redundant, findings.pinched = _redundant(run, latest), _pinched(run, latest)
         if findings.pinched and findings.wrong_slope and not findings.wrong_slope.by_hand:
             findings.wrong_slope = None  # Differences cannot confirm a slope that all but vanishes.
-        if latest.d0 is not None and latest.d0.norm > 0:
-            step = latest.d0.d * min(
-                1, _BEYOND * max(1, np.abs(latest.here.x).max()) / latest.d0.norm
-            )
-            beyond = run.model.polytope.clip(latest.x + step * latest.model.units.x)
-            findings.undefined = _undefined(run, beyond)
+    if latest.model.phase == 2 and (
+        has_failed or (inform == Inform.SOLVED and run.effort.has_met_undefined)
+    ):
+        findings.undefined = _undefined_beyond(run, latest)
     return findings
+
+
+def _undefined_beyond(run: Run, latest: Snapshot) -> Undefined | None:
+    """What is undefined a little way along the next step."""
+    model, d0, x = latest.model, latest.d0, latest.here.x
+    if d0 is None or not d0.norm > 0:
+        return None
+    length = _BEYOND * max(1, np.abs(x).max())
+    if model.differences.is_noisy:
+        length = max(length, float(np.abs(model.differences.steps(x)).max()))
+    step = d0.d * (length / d0.norm if model.differences.needed else min(1, length / d0.norm))
+    beyond = run.model.polytope.clip(latest.x + step * model.units.x)
+    return _undefined(run, beyond, with_gradients=not model.differences.needed)
 
 
 def _endless(run: Run, latest: Snapshot) -> list[int]:
@@ -90,10 +107,13 @@ def _function(run: Run, row: int, objectives: int) -> Function:
     return Function("constraint", int(rows[0]))
 
 
-def _undefined(run: Run, x: Vector) -> Undefined | None:
+def _undefined(run: Run, x: Vector, with_gradients: bool = True) -> Undefined | None:
     """The first function that has no finite value or gradient at x."""
     model = run.model
     c = model.constraints.values(x) if model.nc else np.zeros(0)
+    is_outside = np.any(c[: model.ni] > 0) or not model.polytope.holds(x)
+    if model.constraints.is_simulated and is_outside:
+        return None  # No call is made there.
     if not all_finite(c):
         return Undefined(_function(run, int(np.isfinite(c).argmin()), 0), "value", x)
     if not (model.satisfies_inequalities(c) and model.polytope.holds(x)):
@@ -101,6 +121,8 @@ def _undefined(run: Run, x: Vector) -> Undefined | None:
     f = model.objectives.values(x) if model.nf else np.zeros(0)
     if not all_finite(f):
         return Undefined(Function("objective", int(np.isfinite(f).argmin())), "value", x)
+    if not with_gradients:
+        return None
     finite = np.concatenate([np.isfinite(G).all(1) for G in model.differences.gradients(x, f, c)])
     if finite.all():
         return None
@@ -116,6 +138,8 @@ def wrong_slope(run: Run, latest: Snapshot, tolerance: float = _SLOPE_ERROR) -> 
     """The entry of a given gradient that disagrees most with differences, if one clearly does."""
     model, x = latest.model, latest.here.x
     if model.options.gradients != "symbolic" or latest.here.G.size > _MOST_SLOPES:
+        return None
+    if model.differences.is_noisy and not model.is_by_hand:
         return None
     given = np.concatenate((latest.here.G, latest.here.J))
     measured, error = _measured(model, latest.here.point)

@@ -34,6 +34,8 @@ _GRACE, _FAST = 4, 1 / 3
 _ABSURD_DEPTH, _ENDLESS_DEPTH, _ENDLESS_GROWTH = 1e20, 1e100, 1e50
 #: An objective that tends to 0 stops gaining at this share of its first value.
 _VANISHED = 1e-17
+#: Long central differences can lead on to a gain of this share of the noise.
+_UNSEEN = 0.1
 
 
 class Cycle(NamedTuple):
@@ -71,6 +73,8 @@ def run_cycle(descent: Descent) -> Cycle:
             # A restart is made in order to move, so its first d0 is taken however short it is.
             may_end = (count > 0 or not descent.is_guarded) and state.is_feasible
             has_settled = may_end and (lost_steps > 0 or _is_short(state, d0))
+            if model.differences.needed and state.is_feasible:
+                has_settled = has_settled or _is_not_worth_calls(descent, d0)
             if has_settled or lost_steps > 2 or (count and state.step is None):
                 break
             short_steps = short_steps + 1 if _is_crawling(descent, patience.short) else 0
@@ -105,6 +109,16 @@ def _is_short(state: State, d0: Direction) -> bool:
     return is_rough and bool(np.all(np.abs(d0.d) <= np.abs(model.differences.steps(state.here.x))))
 
 
+def _is_not_worth_calls(descent: Descent, d0: Direction) -> bool:
+    """Whether d0 promises too little for another estimated gradient, or for the noise."""
+    state = descent.state
+    if state.model.differences.is_noisy:
+        # A step along equalities leaves them, so one that cannot gain is not even tried.
+        may_end = state.step is not None or state.model.ne > 0
+        return may_end and -d0.slope <= _UNSEEN * descent.noise(d0)
+    return descent.may_check_by_values and -d0.slope <= descent.tolerance and state.step is not None
+
+
 def _is_crawling(descent: Descent, short: float) -> bool:
     state = descent.state
     if state.step is None or state.step.t >= short:
@@ -119,6 +133,7 @@ def _has_advanced(descent: Descent, before: Point) -> bool:
     floor = _VANISHED * min(abs(descent.run.highest), 1) / state.model.units.f
     if state.unseen_gain * state.model.units.f > LEAST_GAIN * descent.magnitude:
         return True
+    floor += descent.noise(descent.run.latest and descent.run.latest.d0)
     return state.merit(before) - merit > LEAST_GAIN * abs(merit) + floor
 
 

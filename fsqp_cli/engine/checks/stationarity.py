@@ -16,13 +16,15 @@ from fsqp_cli.engine.iterations.updates import lagrangian_gradient
 from fsqp_cli.engine.thresholds import CANCELLED, DEGENERATE, LEAST_GAIN, STAND_IN, WEAK
 
 #: A slope this many times all that the run has seen belongs to a root or a pole.
-_CLIFF = 1e6
+CLIFF = 1e6
 #: Noise in the functions can keep a search from getting closer than this, whatever eps is.
 _NOISE = 3e-7
 #: Even a stalled run may not leave this share of the objective to gain.
 _LITTLE = 1e-4
 #: How many times eps of the objective a long step and a short one may still promise.
 _LONG_GAIN, _SHORT_GAIN = 0.01, 10
+#: Noisy gradients can promise so many times the noise where there is nothing to gain.
+_NOISY_GAIN = 10
 
 
 class SecondOrder(NamedTuple):
@@ -45,11 +47,11 @@ def is_regular_minimum(descent: Descent, cycle: Cycle) -> bool:
     return bool(
         descent.is_closing_in(d0.d)
         and largest(state.H.dot(d0.d) * sizes) <= WEAK * scale
-        and _gain(state, d0) <= _LONG_GAIN * eps * (value + eps * span)
-        and _lacking(state, d0) <= _SHORT_GAIN * eps * scale
+        and promised_gain(state, d0) <= _LONG_GAIN * eps * (value + eps * span)
+        and lacking(state, d0) <= _SHORT_GAIN * eps * scale
         and curvatures[0] > max(WEAK * max(scale, force), CANCELLED * curvatures[-1])
         and face.weakest_hold(state, d0) > STAND_IN * max(face.force, WEAK * scale)
-        and force <= _CLIFF * scale
+        and force <= CLIFF * scale
         and (not model.nc or largest(d0.constraints) <= DEGENERATE * max(force, span))
     )
 
@@ -66,14 +68,14 @@ def second_order(descent: Descent, cycle: Cycle) -> SecondOrder | None:
     sizes = descent.sizes.at(descent.x) / units.x
     curvature = measure_curvature(state, cycle.d0, sizes, descent.span / units.f, cycle.iterations)
     if not (cycle.is_slow and cycle.has_advanced):
-        _sharpen_differences(state)
+        sharpen_differences(state)
     try:
         return SecondOrder(cycle.d0, curvature, sqp_direction(state, curvature.H))
     except Stop:
         return None
 
 
-def _sharpen_differences(state: State) -> None:
+def sharpen_differences(state: State) -> None:
     """Forward differences vanish a little beside a minimum, so the end needs central ones."""
     differences = state.model.differences
     # In a strict run, this also shows whether any slope here had to be left out.
@@ -99,7 +101,7 @@ def _is_on_a_cliff(descent: Descent, curvature: Curvature) -> bool:
     """Whether a slope has become all but infinite, as that of a root does, and hides the others."""
     units = descent.state.model.units
     at_start = float(descent.sizes.steepest @ (curvature.sizes * units.x))
-    return curvature.force * units.f > _CLIFF * max(descent.span, abs(descent.F), at_start) > 0
+    return curvature.force * units.f > CLIFF * max(descent.span, abs(descent.F), at_start) > 0
 
 
 def gain_is_negligible(state: State, here: SecondOrder, is_last_resort: bool) -> bool:
@@ -110,22 +112,23 @@ def gain_is_negligible(state: State, here: SecondOrder, is_last_resort: bool) ->
     value = curvature.value
     # An objective whose minimum is 0 gives nothing to be relative to.
     floor = (100 if is_last_resort else 1) * eps * min(curvature.span, 1 / state.model.units.f)
-    little = _LITTLE * value + floor
+    noise = state.model.noise_in(newton.constraints)
+    little = _LITTLE * value + floor + _NOISY_GAIN * noise
     if curvature.force and _is_doubtful(newton, curvature, little):
         return False
-    if _lacking(state, newton) > (
-        little if is_last_resort else _SHORT_GAIN * (eps * value + floor)
+    if lacking(state, newton) > (
+        little if is_last_resort else _SHORT_GAIN * (eps * value + floor) + noise
     ):
         return False
-    gain = _gain(state, newton)
-    gain -= curvature.rounding(newton.d)
+    gain = promised_gain(state, newton)
+    gain -= curvature.rounding(newton.d) + noise * (_NOISY_GAIN if is_last_resort else 1)
     is_short = bool(np.all(np.abs(newton.d) <= 10 * eps * curvature.sizes))
     if gain <= eps * ((_SHORT_GAIN if is_short else _LONG_GAIN) * value + floor):
         return True
     return is_last_resort and gain <= little and (is_short or gain <= eps**2 * curvature.stiffest)
 
 
-def _gain(state: State, d0: Direction) -> float:
+def promised_gain(state: State, d0: Direction) -> float:
     """What a step promises the objective, besides meeting the equalities."""
     gain = min(-d0.slope - state.penalty(state.here.c), -state.objective_slope(d0.d))
     return gain + _unspent(state, d0)
@@ -140,7 +143,7 @@ def _unspent(state: State, d0: Direction) -> float:
     return max(float(bounds[bounds != 0].dot(gaps[bounds != 0])), 0.0)
 
 
-def _lacking(state: State, d0: Direction) -> float:
+def lacking(state: State, d0: Direction) -> float:
     """What meeting the equalities would yet do to the objective, unless a given epseqn judges."""
     model = state.model
     if not model.ne or model.options.is_epseqn_given:

@@ -19,10 +19,12 @@ from fsqp_cli.engine.thresholds import STAND_IN, TINY, WEAK
 #: With more free variables than this, only so many directions of a Krylov space are measured,
 #: unless the iterations since the last measurement have already cost more gradients than that.
 _MOST_VARIABLES, _KRYLOV_DIRECTIONS = 60, 20
+#: The same where each gradient costs n calls, unless the check is to be thorough.
+_MOST_ESTIMATED, _ESTIMATED_DIRECTIONS = 16, 8
 #: The error of a curvature, as a share of the largest, from exact gradients and estimated ones.
 _EXACT_NOISE, _ESTIMATED_NOISE = 1e-9, 1e-5
 #: Curvature below this share of the largest may hide a descent of higher order.
-_FLAT = 1e-5
+_FLAT, _NOISY_FLAT = 1e-5, 1e-2
 #: The error of a predicted gain, as a share of the forces that cancel in it.
 _GAIN_ROUNDING = 1e-13
 #: A Krylov vector this close to the others' span adds nothing.
@@ -75,7 +77,7 @@ def measure_curvature(
     # A run that has not moved knows only the forces here, and all of them may be mere noise.
     weak = WEAK * max(force, span or _rough_curvature(state, d0, sizes), WEAK * value)
     free = (np.abs(d0.solution.bounds) * sizes <= weak) & (state.lower < state.upper)
-    normals = (_binding_normals(state, d0, sizes, weak) * sizes)[:, free]
+    normals = (binding_normals(state, d0, sizes, weak) * sizes)[:, free]
     # Across the binding constraints any curvature will do that is in scale with the forces.
     # Huge multipliers that cancel must not forbid a step that d0 shows to be open.
     pull += np.minimum(
@@ -89,7 +91,11 @@ def measure_curvature(
         probe = HessianProducts(state, d0, sizes, free)
         noise = _ESTIMATED_NOISE if model.differences.needed else _EXACT_NOISE
         flat = max(_FLAT, 10 * probe.delta)
-        if probe.exact is not None or count <= max(_MOST_VARIABLES, iterations):
+        flat = _NOISY_FLAT if model.differences.is_noisy else flat
+        most, few = _MOST_VARIABLES, _KRYLOV_DIRECTIONS
+        if model.differences.needed and model.options.verify == "auto":
+            most, few = _MOST_ESTIMATED, max(_ESTIMATED_DIRECTIONS, iterations // 2)
+        if probe.exact is not None or count <= max(most, iterations):
             B = probe.products(np.eye(count))
             B = (B + B.T) / 2
             influence[free] = np.abs(B).max(axis=1) + pull[free]
@@ -98,10 +104,12 @@ def measure_curvature(
             inner = _convex(basis, basis.T @ (B * balance * balance[:, None]) @ basis, 1.0, noise)
         else:
             unit = sizes[free]
-            tangents, reduced = _krylov(probe, tangents, (state.H @ d0.d)[free] * unit)
+            tangents, reduced = _krylov(probe, tangents, (state.H @ d0.d)[free] * unit, few)
             across = float(np.abs(reduced.diagonal()).mean()) or force or 1.0
             inner = _convex(tangents, reduced, across, noise)
         H[np.ix_(free, free)] = inner / unit / unit[:, None]
+        if probe.was_blind and model.differences.is_noisy:
+            H = state.H  # The feasible set is too thin for steps that would show the curvature.
         directions, along = _principal_steps(tangents, reduced, probe.basis)
     # A constant added to the objective must not make every gain look small.
     variation = max(span, force, np.abs(along).max(initial=0))
@@ -138,7 +146,7 @@ def _balance(B: Matrix, stiffness: Vector) -> Vector:
     return np.asarray(weights**-0.5)
 
 
-def _binding_normals(state: State, d0: Direction, sizes: Vector, weak: float) -> Matrix:
+def binding_normals(state: State, d0: Direction, sizes: Vector, weak: float) -> Matrix:
     """The gradients of the constraints that no descent can leave, and of ties between terms."""
     model, (_, _, multipliers, weights) = state.model, d0.solution
     binding = multipliers * row_norms(state.rows * sizes) > weak
@@ -150,12 +158,14 @@ def _binding_normals(state: State, d0: Direction, sizes: Vector, weak: float) ->
     return np.concatenate((state.rows[binding], tied[1:] - tied[0]))
 
 
-def _krylov(probe: HessianProducts, tangents: Matrix, slope: Vector) -> tuple[Matrix, Matrix]:
+def _krylov(
+    probe: HessianProducts, tangents: Matrix, slope: Vector, most: int
+) -> tuple[Matrix, Matrix]:
     """A few directions that hold most of Newton's step and the extreme curvatures (Lanczos)."""
     start: Vector = np.random.default_rng(0).standard_normal(tangents.shape[1:])
     waiting: list[Vector] = [slope @ tangents, start]
     basis, products = np.zeros((0, len(start))), []
-    while waiting and len(basis) < _KRYLOV_DIRECTIONS:
+    while waiting and len(basis) < most:
         candidate = waiting.pop(0)
         new = candidate - basis.T @ (basis @ candidate)
         if norm(new) > _SPANNED * norm(candidate):

@@ -1,25 +1,28 @@
 """Gradients: the problem's own where it has them, and finite differences for the rest."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from itertools import product
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 
 from fsqp_cli.core.options import MACHINE_EPSILON
-from fsqp_cli.core.problem import NO_ROWS, Functions, Matrix, Rows, Vector
+from fsqp_cli.core.problem import NO_ROWS, Functions, Matrix, NoFunctions, Rows, Vector
 from fsqp_cli.core.watch import on_calling_thread
-from fsqp_cli.engine.algebra import qp
-from fsqp_cli.engine.algebra.slopes import norm, row_norms
+from fsqp_cli.engine.evaluation.corners import points_along
+from fsqp_cli.engine.evaluation.noise import LONGEST_STEP, Noise, step_factors
 from fsqp_cli.engine.evaluation.polytope import Polytope
 from fsqp_cli.engine.rewrites.blocks import known_gradients
 
 _FORWARD_STEP = MACHINE_EPSILON ** (1 / 2)
 _CENTRAL_STEP = MACHINE_EPSILON ** (1 / 3)
-#: How far inside a curved constraint an oblique step aims, as a fraction of its length.
-_INWARD = 1e-2
-#: How hard such a step is pulled along its direction, and the least share that must go that way.
-_PULL, _LEAST_ALONG = 100, 1e-4
+#: So many variables' steps are offered to the functions at once.
+_BATCH = 256
+#: The shares of their longest at which the steps of all variables are tried alike.
+_EVEN = (0.3, 0.03)
+
+#: It yields values of one variable, is sent the rows' rises there, and fills in its column.
+Column = Generator[float, Vector, None]
 
 
 @dataclass
@@ -35,6 +38,11 @@ class Differences:
     least_step: Vector
     #: With costly functions, one gradient can outlast the time limit.
     check_clock: Callable[[], None]
+    #: The run's noise, and the unit of each variable.
+    noise: Noise = field(default_factory=Noise)
+    x_unit: Vector | float = 1.0
+    #: The noise of each row of f and c in this model's units, if that is known.
+    levels: Vector | None = None
     #: Whether to difference centrally whatever `kind` says, for the rows that need it.
     sharpened: bool = False
 
@@ -44,10 +52,21 @@ class Differences:
         #: Whether the latest gradients lack a slope along which the linearised constraints allow
         #: a step. That happens where the feasible set has no interior.
         self.was_blind = False
+        #: The latest differences of the estimated rows, the second ones where they were taken.
+        self.rises = self.bends = np.zeros((0, 0))
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.needed and self.noise.steps is not None
 
     @property
     def is_central(self) -> bool:
-        return self.sharpened or self.kind == "central"
+        return self.sharpened or self.kind == "central" or self.is_noisy
+
+    @property
+    def rows(self) -> Rows:
+        """The estimated rows of f and c together."""
+        return np.concatenate((self.f_rows, self.objectives.count + self.c_rows))
 
     def _missing(self, block: Functions) -> Rows:
         if self.kind == "symbolic":
@@ -55,9 +74,22 @@ class Differences:
         return np.arange(block.count)
 
     def steps(self, x: Vector) -> Vector:
-        relative = _CENTRAL_STEP if self.is_central else _FORWARD_STEP
-        lengths = np.maximum(self.least_step, relative * np.maximum(1, np.abs(x)))
+        relative = _CENTRAL_STEP * self.noise.fineness if self.is_central else _FORWARD_STEP
+        lengths = relative * np.maximum(1, np.abs(x))
+        if self.noise.steps is not None:
+            lengths = np.minimum(self.noise.steps / self.x_unit, self._longest(x))
+            lengths = np.maximum(lengths, _FORWARD_STEP * np.abs(x))
+        lengths = np.maximum(self.least_step, lengths)
         return np.asarray(np.where(x < 0, -lengths, lengths))
+
+    def _longest(self, x: Vector) -> Vector:
+        return np.asarray(LONGEST_STEP * np.maximum(np.abs(x), self.noise.sizes / self.x_unit))
+
+    def adapt(self, x: Vector) -> None:
+        """Suit the steps to the latest differences, which were taken at x."""
+        if self.noise.steps is not None and self.levels is not None:
+            factors = step_factors(self.levels[self.rows], self.rises, self.bends)
+            self.noise.steps = np.abs(self.steps(x)) * self.x_unit * factors
 
     def gradients(self, x: Vector, f: Vector, c: Vector) -> tuple[Matrix, Matrix]:
         """The gradients of f and of c. Only the rows that are estimated need their values."""
@@ -67,80 +99,136 @@ class Differences:
         else:
             G, J = np.empty((len(f), len(x))), np.empty((len(c), len(x)))
         if self.needed:
-            split, steps, self.was_blind = len(self.f_rows), self.steps(x), False
-            base = np.concatenate((f[self.f_rows], c[self.c_rows]))
-            columns = (self._along(x, i, h, base) for i, h in enumerate(steps))
-            # One change of thread for all of them, and not one for each call.
-            slopes = np.column_stack(on_calling_thread(lambda: list(columns)))
-            J[self.c_rows] = slopes[split:]
-            if not np.isfinite(slopes[:split]).all() and np.isfinite(J).all():
-                self._fill_obliquely(slopes[:split], x, base[:split], c, J)
-            G[self.f_rows] = slopes[:split]
+            # One change of thread for all the calls, and not one for each.
+            on_calling_thread(self._estimate, x, f, c, G, J)
         return G, J
 
-    def _along(self, x: Vector, i: int, h: float, base: Vector) -> Vector:
+    def _estimate(self, x: Vector, f: Vector, c: Vector, G: Matrix, J: Matrix) -> None:
+        split, steps, self.was_blind = len(self.f_rows), self.steps(x), False
+        base = np.concatenate((f[self.f_rows], c[self.c_rows]))
+        known = np.concatenate((G[self.f_rows], J[self.c_rows]))
+        for block, part in (
+            (self.objectives, slice(split)),
+            (self.constraints, slice(split, None)),
+        ):
+            if block.is_simulated and self.kind == "symbolic":
+                base[part] = 0
+            else:
+                known[part] = 0
+        slopes, self.bends = np.full((2, len(base), len(x)), np.nan)
+        for first in range(0, len(x), _BATCH):
+            batch = range(len(x))[first : first + _BATCH]
+            self._in_rounds(x, base, {i: self._along(x, i, steps[i], slopes[:, i]) for i in batch})
+        if self.constraints.is_simulated and not np.isfinite(slopes[split:]).all():
+            # The other inequalities keep calls from being made.
+            plain = np.setdiff1d(np.arange(self.ni), self.c_rows)
+            self._fill_obliquely(slopes, slice(split, None), x, base, c[plain], J[plain])
+        J[self.c_rows] = known[split:] + slopes[split:]
+        if self.is_noisy and self.levels is not None and not self.levels[len(f) :].any():
+            # Long steps would only spoil the slopes of constraints that have no noise.
+            quiet = replace(self, objectives=NoFunctions(), noise=Noise(), sharpened=True)
+            J[:] = quiet.gradients(x, f[:0], c)[1]
+        if not np.isfinite(slopes[:split]).all() and np.isfinite(J).all():
+            self._fill_obliquely(slopes, slice(split), x, base, c[: self.ni], J[: self.ni])
+        G[self.f_rows], self.rises = known[:split] + slopes[:split], slopes * steps
+
+    def _in_rounds(self, x: Vector, base: Vector, columns: dict[int, Column]) -> None:
+        """Take the next step of every variable, so that the calls can be made side by side."""
+        targets = {i: to for i, each in columns.items() if (to := next(each, None)) is not None}
+        while targets:
+            points = np.tile(x, (len(targets), 1))
+            points[np.arange(len(targets)), list(targets)] = list(targets.values())
+            self.prepare(list(points))
+            for i, y in zip(list(targets), points, strict=True):
+                try:
+                    targets[i] = columns[i].send(self._values(x, y) - base)
+                except StopIteration:
+                    del targets[i]
+
+    def _along(self, x: Vector, i: int, h: float, slopes: Vector) -> Column:
         """The slopes along one variable, each from the first step at which it is defined."""
         lower, upper = self.polytope.lower[i], self.polytope.upper[i]
         if lower == upper:
-            return np.zeros(len(base))
+            slopes[:] = 0
+            return
         targets = [to for to in (x[i] + h, x[i] - h) if lower <= to <= upper]
-        slopes = np.full(len(base), np.nan)
         for target in targets or [lower if x[i] - lower > upper - x[i] else upper]:
             wanted = ~np.isfinite(slopes)
             if not wanted.any():
                 break
-            near, slope = self._quotient(x, i, target, base)
-            if self.is_central:
-                slope = self._second_order(x, i, near, slope, base)
+            near = target - x[i]
+            slope = (yield target) / near
             slopes[wanted] = slope[wanted]
-        return slopes
+            # A step the other way cancels the curvature or, failing that, half a step does.
+            for other in (x[i] - near, x[i] + near / 2) if self.is_central else ():
+                if (wanted := wanted & np.isfinite(slope)).any() and lower <= other <= upper:
+                    far = other - x[i]
+                    bend = ((yield other) / far - slope) / (far - near)
+                    found = wanted & np.isfinite(bend)
+                    slopes[found] = (slope - bend * near)[found]
+                    self.bends[found, i], wanted = 2 * h * h * bend[found], wanted & ~found
 
-    def _second_order(self, x: Vector, i: int, near: float, slope: Vector, base: Vector) -> Vector:
-        """Cancel the curvature with a step the other way or, failing that, with half a step."""
-        better = np.full(len(base), np.nan)
-        for target in (x[i] - near, x[i] + near / 2):
-            wanted = np.isfinite(slope) & ~np.isfinite(better)
-            if wanted.any() and self.polytope.lower[i] <= target <= self.polytope.upper[i]:
-                far, other = self._quotient(x, i, target, base)
-                better[wanted] = ((slope * far - other * near) / (far - near))[wanted]
-        return np.where(np.isfinite(better), better, slope)
+    def prepare(self, points: Sequence[Vector]) -> None:
+        """Tell the functions where they are about to be evaluated."""
+        if len(self.c_rows):
+            self.constraints.prepare(iter(points))
+        if len(self.f_rows):
+            self.objectives.prepare(y for y in points if not self.strict or self.is_inside(y))
 
-    def _quotient(self, x: Vector, i: int, target: float, base: Vector) -> tuple[float, Vector]:
+    def estimated_rows(self, y: Vector) -> Vector:
         self.check_clock()
-        y = x.copy()
-        y[i] = target
-        c = self.constraints.values(y, self.c_rows) if len(self.c_rows) else np.zeros(0)
-        h = target - x[i]
-        return h, (np.concatenate((self._objectives(y), c)) - base) / h
+        parts = (self.objectives, self.f_rows), (self.constraints, self.c_rows)
+        return np.concatenate([block.values(y, rows) for block, rows in parts if len(rows)])
 
-    def _objectives(self, y: Vector) -> Vector:
-        """The objectives that are estimated, or NaN where they may not be evaluated."""
-        if not len(self.f_rows) or (self.strict and not self.is_inside(y)):
-            return np.full(len(self.f_rows), np.nan)
-        return self.objectives.values(y, self.f_rows)
+    def _values(self, x: Vector, y: Vector, with_objectives: bool = True) -> Vector:
+        """The estimated rows at y, with NaN for objectives that may not be evaluated there."""
+        self.check_clock()
+        c = self._of(self.constraints, self.c_rows, x, y)
+        if len(self.f_rows) and with_objectives and (not self.strict or self.is_inside(y)):
+            return np.concatenate((self._of(self.objectives, self.f_rows, x, y), c))
+        return np.concatenate((np.full(len(self.f_rows), np.nan), c))
+
+    def _of(self, block: Functions, rows: Rows, x: Vector, y: Vector) -> Vector:
+        if not len(rows):
+            return np.zeros(0)
+        is_partly_known = block.is_simulated and self.kind == "symbolic"
+        return block.unknown_rise(x, y, rows) if is_partly_known else block.values(y, rows)
 
     def is_inside(self, y: Vector) -> bool:
         return self.polytope.holds(y, equalities=False) and (
             not self.ni or bool((self.constraints.values(y, np.arange(self.ni)) <= 0).all())
         )
 
-    def _fill_obliquely(self, slopes: Matrix, x: Vector, f: Vector, c: Vector, J: Matrix) -> None:
+    def _fill_obliquely(
+        self, every: Matrix, part: slice, x: Vector, base: Vector, g: Vector, J: Matrix
+    ) -> None:
         """Find the slopes along variables that a corner blocks both ways, from feasible steps.
 
         Each direction in which the slope is still unknown gets the feasible step that goes
         furthest along it. If there is none either way, that slope is left out.
         """
+
+        def rise_to(y: Vector) -> Vector:
+            return (self._values(x, y, with_objectives=part.start is None) - base)[part]
+
+        slopes, lengths = every[part], np.abs(self.steps(x))
+        # Steps that suit the noise can be too unequal for the shape of a corner.
+        boxes = [lengths, *(share * self._longest(x) for share in _EVEN if self.is_noisy)]
+        is_simulated = self.objectives.is_simulated or self.constraints.is_simulated
         blocked = ~np.isfinite(slopes).all(axis=0)
-        lengths = np.abs(self.steps(x))
         unknown, steps, rises = np.eye(len(x))[blocked], [], []
         while len(unknown):
             direction, is_blind = unknown[0], False
-            for y in self._points_along(direction, lengths, x, c, J):
-                rise = self._linear_rise(x, f, y)
+            tries = (points_along(self.polytope, x, g, J, direction, box) for box in boxes)
+            for y in chain.from_iterable(tries):
+                rise = rise_to(y)
                 is_blind = not np.isfinite(rise).all()
-                if is_blind and not self.strict:
+                if is_blind and not (self.strict or is_simulated):
                     return  # Undefined at a feasible point, so there is no gradient.
                 if not is_blind:
+                    if self.is_central:
+                        better = 4 * rise_to((x + y) / 2) - rise
+                        rise = np.where(np.isfinite(better), better, rise)
                     steps.append(((y - x) / lengths)[blocked])
                     rises.append(rise - slopes[:, ~blocked] @ (y - x)[~blocked])
                     direction = unknown.T @ (unknown @ ((y - x) / lengths))
@@ -150,31 +238,3 @@ class Differences:
         slopes[:, blocked] = 0
         if steps:
             slopes[:, blocked] = np.linalg.lstsq(steps, rises)[0].T / lengths[blocked]
-
-    def _linear_rise(self, x: Vector, f: Vector, y: Vector) -> Vector:
-        """The objectives' change from x to y, less its curvature if differences are central."""
-        rise = self._objectives(y) - f
-        if not (self.is_central and np.isfinite(rise).all()):
-            return rise
-        better = 4 * (self._objectives((x + y) / 2) - f) - rise
-        return np.where(np.isfinite(better), better, rise)
-
-    def _points_along(
-        self, direction: Vector, lengths: Vector, x: Vector, c: Vector, J: Matrix
-    ) -> Iterator[Vector]:
-        """Points that should be feasible and go far along the direction, one way or the other."""
-        polytope, linear = self.polytope, slice(self.polytope.inequalities)
-        rows = np.concatenate((J[: self.ni], polytope.rows[linear])) * lengths
-        room = np.concatenate((-c[: self.ni], polytope.room(x)[linear]))
-        depth = row_norms(rows) * (np.arange(len(rows)) < self.ni)
-        lower = np.maximum((polytope.lower - x) / lengths, -1)
-        upper = np.minimum((polytope.upper - x) / lengths, 1)
-        for inward, way in product((_INWARD, 0), (direction, -direction)):
-            limits = room - inward * depth
-            found = qp.solve(
-                qp.QP(np.eye(len(x)), -_PULL * way, lower, upper, rows, limits, solvable=False)
-            )
-            if found is not None and found.d @ way > _LEAST_ALONG * max(norm(found.d), 1):
-                # Along a boundary, rounding decides which points are feasible.
-                for share in (1.0,) if inward else np.linspace(1, 0.5, 8):
-                    yield polytope.clip(x + share * lengths * found.d)

@@ -1,7 +1,7 @@
 """A problem at work: its values and gradients at a point, and the count of what was asked."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -13,8 +13,12 @@ from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.algebra.slopes import Slopes, stack
 from fsqp_cli.engine.evaluation.differences import Differences
 from fsqp_cli.engine.evaluation.equalities import hold_relatively
+from fsqp_cli.engine.evaluation.noise import Noise
 from fsqp_cli.engine.evaluation.polytope import Polytope
 from fsqp_cli.engine.rewrites.blocks import joined, summed_hessians
+
+#: Two values that differ by so many standard deviations of their noise may be the same.
+_DEVIATIONS = 3
 
 
 class Stop(Exception):
@@ -35,6 +39,9 @@ class Effort:
     deadline: float = np.inf
     ncallf: int = 0
     ncallg: int = 0
+    #: Whether a function that is differenced has been undefined at a trial point.
+    has_met_undefined: bool = False
+    noise: Noise = field(default_factory=Noise)
 
     def check_clock(self) -> None:
         if time.perf_counter() > self.deadline:
@@ -110,7 +117,12 @@ class Model:
             options.gradients,
             least_step,
             effort.check_clock,
+            effort.noise,
+            self.units.x,
         )
+        levels = effort.noise.levels
+        if phase == 2 and levels is not None and len(levels) == len(self.row_units):
+            self.differences.levels = levels / self.row_units
         #: The rows of f and of c that `hessian` leaves out.
         self.without_hessian = f, c = [block.rows_without_hessian() for block in blocks]
         is_wanted = options.hessian != "bfgs" and not self.differences.needed
@@ -124,6 +136,27 @@ class Model:
     def is_by_hand(self) -> bool:
         return self.objectives.gradients_by_hand or self.constraints.gradients_by_hand
 
+    @property
+    def row_units(self) -> Vector:
+        """The units of f and then of c."""
+        f = np.full(self.objectives.count, self.units.f) * self.units.rows
+        return np.concatenate((f, self.units.c))
+
+    @property
+    def c_noise(self) -> Vector:
+        """How far noise may move each constraint."""
+        levels = self.differences.levels
+        return (
+            np.zeros(self.nc) if levels is None else _DEVIATIONS * levels[self.objectives.count :]
+        )
+
+    def noise_in(self, multipliers: Vector) -> float:
+        """How far noise may move the Lagrangian with these multipliers of c."""
+        if (levels := self.differences.levels) is None:
+            return 0.0
+        own = _DEVIATIONS * levels[: self.objectives.count].max(initial=0)
+        return float(own + np.abs(multipliers) @ self.c_noise)
+
     def count(self, block: Functions, calls: int) -> None:
         if self.phase == 2 and block is self.objectives:
             self.effort.ncallf += calls
@@ -136,7 +169,10 @@ class Model:
         if not calls:
             return np.zeros(0)
         self.count(block, calls)
-        return block.values(x, rows)
+        values = block.values(x, rows)
+        if self.differences.needed and not all_finite(values):
+            self.effort.has_met_undefined = True
+        return values
 
     def inequalities(self, x: Vector) -> Vector:
         return self.values(self.problem.inequalities, x)
@@ -160,6 +196,8 @@ class Model:
         options, problem = self.options, self.problem
         if not self.ne:
             return True
+        if self.differences.levels is not None and not options.is_epseqn_given:
+            c = np.where(np.abs(c) <= self.c_noise, 0, c)
         is_within = self.snecv(c) <= options.epseqn
         if not is_within or options.is_epseqn_given or options.classic:
             return is_within
@@ -185,6 +223,8 @@ class Model:
     def linearise(self, point: Point) -> Linearisation | None:
         """The point with its gradients, or None if one of them is not finite."""
         G, J = self.differences.gradients(*point)
+        if self.differences.levels is not None:
+            self.differences.adapt(point.x)
         if not ((self.objectives.linear or all_finite(G)) and all_finite(J)):
             # The slope along a fixed variable is of no account.
             G, J = (np.where(self.polytope.lower < self.polytope.upper, M, 0.0) for M in (G, J))

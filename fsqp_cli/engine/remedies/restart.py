@@ -20,3 +20,19 @@ def restart(descent: Descent, diagnosis: Diagnosis) -> bool:
         descent.state.here, here.curvature.H if here else None, descent.idle < 2 and not has_failed
     )
     return True
+
+
+def carry_on(descent: Descent, diagnosis: Diagnosis) -> bool:
+    descent.announce("restart", "restarted in natural units")
+    descent.restart(descent.state.here, diagnosis.H)
+    return True
+
+
+def suit_noise(descent: Descent, diagnosis: Diagnosis) -> bool:
+    descent.announce("noise", "measured the noise, and chose difference steps to suit it")
+    if not descent.soundings:
+        # What the first gradient said of the variables' sizes may have been noise too.
+        descent.forget_start()
+    descent.soundings, descent.idle = descent.soundings + 1, 0
+    descent.restart(descent.state.here)
+    return True

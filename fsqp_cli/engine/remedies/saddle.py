@@ -57,7 +57,7 @@ def _lower_point_nearby(
     lengths = np.maximum(row_norms(here.J[model.ni :] * sizes), TINY)
     saved, state.p = state.p, np.maximum(state.p, scale / lengths)
     margin = _LOWER * max(curvature.value, WEAK * curvature.span) + ROUNDING * abs(here.F)
-    ceiling = np.nextafter(here.F - margin, -np.inf)
+    ceiling = np.nextafter(here.F - margin - 2 * descent.noise(newton), -np.inf)
     stiffness = max(_OVER_FORCE * curvature.force, _LEAST_STIFFNESS * scale)
     stiffness = max(stiffness, _OVER_NEWTON * norm(state.H @ newton.d * sizes))
     program = merit_qp(state, np.diag(stiffness / sizes**2), here.terms, state.room)

@@ -26,6 +26,7 @@ def shake(descent: Descent, diagnosis: Diagnosis) -> bool:
     )
     ceiling = descent.F - _CLEARLY_LOWER * max(descent.magnitude, STAND_IN * descent.span)
     ceiling -= ROUNDING * abs(descent.F)
+    ceiling -= 2 * descent.noise(run.latest and run.latest.d0) * descent.state.model.units.f
     # One very near, and three about a third of the variables' sizes away.
     for x in islice(perturbations(run.problem, descent.x, descent.sizes.at(descent.x)), 2, 6):
         if descent.restart_at(feasible_point_near(run, x)) and _falls_below(descent, ceiling):

@@ -1,5 +1,8 @@
 """Blocks of functions made from other blocks."""
 
+from collections.abc import Iterator
+from itertools import tee
+
 import numpy as np
 
 from fsqp_cli.core.problem import Functions, Matrix, Rows, Vector
@@ -14,6 +17,7 @@ class Joined(Functions):
         self.count = first.count + second.count
         self.row_by_row = first.row_by_row or second.row_by_row
         self.gradients_by_hand = first.gradients_by_hand or second.gradients_by_hand
+        self.is_simulated = first.is_simulated or second.is_simulated
         later = (first.count + row for row in second.without_gradient)
         self.without_gradient = (*first.without_gradient, *later)
         lacking = first.rows_without_hessian(), first.count + second.rows_without_hessian()
@@ -28,6 +32,15 @@ class Joined(Functions):
         if not early.all():
             values[~early] = self.second.values(x, rows[~early] - self.first.count)
         return values
+
+    def unknown_rise(self, x: Vector, y: Vector, rows: Rows) -> Vector:
+        split = self.first.count
+        parts = (self.first, rows[rows < split]), (self.second, rows[rows >= split] - split)
+        return np.concatenate([block.unknown_rise(x, y, own) for block, own in parts if len(own)])
+
+    def prepare(self, points: Iterator[Vector]) -> None:
+        for block, copy in zip((self.first, self.second), tee(points), strict=True):
+            block.prepare(copy)
 
     def gradients(self, x: Vector) -> Matrix:
         return np.concatenate((known_gradients(self.first, x), known_gradients(self.second, x)))
@@ -44,10 +57,18 @@ class Chosen(Functions):
         self.block, self.rows, self.count = block, rows, len(rows)
         self.row_by_row, self.gradients_by_hand = block.row_by_row, block.gradients_by_hand
         self.without_gradient = np.flatnonzero(np.isin(rows, block.without_gradient)).tolist()
+        self.is_simulated = block.is_simulated and bool(self.without_gradient)
         self.without_hessian = np.flatnonzero(np.isin(rows, block.rows_without_hessian())).tolist()
 
     def values(self, x: Vector, rows: Rows | None = None) -> Vector:
         return self.block.values(x, self.rows if rows is None else self.rows[rows])
+
+    def unknown_rise(self, x: Vector, y: Vector, rows: Rows) -> Vector:
+        return self.block.unknown_rise(x, y, self.rows[rows])
+
+    def prepare(self, points: Iterator[Vector]) -> None:
+        if self.without_gradient:
+            self.block.prepare(points)
 
     def gradients(self, x: Vector) -> Matrix:
         return self.block.gradients(x)[self.rows]
@@ -74,6 +95,6 @@ def joined(first: Functions, second: Functions) -> Functions:
 
 def known_gradients(block: Functions, x: Vector) -> Matrix:
     """The block's gradients, without asking a block that has none."""
-    if len(block.without_gradient) == block.count:
+    if len(block.without_gradient) == block.count and not block.is_simulated:
         return np.zeros((block.count, len(x)))
     return block.gradients(x)

@@ -4,6 +4,7 @@ Every factor is a power of two, so a point is feasible in these units exactly if
 user's.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -23,13 +24,19 @@ class Scaled(Functions):
         self.block, self.x_unit, self.factors = block, x_unit, 1 / units
         self.count, self.row_by_row, self.linear = block.count, block.row_by_row, block.linear
         self.without_gradient, self.without_hessian = block.without_gradient, block.without_hessian
-        self.gradients_by_hand = block.gradients_by_hand
+        self.gradients_by_hand, self.is_simulated = block.gradients_by_hand, block.is_simulated
         self._column = self.factors[:, None]
         self._constant: Matrix | None = None
 
     def values(self, x: Vector, rows: Rows | None = None) -> Vector:
         factors = self.factors if rows is None else self.factors[rows]
         return self.block.values(x * self.x_unit, rows) * factors
+
+    def unknown_rise(self, x: Vector, y: Vector, rows: Rows) -> Vector:
+        return self.block.unknown_rise(x * self.x_unit, y * self.x_unit, rows) * self.factors[rows]
+
+    def prepare(self, points: Iterator[Vector]) -> None:
+        self.block.prepare(x * self.x_unit for x in points)
 
     def gradients(self, x: Vector) -> Matrix:
         if self._constant is not None:

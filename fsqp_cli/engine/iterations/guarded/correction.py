@@ -143,6 +143,6 @@ def _objectives(state: State, y: Vector, c: Vector) -> Point | None:
 def _margin(state: State, surprise: Vector, share: float) -> Vector:
     """How far inside each inequality to aim: a share of the latest surprise, plus rounding."""
     rounding = 2 * MACHINE_EPSILON * (np.abs(state.J) @ np.abs(state.here.x))
-    margin: Vector = share * np.abs(surprise) + rounding
+    margin: Vector = share * np.abs(surprise) + rounding + state.model.c_noise / 2
     margin[state.model.ni :] = 0
     return margin

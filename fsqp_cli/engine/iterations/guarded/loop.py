@@ -87,6 +87,9 @@ def corrected_step(state: State, d0: Direction, reach: float = USUAL_REACH) -> S
         raise Breakdown(Inform.NO_STEP)
     merit, reference = here.F + state.penalty(here.c), state.reference()
     noise, has_gradients = ROUNDING * abs(merit), not state.model.differences.needed
+    noise += (
+        model.noise_in(d0.constraints) + state.penalty(model.c_noise) if not has_gradients else 0
+    )
     program = merit_qp(state, state.H, here.terms, state.room)
     t = min(1.0, reach * max(1.0, largest(here.x)) / longest)
     least_gain = min(noise, ROUNDING if has_gradients else np.inf) / 4

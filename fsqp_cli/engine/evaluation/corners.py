@@ -1,0 +1,40 @@
+"""Short steps that stay feasible in a corner, where those along the axes do not."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from fsqp_cli.core.problem import Matrix, Vector
+from fsqp_cli.engine.algebra import qp
+from fsqp_cli.engine.algebra.slopes import norm, row_norms
+from fsqp_cli.engine.evaluation.polytope import Polytope
+
+#: How far inside a curved constraint a step aims, as a fraction of its length.
+_INWARD = (1e-2, 0.2, 0)
+#: How hard a step is pulled along its direction, and the least share that must go that way.
+_PULL, _LEAST_ALONG = 100, 1e-4
+
+
+def points_along(
+    polytope: Polytope, x: Vector, g: Vector, J: Matrix, direction: Vector, lengths: Vector
+) -> Iterator[Vector]:
+    """Points within these lengths of x that go far along the direction, one way or the other.
+
+    They should meet the linear inequalities, and those with the values g and the gradients J.
+    """
+    linear = slice(polytope.inequalities)
+    rows = np.concatenate((J, polytope.rows[linear])) * lengths
+    room = np.concatenate((-g, polytope.room(x)[linear]))
+    depth = row_norms(rows) * (np.arange(len(rows)) < len(g))
+    lower = np.maximum((polytope.lower - x) / lengths, -1)
+    upper = np.minimum((polytope.upper - x) / lengths, 1)
+    for inward, way in product(_INWARD, (direction, -direction)):
+        limits = room - inward * depth
+        found = qp.solve(
+            qp.QP(np.eye(len(x)), -_PULL * way, lower, upper, rows, limits, solvable=False)
+        )
+        if found is not None and found.d @ way > _LEAST_ALONG * max(norm(found.d), 1):
+            # Along a boundary, rounding decides which points are feasible.
+            for share in (1.0,) if inward else (*np.linspace(1, 0.5, 8), 0.1, 0.01):
+                yield polytope.clip(x + share * lengths * found.d)

@@ -1,0 +1,132 @@
+"""Measuring the noise at a point of a model, and taking the gradients again with steps to suit."""
+
+from functools import partial
+from itertools import chain, islice
+
+import numpy as np
+
+from fsqp_cli.core.problem import Matrix, Vector
+from fsqp_cli.engine.evaluation.corners import points_along
+from fsqp_cli.engine.evaluation.model import Linearisation, Model, Point, all_finite
+from fsqp_cli.engine.evaluation.noise import LONGEST_STEP, has_few_digits, hidden_noise, noise_along
+from fsqp_cli.engine.thresholds import AS_ZERO
+
+#: Steps are shortened up to so many times, for as long as one falls below this share.
+_TRIES, _MUCH_SHORTER = 3, 0.3
+#: A level that has changed by this factor is news.
+_CHANGED = 10
+#: Noise that only a line this long shows means that small variables are larger than they look.
+_LONG_LINE = 0.01
+#: So many lines are tried for one that is feasible.
+_MOST_LINES = 4
+
+
+def first_linearisation(model: Model, point: Point) -> Linearisation | None:
+    """As `linearise`, but on the lookout for noise if this is the first gradient of its phase."""
+    differences, noise = model.differences, model.effort.noise
+    if not differences.needed or model.options.classic or model.phase in noise.screened:
+        return model.linearise(point)
+    noise.screened.add(model.phase)
+    sizes = np.where(np.abs(point.x) > AS_ZERO, np.abs(point.x), 1)
+    if model.options.noise and noise.steps is None:
+        noise.sizes = np.minimum(sizes, _widths(model)) * model.units.x
+        noise.steps = noise.sizes * model.options.noise ** (1 / 3)
+    here = model.linearise(point)
+    if here is None or model.options.noise == 0:
+        return here
+    base = np.concatenate(point[1:])[differences.rows]
+    if differences.is_noisy or has_few_digits(base, differences.rises).any():
+        return with_noise_measured(model, here, sizes) or here
+    return here
+
+
+def with_noise_measured(
+    model: Model, here: Linearisation, sizes: Vector, span: float = 0.0, is_stuck: bool = False
+) -> Linearisation | None:
+    """The point with better gradients, if the noise is not what it was thought to be.
+
+    The objective has come this `span` so far, beside which its noise may be harmless. A run
+    that `is_stuck` is worth a longer search.
+    """
+    differences, noise, options = model.differences, model.effort.noise, model.options
+    if not differences.needed or options.noise == 0:
+        return None
+    sizes, before = np.minimum(sizes, _widths(model)), differences.levels
+    if options.noise:
+        # A constraint's value is a difference from its limit, so its terms stand in for it.
+        terms = np.concatenate((0 * here.f, np.abs(here.J) @ np.abs(here.x)))
+        found = options.noise * np.maximum(np.abs(np.concatenate((here.f, here.c))), terms)
+        found = found[differences.rows] / 3**0.5  # The deviation of an even spread.
+    else:
+        found, sizes = _measured(model, here, sizes, span, is_stuck)
+    levels = np.zeros(len(here.f) + len(here.c))
+    before, was_noisy = 0 * levels if before is None else before, differences.is_noisy
+    levels[differences.rows] = np.where(np.isnan(found), before[differences.rows], found)
+    is_news = np.any((levels > _CHANGED * before) | (before > _CHANGED * levels))
+    if not is_news:
+        return None
+    differences.levels = levels
+    if model.phase == 2:
+        noise.levels = levels * model.row_units
+    noise.sizes = sizes * model.units.x
+    if not levels.any():
+        noise.steps, differences.sharpened = None, True
+    elif not was_noisy or np.any(levels > _CHANGED * before):
+        noise.steps = LONGEST_STEP * noise.sizes
+    there = None
+    for _ in range(_TRIES):
+        steps = np.abs(differences.steps(here.x))
+        there = model.linearise(here.point)
+        if there is None and noise.steps is not None:
+            noise.steps = noise.steps * _MUCH_SHORTER**2
+        elif np.all(np.abs(differences.steps(here.x)) > _MUCH_SHORTER * steps):
+            break
+    return there
+
+
+def _widths(model: Model) -> Vector:
+    return np.where(model.polytope.fixed, 1, model.polytope.upper - model.polytope.lower)
+
+
+def _measured(
+    model: Model, here: Linearisation, sizes: Vector, span: float, is_stuck: bool
+) -> tuple[Vector, Vector]:
+    differences, slopes = model.differences, np.concatenate((here.G, here.J))
+    variation = np.abs(slopes) @ sizes
+    variation[: len(here.f)] += span
+    direction = np.random.default_rng(0).uniform(0.5, 1, model.n)
+    # A variable that is rounded on its way in has no slope, and the others would hide that.
+    is_dead = ~slopes[differences.rows].any(axis=0) & ~model.polytope.fixed
+    wide = np.minimum(np.maximum(sizes, 1), _widths(model))
+    levels, length = np.full(len(differences.rows), np.nan), 0.0
+    lines = [direction * is_dead] if 0 < is_dead.sum() < model.n else []
+    for line in (*lines, direction):
+        sample = partial(_sample, model, here, line, sizes)
+        found, longest = noise_along(sample, variation[differences.rows], differences.is_noisy)
+        levels, length = np.fmax(levels, found), max(length, longest)
+    if (is_stuck or differences.is_noisy) and not np.any(levels > 0):
+        found, length = hidden_noise(sample, variation[differences.rows])
+        levels = np.where(found > 0, found, levels)
+    if np.isnan(levels).all() and np.any(wide > sizes):
+        return _measured(model, here, wide, span, is_stuck)
+    return levels, wide if length > _LONG_LINE else sizes
+
+
+def _sample(
+    model: Model, here: Linearisation, direction: Vector, sizes: Vector, places: Vector
+) -> Matrix | None:
+    """The estimated rows at these places on a line where they may be evaluated."""
+    differences, ni, length = model.differences, model.ni, places.max()
+    ends = points_along(model.polytope, here.x, here.c[:ni], here.J[:ni], direction, length * sizes)
+    # Noise may have made nonsense of J, so lines that owe nothing to it come last.
+    random = np.random.default_rng(0).uniform(-1, 1, (_MOST_LINES, model.n)) * length * sizes
+    for end in chain(islice(ends, _MOST_LINES), here.x + random, here.x - random):
+        step = np.where(direction, end - here.x, 0)
+        points = [model.polytope.clip(here.x + t * step) for t in places / length]
+        if model.strict and not all(map(differences.is_inside, points[::-1])):
+            continue
+        differences.prepare(points)
+        values = np.array([differences.estimated_rows(y) for y in points])
+        if all_finite(values):
+            return values
+    return None
