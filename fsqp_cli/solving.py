@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from fsqp_cli import engine
+from fsqp_cli.core.calls import Ledger
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.events import Listener
 from fsqp_cli.core.findings import Findings
@@ -32,6 +33,8 @@ def solve_problem(problem: Problem, options: Options, listeners: Sequence[Listen
     _check(problem, options)
     if options.absolute:
         problem = replace(problem, absolute=np.ones(problem.objectives.count, dtype=bool))
+    if problem.budget:
+        problem.budget.begin(options)
     for listener in listeners:
         listener.started(problem, options)
     # An undefined value is an ordinary event here, which shortens a step.
@@ -63,6 +66,9 @@ def _solve(problem: Problem, options: Options, listeners: Sequence[Listener]) ->
         inform, findings = engine.solve(run)
     except Exception as raised:
         inform, findings, error = Inform.INTERRUPTED, Findings(), raised
+        run.keep_unreported()
+    if problem.budget and inform in (Inform.INTERRUPTED, Inform.TIME_LIMIT, Inform.CALL_LIMIT):
+        problem.budget.end()
     return Outcome(inform, findings, run.as_iterate(run.answer(inform)), run.iterations, error)
 
 
@@ -112,4 +118,5 @@ def _result(problem: Problem, options: Options, outcome: Outcome, seconds: float
         _multipliers=final.multipliers,
         _bound_multipliers=final.bound_multipliers,
         worst_points=ending.worst_points(),
+        calls=problem.budget.used if isinstance(problem.budget, Ledger) else None,
     )

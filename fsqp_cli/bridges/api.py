@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fsqp_cli.bridges.user_input import read_vector
+from fsqp_cli.core.calls import ledger_of
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.events import Iterate, Listener, StopRun
 from fsqp_cli.core.options import Options
 from fsqp_cli.core.problem import Problem, Vector
 from fsqp_cli.core.result import Result
+from fsqp_cli.simulations.answers import direct_caller
 from fsqp_cli.solving import solve_problem
 
 
@@ -35,12 +37,16 @@ class Progress:
 
 
 def load(
-    path_or_name: str | os.PathLike[str], parameters: Mapping[str, object] | None = None
+    path_or_name: str | os.PathLike[str],
+    parameters: Mapping[str, object] | None = None,
+    *,
+    functions: Mapping[str, Callable[..., object]] | None = None,
 ) -> Problem:
     """Read a problem file, or a bundled problem such as "hs071".
 
     `parameters` overrides the file's, each with a number, a list, an array, or text in the
-    problem format. A bad file raises InputError, and a doubtful one gives a UserWarning.
+    problem format. `functions` supplies those that the file declares. A bad file raises
+    InputError, and a doubtful one gives a UserWarning.
     """
     from fsqp_cli.readers.loading import compile_source
     from fsqp_cli.readers.sources import locate  # Only problem files need SymPy.
@@ -48,6 +54,11 @@ def load(
     if not (parameters is None or isinstance(parameters, Mapping)):
         raise InputError(f"parameters must be a dict, not a {type(parameters).__name__}")
     compiled = compile_source(locate(path_or_name), parameters)
+    if not isinstance(functions := functions or {}, Mapping):
+        raise InputError(f"functions must be a dict, not a {type(functions).__name__}")
+    ledger = ledger_of(compiled.problem.budget)
+    ledger.check_names(functions)
+    ledger.supply(direct_caller(functions, ledger.declared))
     for warning in compiled.warnings:
         warnings.warn(warning, stacklevel=2)
     return compiled.problem

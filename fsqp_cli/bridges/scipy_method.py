@@ -1,6 +1,8 @@
 """A method for `scipy.optimize.minimize` in place of SLSQP, and its minimax sibling."""
 
-from collections.abc import Callable
+import pickle
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -48,7 +50,8 @@ def minimize(
     objective.hessian = of_objective(options.get("hess"), options.get("hessp"), objective.args)
     problem, slsqp_rows = constrained("minimize", x0, bounds, constraints, objective.memory)
     reporter = Reporter(objective, slsqp_rows, callback)
-    return reporter.report(lambda: _solve(problem, objective, chosen, reporter))
+    with _side_by_side(objective, chosen, options):
+        return reporter.report(lambda: _solve(problem, objective, chosen, reporter))
 
 
 # `scipy.optimize.shgo` asks its method for its name in lower case, and knows this one.
@@ -88,7 +91,31 @@ def minimax(
         mask = np.broadcast_to(marks == 1, objective.size or 0) if marks.any() else None
         return _solve(replace(problem, absolute=mask), objective, chosen, reporter)
 
-    return reporter.report(solve)
+    with _side_by_side(objective, chosen, options):
+        return reporter.report(solve)
+
+
+@contextmanager
+def _side_by_side(fun: UserFunction, options: Options, given: Mapping[str, Any]) -> Iterator[None]:
+    """Give the objective its budget, and SciPy's `workers`: a `map`, or a number of processes."""
+    fun.budget.begin(options)
+    workers = given.get("workers", (given.get("options") or {}).get("workers"))
+    if workers is None or callable(workers) or workers == 1:
+        fun.workers = workers if callable(workers) else None
+        yield
+        return
+    if not (isinstance(workers, int | np.integer) and (workers > 0 or workers == -1)):
+        raise InputError(f"workers must be a count, -1 or a function like map, not {workers!r}")
+    from multiprocessing import Pool
+
+    try:
+        pickle.dumps((fun.fun, fun.args))
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        fix = "Define it at the top of a module, or give the map of a pool of threads."
+        raise InputError(f"with workers={workers}, fun must pickle: {error}\n{fix}") from None
+    with Pool(None if workers == -1 else int(workers)) as pool:
+        fun.workers = pool.map
+        yield
 
 
 def _objective(fun: Callable[..., Any], jac: Jacobian, args: Any, size: int | None) -> UserFunction:

@@ -1,6 +1,7 @@
 """The user's functions as a block of rows for the engine."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import tee
 from typing import NamedTuple
 
 import numpy as np
@@ -69,6 +70,11 @@ class UserBlock(Functions):
         for owner in dict.fromkeys(self._owners[rows].tolist()):
             values[self._edges[owner] : self._edges[owner + 1]] = self.parts[owner].values(x)
         return values[rows]
+
+    def prepare(self, points: Iterator[Vector]) -> None:
+        parallel = [part.function for part in self.parts if part.function.workers]
+        for function, copy in zip(parallel, tee(points, len(parallel)), strict=True):
+            function.prepare(copy)
 
     def gradients(self, x: Vector) -> Matrix:
         return np.concatenate([part.gradients(x) for part in self.parts])

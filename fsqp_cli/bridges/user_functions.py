@@ -2,7 +2,8 @@
 
 import reprlib
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from fsqp_cli.bridges.user_hessians import UserHessian
 from fsqp_cli.bridges.user_input import numbers, read_array
+from fsqp_cli.core.calls import Budget
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.problem import Matrix, Vector
 
@@ -45,6 +47,9 @@ class Memory:
             self._forget_oldest()
         return answers[question]
 
+    def knows(self, x: Vector, question: Hashable) -> bool:
+        return question in self._points.get((x + 0.0).tobytes(), ())
+
     def _forget_oldest(self) -> None:
         while self._bytes > _MEMORY_BYTES and len(self._points) > _FEWEST_POINTS:
             point, answers = self._points.popitem(last=False)
@@ -74,6 +79,9 @@ class UserFunction:
         self.has_gradients = jac is True or callable(jac)
         self.value_calls = self.gradient_calls = 0
         self.hessian: UserHessian | None = None
+        #: What counts its calls, and a `map` that makes them side by side.
+        self.budget = Budget()
+        self.workers: Callable[..., Iterable[Any]] | None = None
 
     def values(self, x: Vector) -> Vector:
         if self.jac is True:
@@ -89,7 +97,26 @@ class UserFunction:
             return np.broadcast_to(both[:, 1:], (self.size or 1, len(x)))
         return self.memory.recall(x, (self, "gradients"), self._call_for_gradients)
 
+    def prepare(self, points: Iterator[Vector]) -> None:
+        if self.workers is None or self.has_gradients:
+            return
+        new = list({x.tobytes(): x for x in points if not self.memory.knows(x, self)}.values())
+        new = new[: self.budget.affordable(len(new))]
+        answers = (
+            self.workers(partial(_called, self.fun, self.args), [x.copy() for x in new])
+            if new
+            else ()
+        )
+        for x, answer in zip(new, answers, strict=True):
+            self.memory.recall(x, self, partial(self._received, answer))
+
+    def _received(self, answer: Any, _: Vector) -> Vector:
+        self.budget.spend()
+        self.value_calls += 1
+        return self._checked_values(answer)
+
     def _call_for_values(self, x: Vector) -> Vector:
+        self.budget.spend()
         self.value_calls += 1
         return self._checked_values(self.fun(x, *self.args))
 
@@ -99,6 +126,7 @@ class UserFunction:
         return self._checked_gradients(self.jac(x, *self.args), self.size, len(x))
 
     def _call_for_both(self, x: Vector) -> Matrix:
+        self.budget.spend()
         self.value_calls += 1
         self.gradient_calls += 1
         answer = self.fun(x, *self.args)
@@ -129,6 +157,10 @@ class UserFunction:
             given = gradients.size if rows == 1 else gradients.shape
             raise InputError(f"the gradient of {self.name} must have {expected}, not {given}")
         return gradients.reshape(rows, n)
+
+
+def _called(fun: Callable[..., Any], args: tuple[Any, ...], x: Vector) -> Any:
+    return fun(x, *args)
 
 
 def _is_failure(answer: Array) -> bool:

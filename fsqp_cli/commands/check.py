@@ -1,6 +1,7 @@
 """`fsqp check`."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import click
 
@@ -13,7 +14,10 @@ from fsqp_cli.report.streams import open_screen, warn
 @flags.parameters
 @click.option("--gradients", is_flag=True, help="Also print the symbolic gradients.")
 @flags.plain
-def command(problem: str, parameters: Mapping[str, str], gradients: bool, plain: bool) -> None:
+@flags.supplying
+def command(
+    problem: str, parameters: Mapping[str, str], gradients: bool, plain: bool, **supplied: Any
+) -> None:
     """Show how PROBLEM was understood, without solving it.
 
     This gives its sizes, which constraints are linear, and the values and violations at the start.
@@ -24,13 +28,30 @@ def command(problem: str, parameters: Mapping[str, str], gradients: bool, plain:
       fsqp check truss --set load=40
       fsqp check hs071 --gradients
     """
+    from fsqp_cli.commands.supplying import Supply
+    from fsqp_cli.core.calls import ledger_of
+    from fsqp_cli.core.errors import InputError
+    from fsqp_cli.core.options import Options
     from fsqp_cli.readers.loading import compile_source
     from fsqp_cli.readers.sources import locate
+    from fsqp_cli.report.files import check_outputs
     from fsqp_cli.report.overview import show_gradients, show_overview
+    from fsqp_cli.simulations.answers import FunctionError
 
     file, screen = compile_source(locate(problem), parameters), open_screen(plain)
     for warning in file.warnings:
         warn(warning)
-    show_overview(screen, file)
+    if any(supplied.values()):
+        check_outputs([supplied["evaluations"]])
+        try:
+            with Supply(**supplied).serving(file.problem):
+                ledger_of(file.problem.budget).begin(Options())
+                show_overview(screen, file)
+        except FunctionError as error:
+            raise InputError(str(error)) from None
+    else:
+        if file.problem.budget:
+            warn("No functions are supplied, so each row with a call is undefined, and fails.")
+        show_overview(screen, file)
     if gradients:
         show_gradients(screen, file)

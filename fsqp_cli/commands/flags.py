@@ -1,6 +1,7 @@
 """The arguments and flags that several commands share."""
 
 import glob
+import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from importlib.util import find_spec
@@ -137,13 +138,13 @@ jobs = click.option(
     "-j",
     type=click.IntRange(min=1),
     metavar="N",
-    help="Worker processes.  [default: the cores]",
+    help="Solves side by side, or calls of supplied functions.  [default: the cores, or 1 call]",
 )
 scheduler = click.option(
     "--scheduler",
     metavar="ADDRESS",
     callback=_checked_scheduler,
-    help="Solve on this Dask cluster, not in local processes.",
+    help="Work on this Dask cluster, not in local processes.",
 )
 journal = click.option(
     "--journal",
@@ -153,10 +154,51 @@ journal = click.option(
 )
 
 
+def supplying(command: Function) -> Function:
+    """The flags for a problem's `functions`."""
+    pairs: dict[str, Any] = {"multiple": True, "callback": assignments}
+    for flag in (
+        click.option(
+            "--evaluations",
+            type=FILE,
+            metavar="FILE",
+            help="Append each call's answer here, and reuse those that it already holds.",
+        ),
+        click.option(
+            "--call-timeout",
+            type=click.FloatRange(0, math.inf, True, True),
+            metavar="SECONDS",
+            help="Count a call that takes longer as undefined.",
+        ),
+        click.option(
+            "--program",
+            "programs",
+            metavar="NAME=COMMAND",
+            help="Supply a declared function as a program.",
+            **pairs,
+        ),
+        click.option(
+            "--function",
+            "functions",
+            metavar="NAME=FILE.py:FUNCTION",
+            help="Supply a declared function in Python.",
+            **pairs,
+        ),
+    ):
+        command = flag(command)
+    return command
+
+
 def of_one_run(command: Function) -> Function:
     """What `solve` and `trace` both take."""
     saving = output("Save the result as JSON.")
-    return problem(parameters(start(as_json(saving(trace(plot("the run")(plain(command))))))))
+    return problem(
+        parameters(
+            start(
+                as_json(saving(trace(plot("the run")(plain(supplying(jobs(scheduler(command))))))))
+            )
+        )
+    )
 
 
 def of_many_runs(command: Function) -> Function:

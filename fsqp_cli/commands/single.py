@@ -6,9 +6,12 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+from fsqp_cli.commands.exits import NOT_SOLVED, exit_code
 from fsqp_cli.commands.outputs import deliver, input_files
 from fsqp_cli.commands.signals import SIGNALS
 from fsqp_cli.commands.start_point import read_start
+from fsqp_cli.commands.supplying import Supply
+from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.events import Listener
 from fsqp_cli.core.options import Options
 from fsqp_cli.core.problem import Vector
@@ -21,6 +24,7 @@ from fsqp_cli.report.streams import warn
 from fsqp_cli.report.text import json_text
 from fsqp_cli.report.trace import Record, Tracer
 from fsqp_cli.report.unfinished import TraceFile, destination
+from fsqp_cli.simulations.answers import FunctionError
 from fsqp_cli.solving import solve_problem
 
 
@@ -37,6 +41,12 @@ class Request:
     trace: Path | None
     plot: Path | None
     plain: bool
+    functions: Mapping[str, str]
+    programs: Mapping[str, str]
+    call_timeout: float | None
+    evaluations: Path | None
+    jobs: int | None
+    scheduler: str | None
 
     @property
     def files(self) -> tuple[Path | None, ...]:
@@ -49,16 +59,21 @@ class SingleRun:
     def __init__(self, request: Request) -> None:
         self.request, self.source = request, locate(request.problem)
         inputs = input_files([request.problem], [self.source], request.parameters)
-        check_outputs(request.files, inputs)
+        check_outputs((*request.files, request.evaluations), inputs)
         self.file = compile_source(self.source, request.parameters)
         self.problem = self.file.problem
         self.options = Options().updated(self.problem.options).updated(request.options)
+        self._supply = Supply(
+            request.functions, request.programs, request.call_timeout, request.evaluations
+        )
+        self.has_functions = bool(self._supply.checked(self.problem).declared)
         if request.start is not None:
             self.problem = replace(self.problem, start=read_start(request.start, self.problem))
         if self.options.iprint:
             for warning in self.file.warnings:
                 warn(warning)
         self._trace = request.trace and TraceFile(request.trace)
+        self.has_failed = False
         self._records: list[Record] = []
         self._to_draw: tuple[ProblemFile, Result] | None = None
 
@@ -74,13 +89,31 @@ class SingleRun:
             *([table] if table else []),
         ]
         problem = self.problem if start is None else replace(self.problem, start=start)
-        if not readers:
-            return solve_problem(problem, self.options, listeners)
         tracer = Tracer(readers)
-        result = solve_problem(problem, self.options, [tracer, *listeners])
+        with self._supply.serving(problem, self.request.jobs, self.request.scheduler):
+            try:
+                result = solve_problem(
+                    problem, self.options, [tracer] * bool(readers) + [*listeners]
+                )
+            except (FunctionError, InputError) as error:
+                result = self._salvaged(error)
+        if not readers:
+            return result
         # A picture shows the problem as it was run, with the start and the mode that it was given.
         self._to_draw = replace(self.file, problem=tracer.problem), result
         return result
+
+    def _salvaged(self, error: Exception) -> Result:
+        """The best point before a supplied function broke, which is still to be saved."""
+        result: Result | None = getattr(error, "fsqp_result", None)
+        if result is None or (isinstance(error, InputError) and result.objective is None):
+            raise error
+        self.has_failed = True
+        warn(str(error))
+        return result
+
+    def exit_code(self, result: Result) -> int:
+        return NOT_SOLVED if self.has_failed else exit_code(result.status)
 
     def deliver(self, data: Callable[[], Mapping[str, object]], is_finished: bool) -> None:
         """Save and print the result. Its JSON, which can be large, is made only on request."""

@@ -5,7 +5,6 @@ from typing import Any
 import click
 
 from fsqp_cli.commands import flags
-from fsqp_cli.commands.exits import exit_code
 from fsqp_cli.report.streams import warn
 
 
@@ -20,11 +19,7 @@ from fsqp_cli.report.streams import warn
 @click.option(
     "--seed", type=click.IntRange(min=0), metavar="S", help="Chooses those starts.  [default: 0]"
 )
-@flags.jobs
-@flags.scheduler
-def command(
-    starts: int | None, seed: int | None, jobs: int | None, scheduler: str | None, **request: Any
-) -> int:
+def command(starts: int | None, seed: int | None, **request: Any) -> int:
     """Solve PROBLEM and print the log of the FFSQP guide.
 
     PROBLEM is a file, - for standard input, or a name from 'fsqp problems'. Ctrl-C and
@@ -37,8 +32,15 @@ def command(
       fsqp solve truss --start truss.json --plot truss.png
       fsqp solve hs002 --starts 30
     """
-    if starts is None and (seed, jobs, scheduler) != (None, None, None):
-        raise click.UsageError("--seed, --jobs and --scheduler apply only with --starts.")
+    jobs, scheduler = request["jobs"], request["scheduler"]
+    has_functions = bool(request["functions"] or request["programs"])
+    if starts is None and (seed is not None or ((jobs or scheduler) and not has_functions)):
+        raise click.UsageError(
+            "--seed, --jobs and --scheduler apply only with --starts. "
+            "The last two also serve --function and --program."
+        )
+    if starts is not None and has_functions:
+        raise click.UsageError("--starts cannot be used with --function or --program.")
     from fsqp_cli.commands.outputs import outliving_the_output
     from fsqp_cli.commands.single import Request, SingleRun
     from fsqp_cli.report.log import GuideLog
@@ -54,7 +56,7 @@ def command(
             runner = Runner(jobs, scheduler, plain=run.request.plain, keeps_unfinished=True)
             return solve_from_starts(run, runner, starts, seed or 0, listeners)
         result = run.solve(listeners)
-        if result.inform and not has_log and not run.request.as_json:
+        if result.inform and (run.has_failed or not has_log) and not run.request.as_json:
             warn(result.message)
         run.deliver(result.to_dict, is_finished=result.status != "interrupted")
-    return exit_code(result.status)
+    return run.exit_code(result)

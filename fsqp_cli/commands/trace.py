@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from fsqp_cli.commands import flags
-from fsqp_cli.commands.exits import SOLVED, exit_code
+from fsqp_cli.commands.exits import SOLVED
 from fsqp_cli.report.streams import open_screen
 
 
@@ -34,11 +34,13 @@ def command(**request: Any) -> int:
     if request["problem"] != "-" and is_trace(Path(request["problem"])):
         return _replay(**request)
     run = SingleRun(Request(**request))
+    if (run.request.jobs or run.request.scheduler) and not run.has_functions:
+        raise click.UsageError("--jobs and --scheduler apply only with --function or --program.")
     table = None if run.request.as_json else TraceTable(open_screen(run.request.plain)).show
     with outliving_the_output(*run.request.files):
         result = run.solve(table=table)
         run.deliver(result.to_dict, is_finished=result.status != "interrupted")
-    return exit_code(result.status)
+    return run.exit_code(result)
 
 
 def _replay(problem: str, plot: Path | None, plain: bool, **others: Any) -> int:

@@ -51,6 +51,7 @@ _ENDINGS = {
         "Look for a missing bound or constraint, or a wrong sign in the objective.",
     ),
     Inform.TIME_LIMIT: ("The time limit was reached.", f"{_CONTINUE}, or raise the time limit."),
+    Inform.CALL_LIMIT: ("The budget of calls was spent.", f"{_CONTINUE}, or raise max_calls."),
     Inform.INTERRUPTED: ("The run was interrupted.", f"{_CONTINUE}."),
     Inform.UNDEFINED: (
         "No point was found at which every function and gradient is finite.",
@@ -187,7 +188,12 @@ class Ending:
                 "The point returned meets every constraint but the nonlinear equalities "
                 f"(SNECV {final.snecv:.2g}, epseqn {self.options.epseqn:.2g})."
             )
-        is_unexamined = self.inform in (Inform.UNDEFINED, Inform.TIME_LIMIT, Inform.INTERRUPTED)
+        is_unexamined = self.inform in (
+            Inform.UNDEFINED,
+            Inform.TIME_LIMIT,
+            Inform.CALL_LIMIT,
+            Inform.INTERRUPTED,
+        )
         if is_unexamined and final.violation == 0:
             return "The point returned is not known to be feasible."
         return "The point returned is not feasible."

@@ -114,6 +114,12 @@ class Options:
     time_limit: float | None = _option(
         None, float, "Stop after this many seconds, with the best iterate so far.", **_POSITIVE
     )
+    max_calls: int | None = _option(
+        None,
+        int,
+        "Stop after this many calls of supplied functions, with the best feasible point.",
+        **_POSITIVE,
+    )
     #: Whether `epseqn` was given, and so is the only test of the equalities.
     is_epseqn_given: bool = False
 

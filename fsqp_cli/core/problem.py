@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fsqp_cli.core.calls import Budget
 from fsqp_cli.core.sparse import NO_NONZEROS, Nonzeros, SparseHessian, nonzeros_of
 
 Vector = NDArray[np.float64]
@@ -174,6 +175,8 @@ class Problem:
     #: The time that it took to read and compile the problem.
     load_seconds: float = 0.0
     restatement: Restatement | None = None
+    #: What counts the calls of its costly functions, if it has any.
+    budget: Budget | None = None
 
     @property
     def n(self) -> int:

@@ -29,6 +29,7 @@ class Inform(IntEnum):
     INTERRUPTED = 12
     UNDEFINED = 13
     EQUALITIES_UNMET = 14
+    CALL_LIMIT = 15
 
     @property
     def status(self) -> str:
@@ -43,6 +44,7 @@ _STATUS = {
     Inform.ITERATION_LIMIT: "iteration-limit",
     Inform.UNBOUNDED: "unbounded",
     Inform.TIME_LIMIT: "time-limit",
+    Inform.CALL_LIMIT: "call-limit",
     Inform.INTERRUPTED: "interrupted",
     Inform.UNDEFINED: "undefined",
 }
@@ -90,6 +92,8 @@ class Result:
     _bound_multipliers: Vector = field(repr=False)
     #: For each row over a whole interval, the values of its index at which it is worst.
     worst_points: dict[str, dict[str, list[float]]] = field(default_factory=dict)
+    #: The distinct calls of supplied functions, if the problem has any.
+    calls: int | None = None
 
     @cached_property
     def variables(self) -> dict[str, Any]:
@@ -121,6 +125,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON data, with None for what is not finite."""
         data = {key: finite_or_none(getattr(self, key)) for key in _JSON_KEYS}
+        data |= {} if self.calls is None else {"calls": self.calls}
         return {"format": RESULT_FORMAT, **data}
 
 

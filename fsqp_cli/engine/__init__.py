@@ -2,6 +2,7 @@
 
 import math
 
+from fsqp_cli.core.calls import OutOfCalls
 from fsqp_cli.core.events import StopRun
 from fsqp_cli.core.findings import Findings
 from fsqp_cli.core.result import Inform
@@ -20,6 +21,8 @@ def solve(run: Run) -> tuple[Inform, Findings]:
     """Run the method to its end, and find out why if it failed. `run` then holds the iterates."""
     try:
         return stoppably(_solve, run)
+    except OutOfCalls:
+        inform = Inform.CALL_LIMIT
     except Overdue:
         inform = Inform.TIME_LIMIT
     except (KeyboardInterrupt, StopRun):

@@ -94,9 +94,10 @@ class Run:
 
     def keep_unreported(self) -> None:
         """When a run is cut short, the point that it had just reached may be its best."""
-        reached, latest = self.unreported, self.latest
+        model, reached = self.effort.awaiting or (None, self.unreported)
+        latest = self.latest
         if isinstance(reached, Point):
-            model, n = self.model, self.problem.n
+            model, n = model or self.model, self.problem.n
             here = model.linearisation(reached, *(np.zeros((len(v), n)) for v in reached[1:]))
             self.keep(Snapshot(model, here, model.snecv(here.c) <= self.options.epseqn))
         elif (

@@ -17,6 +17,7 @@ from fsqp_cli.engine.evaluation.sounding import first_linearisation, with_noise_
 from fsqp_cli.engine.iterations.guarded.hessians import Bfgs
 from fsqp_cli.engine.iterations.guarded.loop import guarded_iterates
 from fsqp_cli.engine.iterations.state import Direction, State
+from fsqp_cli.engine.rewrites.blocks import Chosen
 from fsqp_cli.engine.rewrites.pairs import Pairs
 from fsqp_cli.engine.rewrites.units import converted, in_units, power_of_two
 from fsqp_cli.engine.run import Run
@@ -57,7 +58,7 @@ def find_start(run: Run) -> Linearisation:
             undefined = undefined or run.start
         elif closest is None:
             closest = x, g, run.latest
-        elif g.max() < (1 - _CLOSER) * closest[1].max():
+        elif np.nanmax(g) < (1 - _CLOSER) * np.nanmax(closest[1]):
             closest = x, g, None
     if undefined or closest is None:
         run.latest, run.start = None, undefined or run.start
@@ -118,13 +119,36 @@ def _inner_polytope(problem: Problem, x: Vector, inset: Vector) -> Polytope:
 
 def reduce_violation(run: Run, x: Vector, g: Vector) -> tuple[Vector, Vector, Matrix | None] | None:
     """Phase 1 in natural units: x, g and any gradients where it ends. None if it cannot begin."""
+    problem, c, block = feasibility_problem(run.problem), np.zeros(0), run.problem.inequalities
+    free = np.setdiff1d(np.arange(block.count), block.without_gradient) if block.is_simulated else c
+    if len(free):
+        # No call is made until the inequalities that need none hold, so they come first, and stay.
+        cheap = Chosen(block, free.astype(int))
+        if g[cheap.rows].max() > 0:
+            x = _quietly_lowered(run, replace(problem, objectives=cheap), x, g[cheap.rows])
+            if (g := run.model.inequalities(x))[cheap.rows].max() > 0:
+                return x, g, None
+        problem, c = replace(problem, inequalities=cheap), g[cheap.rows]
     if not all_finite(g):
         return None
     if run.model.satisfies_inequalities(g):
         return x, g, None
-    problem = feasibility_problem(run.problem)
+    return _lowered(run, problem, Point(x, g, c))
+
+
+def _quietly_lowered(run: Run, problem: Problem, x: Vector, g: Vector) -> Vector:
+    """Phase 1 on some of the rows. Its steps are not iterates, since the others are unknown."""
+    was_retrying, run.is_retrying = run.is_retrying, True
+    try:
+        reached = _lowered(run, problem, Point(x, g, np.zeros(0)))
+        return reached[0] if reached else x
+    finally:
+        run.is_retrying = was_retrying
+
+
+def _lowered(run: Run, problem: Problem, point: Point) -> tuple[Vector, Vector, Matrix] | None:
     plain = Model(problem, run.options, run.effort, phase=1)
-    here = first_linearisation(plain, Point(x, g, np.zeros(0)))
+    here = first_linearisation(plain, point)
     if here is None:
         return None
     sizes = Sizes(problem, here)
@@ -132,7 +156,7 @@ def reduce_violation(run: Run, x: Vector, g: Vector) -> tuple[Vector, Vector, Ma
         # Other units give the largest violation other local minima, so a second try can gain.
         x_unit, before = power_of_two(sizes.at(here.x)), np.maximum(here.f, 0).sum()
         rows = power_of_two(np.maximum(row_norms(here.G * x_unit), STAND_IN * np.abs(here.f)))
-        units = Units(x_unit, 1.0, np.zeros(0), rows)
+        units = Units(x_unit, 1.0, power_of_two(row_norms(here.J * x_unit)), rows)
         model = Model(in_units(problem, units), run.options, run.effort, units, phase=1)
         start = converted(here, plain.units, model)
         # A step of twice the distance to the boundary lands inside, but not far from the start.

@@ -1,10 +1,14 @@
 """From a Formulation to a Problem that carries whatever restatement the engine will need."""
 
+from dataclasses import replace
+
 from fsqp_cli.graph.assembly import Assembled, assemble, some_names
-from fsqp_cli.graph.formulation import Formulation
+from fsqp_cli.graph.evaluation.functions import BlockBuilder
+from fsqp_cli.graph.formulation import RESULTS, Formulation
 from fsqp_cli.graph.operations import INTERP
 from fsqp_cli.graph.restating.intervals import over_intervals
 from fsqp_cli.graph.restating.kinks import without_kinks
+from fsqp_cli.graph.simulated import Sites, with_calls
 
 _EXACT = (
     "Only these are solved exactly: sums of max and abs that are minimised or bounded above, "
@@ -15,10 +19,16 @@ _CURVES = "For a smooth curve through the same points, write spline or pchip for
 
 def compiled(formulation: Formulation) -> Assembled:
     """Call this inside `limits.room_to_load`, with NumPy's warnings off."""
-    if formulation.graph.index_names:
+    if formulation.calls:
+        assembled = _with_calls(formulation)
+    elif formulation.graph.index_names:
         assembled = over_intervals(formulation)
     else:
         assembled = without_kinks(formulation, assemble(formulation))
+    if formulation.ledger:
+        assembled = assembled._replace(
+            problem=replace(assembled.problem, budget=formulation.ledger)
+        )
     if assembled.first_kink is not None:
         (f, c), (code, place) = assembled.sections, assembled.first_kink
         count = len(f.rows)
@@ -28,3 +38,14 @@ def compiled(formulation: Formulation) -> Assembled:
         place = place or rows[0][0].place_of(rows[0][1])
         assembled.warnings.append(place.message(cause, _CURVES if code == INTERP else _EXACT))
     return assembled
+
+
+def _with_calls(formulation: Formulation) -> Assembled:
+    place, builder = formulation.variables[RESULTS].place, BlockBuilder(formulation.graph)
+    if formulation.graph.index_names:
+        cause = "a problem with supplied functions cannot range over a whole interval"
+        raise place.error(cause, "Take points of it, as in 'for t in linspace(0, 1, 21)'.")
+    with place.blamed():
+        sites = Sites(formulation, builder)
+    assembled = without_kinks(formulation, assemble(formulation, builder))
+    return assembled._replace(problem=with_calls(assembled.problem, sites))

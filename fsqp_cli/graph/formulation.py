@@ -3,12 +3,16 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from fsqp_cli.core.calls import Ledger
 from fsqp_cli.core.places import Place
 from fsqp_cli.core.problem import Indices, Mask, Vector
 from fsqp_cli.graph.elementwise import Value
 from fsqp_cli.graph.graph import Graph
 from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.graph.names import NO_MARK
+
+#: The variable that holds the results of calls. No user can declare this name.
+RESULTS = "(result)"
 
 
 class Variable(NamedTuple):
@@ -48,6 +52,14 @@ class Reported(NamedTuple):
     indices: Indices = ()
 
 
+class CallSite(NamedTuple):
+    """A call of a supplied function. Each argument is a weight times a node."""
+
+    name: str
+    weights: tuple[float, ...]
+    nodes: tuple[int, ...]
+
+
 @dataclass
 class Formulation:
     name: str
@@ -61,3 +73,6 @@ class Formulation:
     #: The values to report with a result.
     definitions: dict[str, Reported] = field(default_factory=dict)
     options: dict[str, object] = field(default_factory=dict)
+    #: The supplied functions, and their calls in the order of the variable RESULTS.
+    ledger: Ledger | None = None
+    calls: list[CallSite] = field(default_factory=list)

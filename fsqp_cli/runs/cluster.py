@@ -25,11 +25,7 @@ _dask: Any = distributed
 
 
 def on_cluster(address: str, tasks: Sequence[Task]) -> Generator[tuple[int, Outcome], None, None]:
-    # Dask logs a traceback for each failure that is reported here in a line.
-    for name in ("distributed", "distributed.client", "tornado", "tornado.application"):
-        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
-    warnings.filterwarnings("ignore", module="distributed")
-    with _connect(address) as client:
+    with connect(address) as client:
         health = Health(client, address)
         # Dask would take a bare Task apart, to look for futures in it.
         calls = [partial(_solve, task, __version__) for task in tasks]
@@ -46,7 +42,11 @@ def on_cluster(address: str, tasks: Sequence[Task]) -> Generator[tuple[int, Outc
             yield position, outcome
 
 
-def _connect(address: str) -> Any:
+def connect(address: str) -> Any:
+    # Dask logs a traceback for each failure that is reported here in a line.
+    for name in ("distributed", "distributed.client", "tornado", "tornado.application"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+    warnings.filterwarnings("ignore", module="distributed")
     try:
         return _dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except TypeError as error:  # It answered, but does not know the arguments of a call.

@@ -147,3 +147,28 @@ def test_a_wrong_gradient_of_a_constraint_is_named():
     assert not result.success
     assert "supplied gradient of the constraint constraints[1][1]" in result.message
     assert "along x[0]" in result.message
+
+
+@pytest.mark.parametrize("workers", [2, map])
+def test_workers_change_neither_the_answer_nor_the_calls(workers):
+    alone = minimize(distance, [0, 0], constraints=DISC)
+    shared = minimize(distance, [0, 0], constraints=DISC, options={"workers": workers})
+    assert (shared.x.tolist(), shared.nfev) == (alone.x.tolist(), alone.nfev)
+
+
+def test_workers_get_the_feasible_steps_of_a_gradient_together():
+    batches = []
+
+    def recording_map(function, points):
+        batches.append(points)
+        return map(function, points)
+
+    minimize(distance, [0, 0], constraints=DISC, options={"workers": recording_map})
+    assert len(batches[0]) == 2
+    assert all(x @ x <= 1 for batch in batches for x in batch)
+
+
+def test_a_budget_of_calls():
+    result = minimize(distance, [0, 0], constraints=DISC, options={"max_calls": 5})
+    assert (result.status, result.nfev, result.feasible) == (115, 5, True)
+    assert result.fun < distance([0, 0])

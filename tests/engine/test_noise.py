@@ -101,6 +101,12 @@ def test_a_smooth_function_pays_nothing_for_noise():
     assert "nois" not in result.message
 
 
+def test_a_constraint_with_no_slope_costs_the_objective_nothing():
+    disc = {"type": "ineq", "fun": lambda x: 1 - x @ x}
+    calls = [fsqp_cli.minimize(np.sum, [0, 0], constraints=disc, noise=n).nfev for n in (None, 0)]
+    assert calls[0] == calls[1]
+
+
 def test_classic_knows_nothing_of_noise():
     assert tank(printed(6), classic=True).x.tolist() == [5, 2, 4]
 

@@ -58,7 +58,10 @@ def check_by_values(descent: Descent, d0: Direction) -> tuple[bool, Matrix | Non
     )
     count, H = tangents.shape[1], state.H * sizes * sizes[:, None]
     rounding = bias = 0.0
-    if count * (count + 1) > model.n * 2 * max(_GRADIENTS, descent.run.iterations[2]):
+    calls = model.n  # What a gradient costs.
+    if model.objectives.is_simulated or model.constraints.is_simulated:
+        calls = int(np.count_nonzero(model.differences.rises.any(axis=0))) or 1
+    if count * (count + 1) > calls * 2 * max(_GRADIENTS, descent.run.iterations[2]):
         return False, None
     if count:
         # Along the axes of the estimate, the stiff directions do not drown the soft ones.

@@ -41,6 +41,8 @@ class Effort:
     ncallg: int = 0
     #: Whether a function that is differenced has been undefined at a trial point.
     has_met_undefined: bool = False
+    #: A feasible point that awaits its gradients, in case they are never found.
+    awaiting: "tuple[Model, Point] | None" = None
     noise: Noise = field(default_factory=Noise)
 
     def check_clock(self) -> None:
@@ -222,7 +224,10 @@ class Model:
 
     def linearise(self, point: Point) -> Linearisation | None:
         """The point with its gradients, or None if one of them is not finite."""
+        if self.differences.needed and self.phase == 2:
+            self.effort.awaiting = self, point
         G, J = self.differences.gradients(*point)
+        self.effort.awaiting = None
         if self.differences.levels is not None:
             self.differences.adapt(point.x)
         if not ((self.objectives.linear or all_finite(G)) and all_finite(J)):

@@ -1,11 +1,12 @@
 """Measuring the noise at a point of a model, and taking the gradients again with steps to suit."""
 
+from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
 
 import numpy as np
 
-from fsqp_cli.core.problem import Matrix, Vector
+from fsqp_cli.core.problem import Matrix, NoFunctions, Vector
 from fsqp_cli.engine.evaluation.corners import points_along
 from fsqp_cli.engine.evaluation.model import Linearisation, Model, Point, all_finite
 from fsqp_cli.engine.evaluation.noise import LONGEST_STEP, has_few_digits, hidden_noise, noise_along
@@ -35,9 +36,19 @@ def first_linearisation(model: Model, point: Point) -> Linearisation | None:
     if here is None or model.options.noise == 0:
         return here
     base = np.concatenate(point[1:])[differences.rows]
-    if differences.is_noisy or has_few_digits(base, differences.rises).any():
+    is_coarse = has_few_digits(base, differences.rises)
+    is_suspect = differences.is_noisy or is_coarse[: len(differences.f_rows)].any()
+    if is_suspect or (is_coarse.any() and _has_noisy_constraint(model, here, sizes)):
         return with_noise_measured(model, here, sizes) or here
     return here
+
+
+def _has_noisy_constraint(model: Model, here: Linearisation, sizes: Vector) -> bool:
+    """A smooth one often has no slope, as at the centre of a disc. The objective need not pay."""
+    problem = replace(model.problem, objectives=NoFunctions(), absolute=None)
+    alone = Model(problem, model.options, model.effort, model.units)
+    there = alone.linearisation(Point(here.x, here.f[:0], here.c), here.G[:0], here.J)
+    return bool(np.any(_measured(alone, there, np.minimum(sizes, _widths(model)), 0, False)[0] > 0))
 
 
 def with_noise_measured(

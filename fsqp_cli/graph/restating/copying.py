@@ -46,6 +46,7 @@ class Copy:
     def __init__(self, old: Graph, added_variables: int = 0) -> None:
         self.old, self.graph = old, Graph()
         self.graph.add_variables(old.n + added_variables)
+        self.graph.kinds[: old.n + 1] = old.kinds[: old.n + 1]  # A call's result is not linear.
         #: The new node for each old one that has been copied or replaced.
         self.nodes = np.arange(len(old))
 

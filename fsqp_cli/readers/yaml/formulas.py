@@ -28,7 +28,7 @@ _LONGEST = 400
 
 def gradient_formulas(outline: Outline, matrices: set[str]) -> Pairs:
     """Pairs such as `d f1 / d x[1]` and `2*x[1]`."""
-    declared = {*outline.parameters, *outline.variables, *outline.definitions}
+    declared = {*outline.parameters, *outline.variables, *outline.definitions, *outline.functions}
     varying = _varying_names(outline)
     for name, body in outline.objectives:
         yield from _Formulas(declared, matrices, varying).of(name, body)

@@ -19,7 +19,8 @@ def draw_run(
     """Draw convergence from a trace, and what else there is to see if the problem is at hand."""
     iterates = [record for record in records if "x" in record]
     views = []
-    if run and run[0].problem.n == 2:
+    # The contours under a path would cost thousands of calls.
+    if run and run[0].problem.n == 2 and not run[0].problem.budget:
         views.append("path")
     if run and error_curve.applies(*run):
         views.append("errors")

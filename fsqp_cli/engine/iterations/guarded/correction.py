@@ -128,6 +128,9 @@ def _constraints(state: State, y: Vector, t: float) -> Vector | None:
         state.detail("trial point", y)
         if model.nc:
             state.detail("trial constraints", state.signs * c, np.arange(model.nc))
+    if model.constraints.is_simulated and np.any(c[: model.ni] > 0):
+        # No call was spent here, so the linearisation stands in while the step is corrected.
+        c = np.where(np.isnan(c), state.here.c + state.here.J @ (y - state.here.x), c)
     return c if not model.nc or all_finite(c) else None
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from fsqp_cli.core.calls import Declared
 from fsqp_cli.core.places import Fault
 from fsqp_cli.graph.building.algebra import Algebra
 from fsqp_cli.graph.elementwise import Value
@@ -26,6 +27,7 @@ from fsqp_cli.readers.yaml.expansion.scope import (
     Scope,
 )
 from fsqp_cli.readers.yaml.expansion.subscripts import subscripted, without_gaps
+from fsqp_cli.readers.yaml.expansion.supplied import Supplied
 from fsqp_cli.readers.yaml.parsing import syntax
 from fsqp_cli.readers.yaml.parsing.syntax import Definition, Node
 
@@ -33,8 +35,14 @@ from fsqp_cli.readers.yaml.parsing.syntax import Definition, Node
 class Expander:
     """Its methods recurse directly, never through built-ins: see `limits.room_to_load`."""
 
-    def __init__(self, definitions: Mapping[str, Definition], kinds: Mapping[str, str]) -> None:
+    def __init__(
+        self,
+        definitions: Mapping[str, Definition],
+        kinds: Mapping[str, str],
+        functions: Mapping[str, Declared] | None = None,
+    ) -> None:
         self.graph = Graph()
+        self.supplied = Supplied(self.graph, functions or {})
         self.algebra = algebra = Algebra(self.graph)
         self.names, self.budget = Declarations(definitions, kinds), Budget()
         self.array_algebra = ArrayAlgebra(algebra, self.budget)
@@ -109,7 +117,15 @@ class Expander:
         return without_gaps(value, node.name) if node.name in self.names.with_gaps else value
 
     def _index(self, node: syntax.Index, scope: Scope) -> Operand:
-        array = self._named(node, scope)
+        array = (
+            self._named(node, scope)
+            if node.call is None
+            else self.value(node.call, scope.wanting(True))
+        )
+        if node.call and not (isinstance(array, Array) and array.ndim == len(node.indices)):
+            shape = f"an array with {array.ndim} axes" if isinstance(array, Array) else "one number"
+            shape = "a vector" if isinstance(array, Array) and array.ndim == 1 else shape
+            raise Fault(f"this call gives {shape}, which cannot be indexed in this way")
         if node.name in self.names.lone_columns and node.words()[-3:] == [",", "1", "]"]:
             node = replace(node, indices=node.indices[:-1])
         if not isinstance(array, Array) or not 0 < array.ndim == len(node.indices):
@@ -123,6 +139,9 @@ class Expander:
         definition = None if node.name in scope.names else self.names.definitions.get(node.name)
         if definition is not None and len(definition.arguments) == len(node.arguments):
             return self.calls.value(definition, [self.value(a, scope) for a in node.arguments])
+        if node.name in self.supplied.declared and node.name not in scope.names:
+            inner = scope.wanting(False)
+            return self.supplied.value(node.name, [self.value(a, inner) for a in node.arguments])
         name = self.names.builtin(node, scope) or ""
         if name not in REDUCTIONS and len(node.arguments) not in ARITIES.get(name, ()):
             raise misuse.of_name(node, scope, self.names)

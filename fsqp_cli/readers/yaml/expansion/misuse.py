@@ -81,6 +81,8 @@ def of_name(node: Reference, scope: Scope, names: Declarations) -> InputError:
     if names.kinds.get(name) in ("parameter", "set"):
         cause = f"the {names.kinds[name]} {quoted(name)} has no value yet"
         return node.error(cause, "A parameter can use only those above it.")
+    if names.kinds.get(name) == "function":
+        return node.error(f"{quoted(name)} is a function", f"Write {name}(...).")
     if name in names.kinds:
         cause = f"{quoted(name)} is a variable, but only constants can be used here"
         return node.error(cause, "Use a constraint or a definition, and check the indentation.")

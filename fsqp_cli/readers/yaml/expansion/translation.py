@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fsqp_cli.core.calls import Ledger
 from fsqp_cli.core.problem_file import Expected, Given
 from fsqp_cli.graph.elementwise import Term
-from fsqp_cli.graph.formulation import Formulation, Reported, RowGroup, Variable
+from fsqp_cli.graph.formulation import RESULTS, Formulation, Reported, RowGroup, Variable
 from fsqp_cli.graph.limits import ROWS, VARIABLES
 from fsqp_cli.readers.tables.shelf import Shelf
 from fsqp_cli.readers.yaml.expansion.arrays import Array, Axes, Operand
@@ -29,10 +30,18 @@ class Translation(NamedTuple):
 
 
 def translate(
-    outline: Outline, name: str, overrides: Mapping[str, Constant | Operand], shelf: Shelf
+    outline: Outline,
+    name: str,
+    overrides: Mapping[str, Constant | Operand],
+    shelf: Shelf,
+    results: int = 0,
 ) -> Translation:
+    """A file with calls takes further passes, with room for the `results` that the last counted."""
     kinds = dict.fromkeys(outline.sets, "set") | dict.fromkeys(outline.parameters, "parameter")
-    expander = Expander(outline.definitions, kinds | dict.fromkeys(outline.variables, "variable"))
+    kinds |= dict.fromkeys(outline.variables, "variable") | dict.fromkeys(
+        outline.functions, "function"
+    )
+    expander = Expander(outline.definitions, kinds, outline.functions)
     data = Data(expander, shelf)
     givens = define_givens(outline, overrides, data)
     variables, axes = _variables(outline, data)
@@ -43,6 +52,8 @@ def translate(
         nodes = expander.graph.add_variables(len(variable.start))
         array = Array.shaped(Term(1.0, nodes), variable.shape, axes[key])
         expander.names.values[key] = array if variable.shape else Term(1.0, int(nodes[0]))
+    if results:
+        expander.supplied.make_room(results)
     rows = 0
 
     def counted(group: RowGroup) -> RowGroup:
@@ -68,7 +79,17 @@ def translate(
     if formulation.objectives and not any(group.size for group in formulation.objectives):
         raise outline.objectives[0].body.error("this family is empty, so there is no objective")
     warnings = list(expander.names.warnings.values())
+    supplied = expander.supplied
     expander.release()
+    if supplied.count != results:
+        return translate(outline, name, overrides, shelf, supplied.count)
+    if outline.functions:
+        formulation.ledger, formulation.calls = Ledger(outline.functions), list(supplied.sites)
+    if results:
+        place, free = next(iter(outline.functions.values())).place, np.full(results, np.inf)
+        variables[RESULTS] = Variable(
+            place, (results,), np.zeros(results), -free, free, free * np.nan
+        )
     return Translation(formulation, expected, givens, warnings)
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from fsqp_cli.core.calls import Declared
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.options import checked_option
 from fsqp_cli.core.places import Place, printable, quoted
@@ -19,6 +20,7 @@ from fsqp_cli.readers.yaml.parsing.constants import (
     read_request,
     read_set,
 )
+from fsqp_cli.readers.yaml.parsing.functions import EXAMPLE, read_function
 from fsqp_cli.readers.yaml.parsing.keys import Keyed, entries_of, keyed, text_of
 from fsqp_cli.readers.yaml.parsing.parser import Parser
 from fsqp_cli.readers.yaml.parsing.statements import Statement, formula_in, read_statements
@@ -31,7 +33,7 @@ FORMAT = 1
 
 _SECTIONS = (
     *("format", "name", "description", "source", "data", "sets", "parameters", "variables"),
-    *("definitions", "minimize", "maximize", "constraints", "options", "expected"),
+    *("functions", "definitions", "minimize", "maximize", "constraints", "options", "expected"),
 )
 _SECTION_SYNONYMS = {"minimise": "minimize", "maximise": "maximize"} | dict.fromkeys(
     ("subject to", "s.t.", "such that"), "constraints"
@@ -43,7 +45,7 @@ _SECTION_HINTS = (
         "Write 'minimize' or 'maximize', with the formula straight after it.",
     )
     | dict.fromkeys(
-        ("let", "where", "define", "expressions", "functions", "constants", "given"),
+        ("let", "where", "define", "expressions", "constants", "given"),
         "Put named formulas under 'definitions', and constants under 'parameters'.",
     )
 )
@@ -73,6 +75,7 @@ class Outline:
     parameters: dict[str, Constant] = field(default_factory=dict)
     variables: dict[str, Variable] = field(default_factory=dict)
     definitions: dict[str, Definition] = field(default_factory=dict)
+    functions: dict[str, Declared] = field(default_factory=dict)
     maximize: bool = False
     objectives: list[Statement] = field(default_factory=list)
     constraints: list[Statement] = field(default_factory=list)
@@ -134,6 +137,9 @@ class _Reader:
         if not outline.variables:
             place = sections["variables"].key if "variables" in sections else root
             raise place.error("the problem has no variables", "Add 'variables: {x: 0}'.")
+        for key, value in self.entries("functions", EXAMPLE):
+            function = read_function(key, value)
+            outline.functions[self.declare(key, function.name, "function")] = function
         for key, value in self.entries("definitions", "f(i): x[i]^2"):
             self.definition(key, value)
         self.objectives()

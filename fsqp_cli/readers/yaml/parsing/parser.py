@@ -181,15 +181,16 @@ class Parser:
             self.at += 1
             return syntax.Colon(self.tokens, start, self.at)
         name = self.name("a number, a name or '('")
+        call = None
         if self.words[self.at] == "(":
             arguments = self.listed(")")
-            return syntax.Call(self.tokens, start, self.at, name, arguments)
+            call = syntax.Call(self.tokens, start, self.at, name, arguments)
         if self.words[self.at] != "[":
-            return syntax.Name(self.tokens, start, self.at, name)
+            return call or syntax.Name(self.tokens, start, self.at, name)
         indices = []
         while self.words[self.at] == "[":
             indices += self.listed("]")
-        return syntax.Index(self.tokens, start, self.at, name, indices)
+        return syntax.Index(self.tokens, start, self.at, name, indices, call)
 
     def number(self, word: str) -> Node:
         value = number_value(word)

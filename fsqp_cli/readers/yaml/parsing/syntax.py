@@ -70,6 +70,8 @@ class Colon(Node):
 class Index(Node):
     name: str
     indices: list[Node]
+    #: The call whose result is indexed, as in `stress(a, b)[2]`.
+    call: Node | None = None
 
 
 @dataclass(slots=True, eq=False)

@@ -1,0 +1,71 @@
+"""From the flags to the functions that a problem file only declares."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from fsqp_cli.core.calls import Ledger, ledger_of
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.core.problem import Problem
+from fsqp_cli.report.streams import warn
+
+#: How many calls a cluster is given at once, unless --jobs says otherwise.
+_ON_CLUSTER = 256
+
+
+@dataclass(frozen=True)
+class Supply:
+    functions: Mapping[str, str]
+    programs: Mapping[str, str]
+    call_timeout: float | None
+    evaluations: Path | None
+
+    def checked(self, problem: Problem) -> Ledger:
+        """The problem's functions, if the flags supply just those."""
+        ledger = ledger_of(problem.budget)
+        if twice := self.functions.keys() & self.programs.keys():
+            raise InputError(f"{min(twice)} is given both by --function and by --program")
+        ledger.check_names([*self.functions, *self.programs])
+        if not ledger.declared and (self.call_timeout or self.evaluations):
+            raise InputError("--call-timeout and --evaluations need a problem with 'functions'")
+        return ledger
+
+    @contextmanager
+    def serving(
+        self, problem: Problem, jobs: int | None = None, scheduler: str | None = None
+    ) -> Iterator[None]:
+        """The problem's calls can be made within this, and not after it."""
+        with ExitStack() as stack:
+            if (ledger := self.checked(problem)).declared:
+                self._connect(ledger, stack, jobs, scheduler)
+                stack.callback(ledger.end)
+            yield
+
+    def _connect(
+        self, ledger: Ledger, stack: ExitStack, jobs: int | None, scheduler: str | None
+    ) -> None:
+        from fsqp_cli.simulations.answers import Supplier
+        from fsqp_cli.simulations.dispatch import Dispatcher
+        from fsqp_cli.simulations.evaluations import Evaluations
+        from fsqp_cli.simulations.functions import PythonFunction
+        from fsqp_cli.simulations.programs import Program
+
+        declared, timeout = ledger.declared, self.call_timeout
+        local: dict[str, Program | PythonFunction] = {}
+        for kind, given in ((Program, self.programs), (PythonFunction, self.functions)):
+            local |= {k: kind(k, text, declared[k].size, timeout) for k, text in given.items()}
+        suppliers: Mapping[str, Supplier] = local
+        path = self.evaluations
+        record = None if path is None else Evaluations(path, declared, local, timeout)
+        if scheduler is None:
+            for supplier in local.values():
+                supplier.check()
+        else:
+            from fsqp_cli.runs.cluster_calls import calling_on_cluster
+
+            suppliers = stack.enter_context(calling_on_cluster(scheduler, local))
+        jobs = jobs or (_ON_CLUSTER if scheduler else 1)
+        dispatcher = Dispatcher(declared, suppliers, jobs, record, warn)
+        stack.callback(dispatcher.close)
+        ledger.supply(dispatcher, record.earlier if record else None)

@@ -1,0 +1,1 @@
+"""Running the functions that a problem file only declares: programs and Python code."""
