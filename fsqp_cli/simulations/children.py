@@ -1,5 +1,6 @@
 """Child processes that end with this one, however it ends, and take their own children along."""
 
+import atexit
 import os
 import signal
 import subprocess
@@ -53,6 +54,7 @@ def _tell_guard(line: bytes) -> None:
             command, null = [sys.executable, "-I", "-S", "-c", _GUARD], subprocess.DEVNULL
             streams: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": null, "stderr": null}
             _guards.append(subprocess.Popen(command, **streams, bufsize=0, start_new_session=True))
+            atexit.register(_guards[0].communicate)  # Nor may the guard itself be left behind.
         assert _guards[0].stdin
         with suppress(OSError):
             _guards[0].stdin.write(line)

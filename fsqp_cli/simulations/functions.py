@@ -24,7 +24,8 @@ from fsqp_cli.simulations import children
 from fsqp_cli.simulations.answers import Cancelled, Failure, FunctionError, returned, timed_out
 from fsqp_cli.simulations.programs import GLANCE_SECONDS, exited
 
-_SERVE = "from fsqp_cli.simulations.functions import serve; serve()"
+#: The child finds modules where we do.
+_SERVE = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 
 
 class PythonFunction:
@@ -88,7 +89,7 @@ class _Child:
     def __init__(self) -> None:
         pipe = subprocess.PIPE
         self._process = children.start(
-            [sys.executable, "-P", "-c", _SERVE], stdin=pipe, stdout=pipe
+            [sys.executable, "-c", _SERVE, *sys.path], stdin=pipe, stdout=pipe
         )
         self._replies: SimpleQueue[Any] = SimpleQueue()
         threading.Thread(target=self._listen, daemon=True).start()

@@ -107,6 +107,15 @@ def test_a_constraint_with_no_slope_costs_the_objective_nothing():
     assert calls[0] == calls[1]
 
 
+def test_the_classic_call_with_a_rounded_objective():
+    cost, bounds = printed(6)(area), ([0.5] * 3, [10] * 3)
+    functions = (lambda x, j: cost(x), lambda x, j: 20 - x.prod(), None, None)
+    x, *_, inform = fsqp_cli.fsqp(
+        100, 0, *functions, 1, 1, 1, 0, 0, 500, 0, 1e10, *bounds, [5, 2, 4], 1e-8, 0
+    )
+    assert (inform, area(x)) == (0, approx(LEAST, rel=1e-5))
+
+
 def test_classic_knows_nothing_of_noise():
     assert tank(printed(6), classic=True).x.tolist() == [5, 2, 4]
 
