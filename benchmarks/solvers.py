@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.optimize
+from scipy.sparse import csc_matrix
 
 from fsqp_cli.core.options import Options
 from fsqp_cli.core.problem import Functions
@@ -28,6 +29,7 @@ class Counted(Functions):
         self.block, self.count, self.linear = block, block.count, block.linear
         self.hessian, self.without_hessian = block.hessian, block.without_hessian
         self.residuals = block.residuals
+        self.sparse_gradients, self.sparse_hessian = block.sparse_gradients, block.sparse_hessian
         self.value_calls = self.gradient_calls = 0
 
     def values(self, x, rows=None):
@@ -130,8 +132,8 @@ def ipopt(problem, model, **options):
     f = model.objectives
     if problem.absolute is not None:
         f = casadi.vertcat(f, -f[np.flatnonzero(problem.absolute).tolist()])
-    below = [model.inequalities, casadi.sparsify(casadi.DM(problem.A)) @ z - problem.b]
-    zero = [model.equalities, casadi.sparsify(casadi.DM(problem.E)) @ z - problem.e]
+    below = [model.inequalities, casadi.DM(csc_matrix(problem.A)) @ z - problem.b]
+    zero = [model.equalities, casadi.DM(csc_matrix(problem.E)) @ z - problem.e]
     if f.numel() > 1:
         t = casadi.SX.sym("t")
         with np.errstate(all="ignore"):

@@ -17,6 +17,8 @@ from fsqp_cli.core.options import MACHINE_EPSILON, Options
 from fsqp_cli.core.problem import Problem
 from fsqp_cli.core.restatements import Intervals, Smoothed
 from fsqp_cli.core.result import Inform, Result
+from fsqp_cli.core.sparse import stored
+from fsqp_cli.engine.choice import has_second_derivatives, usable_algorithms
 from fsqp_cli.engine.rewrites.intervals import check_options, solve_on_intervals
 from fsqp_cli.engine.rewrites.kinks import solve_smoothed
 from fsqp_cli.engine.rewrites.relay import Outcome
@@ -69,7 +71,7 @@ def _solve(problem: Problem, options: Options, listeners: Sequence[Listener]) ->
         run.keep_unreported()
     if problem.budget and inform in (Inform.INTERRUPTED, Inform.TIME_LIMIT, Inform.CALL_LIMIT):
         problem.budget.end()
-    return Outcome(inform, findings, run.as_iterate(run.answer(inform)), run.iterations, error)
+    return Outcome(inform, findings, run.final(inform), run.iterations, error, run.algorithm)
 
 
 def _check(problem: Problem, options: Options) -> None:
@@ -83,13 +85,14 @@ def _check(problem: Problem, options: Options) -> None:
         if not np.isfinite(start[i]):
             raise InputError(f"the start of {name} is {start[i]}, and must be finite")
         raise InputError(f"no value of {name} lies between its bounds, {lower[i]} and {upper[i]}")
-    if not all(np.isfinite(part).all() for part in (problem.A, problem.b, problem.E, problem.e)):
+    if not all(
+        np.isfinite(stored(part)).all() for part in (problem.A, problem.b, problem.E, problem.e)
+    ):
         raise InputError("a linear constraint has a coefficient or a limit that is not finite")
     if options.absolute and problem.maximize:
         raise InputError(f"mode {options.mode} minimises absolute values, so it cannot maximize")
-    blocks = problem.objectives, problem.inequalities, problem.equalities
-    is_known = not any(len(b.rows_without_hessian()) or b.without_gradient for b in blocks)
-    if options.hessian == "exact" and not (is_known and options.gradients == "symbolic"):
+    usable_algorithms(problem, options)
+    if options.hessian == "exact" and not has_second_derivatives(problem, options):
         raise InputError("hessian exact needs the gradient and the Hessian of every function")
     if isinstance(problem.restatement, Intervals):
         check_options(problem, problem.restatement, options)
@@ -98,7 +101,7 @@ def _check(problem: Problem, options: Options) -> None:
 
 
 def _result(problem: Problem, options: Options, outcome: Outcome, seconds: float) -> Result:
-    inform, findings, final, iterations, _ = outcome
+    inform, findings, final, iterations, _, algorithm = outcome
     ending = Ending(problem, options, inform, final, findings)
     return Result(
         problem=problem.name,
@@ -117,6 +120,7 @@ def _result(problem: Problem, options: Options, outcome: Outcome, seconds: float
         _values=final.values,
         _multipliers=final.multipliers,
         _bound_multipliers=final.bound_multipliers,
+        algorithm=algorithm,
         worst_points=ending.worst_points(),
         calls=problem.budget.used if isinstance(problem.budget, Ledger) else None,
     )

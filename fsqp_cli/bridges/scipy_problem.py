@@ -6,12 +6,19 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from fsqp_cli.bridges.user_blocks import Part, block_of
 from fsqp_cli.bridges.user_functions import Memory, UserFunction
 from fsqp_cli.bridges.user_hessians import UserHessian
-from fsqp_cli.bridges.user_input import check_limits, check_start, numbers, read_array, read_vector
+from fsqp_cli.bridges.user_input import (
+    check_limits,
+    check_start,
+    numbers,
+    read_matrix,
+    read_vector,
+)
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.problem import Labels, Matrix, NoFunctions, Problem, Rows, Vector
 
@@ -72,10 +79,11 @@ def _limits(lb: Any, ub: Any, what: str, names: list[str]) -> tuple[Vector, Vect
         entries = given if isinstance(given, list | tuple) else np.ravel(given)
         if len(entries) not in (1, len(names)):
             raise InputError(f"{what} must limit {numbers(len(names))}, not {len(entries)}")
-        limits = [
-            absent if e is None else read_vector(e, f"a limit in {what}", 1)[0] for e in entries
-        ]
-        return np.broadcast_to(np.array(limits, dtype=float), len(names)).copy()
+        if not all(type(e) is float or type(e) is np.float64 for e in entries):
+            entries = [
+                absent if e is None else read_vector(e, f"a limit in {what}", 1)[0] for e in entries
+            ]
+        return np.broadcast_to(np.array(entries, dtype=float), len(names)).copy()
 
     lower, upper = side(lb, -np.inf), side(ub, np.inf)
     check_limits(lower, upper, names)
@@ -131,13 +139,14 @@ def _named(constraints: Any) -> Iterator[tuple[str, Any]]:
 def _constraint(name: str, given: Any, inside: Vector, memory: Memory) -> _Constraint:
     body: UserFunction | Matrix
     if isinstance(given, LinearConstraint):
-        body = np.atleast_2d(read_array(given.A, f"the matrix of {name}"))
+        matrix = read_matrix(given.A, f"the matrix of {name}")
+        body = matrix if matrix.ndim == 2 else np.atleast_2d(matrix)
         if body.shape[1] != len(inside):
             raise InputError(
                 f"the matrix of {name} must have a column for each of the {len(inside)} "
                 f"variables, not {body.shape[1]}"
             )
-        size, lb, ub = len(body), given.lb, given.ub
+        size, lb, ub = body.shape[0], given.lb, given.ub
     else:
         fun, jac, args, lb, ub = _function_and_limits(name, given)
         body = UserFunction(name, fun, jac if callable(jac) else None, args, memory)
@@ -187,8 +196,14 @@ def _nonlinear(every: list[_Sides]) -> tuple[list[Part], list[str]]:
 def _linear(every: list[_Sides], n: int) -> tuple[Matrix, Vector, list[str]]:
     matrices, right_sides, names = [np.zeros((0, n))], [np.zeros(0)], []
     for body, components, signs, limits, row_names in every:
-        if isinstance(body, np.ndarray):
-            matrices.append(signs[:, None] * body[components])
+        if not isinstance(body, UserFunction):
+            matrices.append(body[components] * signs[:, None])
             right_sides.append(signs * limits)
             names += row_names
-    return np.concatenate(matrices), np.concatenate(right_sides), names
+    is_dense = all(isinstance(matrix, np.ndarray) for matrix in matrices)
+    A = (
+        np.concatenate(matrices)
+        if is_dense
+        else sparse.vstack([*map(sparse.csr_array, matrices)], "csr")
+    )
+    return A, np.concatenate(right_sides), names

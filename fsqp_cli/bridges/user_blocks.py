@@ -8,7 +8,14 @@ import numpy as np
 
 from fsqp_cli.bridges.user_functions import UserFunction
 from fsqp_cli.core.problem import Functions, Matrix, NoFunctions, Rows, Vector
-from fsqp_cli.core.sparse import NO_NONZEROS, Nonzeros, SparseHessian, joined_nonzeros, summed
+from fsqp_cli.core.sparse import (
+    NO_NONZEROS,
+    Nonzeros,
+    SparseHessian,
+    joined_nonzeros,
+    nonzeros_of,
+    summed,
+)
 
 
 class Part(NamedTuple):
@@ -26,6 +33,10 @@ class Part(NamedTuple):
         if not self.function.has_gradients:
             return np.zeros((len(self.components), len(x)))
         return self.signs[:, None] * self.function.gradients(x)[self.components]
+
+    def sparse_gradients(self, x: Vector) -> Nonzeros:
+        rows, columns, values = nonzeros_of(self.function.gradients_as_given(x)[self.components])
+        return Nonzeros(rows, columns, self.signs[rows] * values)
 
     def hessian(self, x: Vector, weights: Vector) -> Nonzeros:
         function = self.function
@@ -78,6 +89,10 @@ class UserBlock(Functions):
 
     def gradients(self, x: Vector) -> Matrix:
         return np.concatenate([part.gradients(x) for part in self.parts])
+
+    def sparse_gradients(self, x: Vector) -> Nonzeros:
+        parts = [part.sparse_gradients(x) for part in self.parts]
+        return joined_nonzeros(parts, np.diff(self._edges).tolist())
 
     def hessian(self, x: Vector, weights: Vector) -> Matrix:
         H = self._hessian(x, weights).dense(len(x), len(x))

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fsqp_cli.bridges.user_hessians import UserHessian
-from fsqp_cli.bridges.user_input import numbers, read_array
 from fsqp_cli.core.calls import Budget
+from fsqp_cli.bridges.user_input import numbers, read_array, read_matrix
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.problem import Matrix, Vector
+from fsqp_cli.core.sparse import as_dense, stored
 
 Array = NDArray[np.float64]
 
@@ -43,7 +44,7 @@ class Memory:
         answers = self._points[point]
         if question not in answers:
             answers[question] = compute(x.copy())
-            self._bytes += answers[question].nbytes + _OVERHEAD_BYTES
+            self._bytes += _bytes_of(answers[question]) + _OVERHEAD_BYTES
             self._forget_oldest()
         return answers[question]
 
@@ -53,8 +54,13 @@ class Memory:
     def _forget_oldest(self) -> None:
         while self._bytes > _MEMORY_BYTES and len(self._points) > _FEWEST_POINTS:
             point, answers = self._points.popitem(last=False)
-            self._bytes -= len(point) + sum(answer.nbytes for answer in answers.values())
+            self._bytes -= len(point) + sum(map(_bytes_of, answers.values()))
             self._bytes -= (1 + len(answers)) * _OVERHEAD_BYTES
+
+
+def _bytes_of(answer: Any) -> int:
+    """A sparse matrix spends as much on its indices as on its entries."""
+    return stored(answer).nbytes * (1 if isinstance(answer, np.ndarray) else 2)
 
 
 class UserFunction:
@@ -92,6 +98,10 @@ class UserFunction:
         return values if self.size in (None, len(values)) else values.repeat(self.size or 0)
 
     def gradients(self, x: Vector) -> Matrix:
+        return as_dense(self.gradients_as_given(x))
+
+    def gradients_as_given(self, x: Vector) -> Any:
+        """An array, or a sparse matrix if that is what the user's function returns."""
         if self.jac is True:
             both = self.memory.recall(x, self, self._call_for_both)
             return np.broadcast_to(both[:, 1:], (self.size or 1, len(x)))
@@ -135,7 +145,9 @@ class UserFunction:
         values = self._checked_values(answer[0])
         if _is_failure(values):
             return np.full((1, 1 + len(x)), np.nan)
-        return np.column_stack((values, self._checked_gradients(answer[1], len(values), len(x))))
+        return np.column_stack(
+            (values, as_dense(self._checked_gradients(answer[1], len(values), len(x))))
+        )
 
     def _checked_values(self, answer: Any) -> Vector:
         values = read_array(answer, f"the value of {self.name}").ravel()
@@ -148,9 +160,16 @@ class UserFunction:
         return values
 
     def _checked_gradients(self, answer: Any, rows: int, n: int) -> Matrix:
-        gradients = read_array(answer, f"the gradient of {self.name}")
+        gradients: Matrix = read_matrix(answer, f"the gradient of {self.name}")
+        if gradients.shape == (rows, n):
+            return gradients
+        if not isinstance(gradients, np.ndarray) and min(gradients.shape) > 1:
+            raise InputError(
+                f"the gradient of {self.name} must have shape {(rows, n)}, not {gradients.shape}"
+            )
+        gradients = as_dense(gradients)
         if _is_failure(gradients):
-            return np.full((rows, n), np.nan)
+            return np.broadcast_to(np.nan, (rows, n))
         is_flat = min(rows, n) <= 1 and gradients.size == rows * n
         if not (is_flat or gradients.squeeze().shape == (rows, n)):
             expected = numbers(n) if rows == 1 else f"shape {(rows, n)}"

@@ -110,6 +110,12 @@ class Options:
         "Where curvature comes from. auto is exact where known, once the published method slows.",
         ("auto", "exact", "bfgs"),
     )
+    algorithm: str = _option(
+        "auto",
+        str,
+        "The iteration. auto takes interior for large sparse problems.",
+        ("auto", "sqp", "interior"),
+    )
     classic: bool = _option(False, bool, "Run the published method, with no safeguards.")
     time_limit: float | None = _option(
         None, float, "Stop after this many seconds, with the best iterate so far.", **_POSITIVE

@@ -148,6 +148,7 @@ class Problem:
 
     The constraints are lower <= x <= upper, inequalities(x) <= 0, A x <= b,
     equalities(x) = 0 and E x = e. A missing bound is infinite, and a missing matrix has no rows.
+    A large and sparse A or E is a `scipy.sparse.csr_array`.
     """
 
     name: str

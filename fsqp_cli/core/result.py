@@ -94,6 +94,8 @@ class Result:
     worst_points: dict[str, dict[str, list[float]]] = field(default_factory=dict)
     #: The distinct calls of supplied functions, if the problem has any.
     calls: int | None = None
+    #: The iteration that gave the verdict: "sqp" or "interior".
+    algorithm: str = "sqp"
 
     @cached_property
     def variables(self) -> dict[str, Any]:
@@ -133,7 +135,7 @@ _JSON_KEYS = (
     *("problem", "inform", "status", "message", "feasible", "violation", "objective", "x"),
     *("variables", "objectives", "constraints", "definitions", "multipliers", "iterations"),
     *("phase1_iterations", "ncallf", "ncallg", "d0norm", "ktnorm", "snecv", "seconds"),
-    *("load_seconds", "worst_points"),
+    *("load_seconds", "worst_points", "algorithm"),
 )
 
 

@@ -38,8 +38,18 @@ def nonzeros_of(matrix: Any) -> Nonzeros:
     if isinstance(matrix, np.ndarray):
         rows, columns = matrix.nonzero()
         return Nonzeros(rows, columns, matrix[rows, columns])
-    stored = matrix.tocoo()
-    return Nonzeros(stored.row.astype(np.intp), stored.col.astype(np.intp), stored.data)
+    listed = matrix.tocoo()
+    return Nonzeros(listed.row.astype(np.intp), listed.col.astype(np.intp), listed.data)
+
+
+def as_dense(matrix: Any) -> Floats:
+    """An array, or one of SciPy's sparse matrices as an array."""
+    return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
+
+
+def stored(matrix: Any) -> Floats:
+    """All that can be nonzero in an array or in one of SciPy's sparse matrices."""
+    return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.data)
 
 
 def joined_nonzeros(parts: Sequence[Nonzeros], heights: Sequence[int]) -> Nonzeros:

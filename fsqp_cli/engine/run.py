@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
@@ -10,11 +11,26 @@ from fsqp_cli.core.events import Detail, Iterate, Listener, Note
 from fsqp_cli.core.options import Options
 from fsqp_cli.core.problem import Problem, Rows, Vector
 from fsqp_cli.core.result import Inform
+from fsqp_cli.core.sparse import as_dense
 from fsqp_cli.engine.evaluation.conflict import Conflict
 from fsqp_cli.engine.evaluation.model import Effort, Model, Point, Stop
 from fsqp_cli.engine.iterations.state import Direction, State
 from fsqp_cli.engine.rewrites.pairs import Pairs
 from fsqp_cli.engine.snapshot import Snapshot, as_iterate, infeasible_iterate, solver_rows
+
+
+class Visited(Protocol):
+    """An iterate of the interior iteration."""
+
+    @property
+    def phase(self) -> int: ...
+    @property
+    def is_feasible(self) -> bool: ...
+    @property
+    def F(self) -> float: ...
+    @property
+    def x(self) -> Vector: ...
+    def as_iterate(self, problem: Problem, effort: Effort) -> Iterate: ...
 
 
 class Run:
@@ -33,6 +49,10 @@ class Run:
         self.unreported: Point | State | None = None
         self.latest: Snapshot | None = None
         self.best: Snapshot | None = None
+        self.visited: Visited | None = None
+        self.best_visit: Visited | None = None
+        #: The iteration whose verdict the run has.
+        self.algorithm = "sqp"
         #: The largest objective of phase 2 so far.
         self.highest = -np.inf
         self.detours = 0
@@ -42,6 +62,9 @@ class Run:
 
     def build_model(self) -> None:
         """This can take long, so it is part of the run, which can be stopped."""
+        if not isinstance(self.problem.A, np.ndarray) or not isinstance(self.problem.E, np.ndarray):
+            A, E = as_dense(self.problem.A), as_dense(self.problem.E)
+            self.problem = replace(self.problem, A=A, E=E)
         self.model = Model(self.problem, self.options, self.effort)
 
     def merge(self, pairs: Pairs) -> None:
@@ -83,6 +106,29 @@ class Run:
             wanted = model.phase == 2 and any(each.wants_details for each in self.listeners)
             state.show = self._detail if wanted else None
 
+    def visit(self, visit: Visited) -> None:
+        """As `record`, for the interior iteration."""
+        if visit.phase == 2 or not (self.iterations[2] or self.is_retrying):
+            self.iterations[visit.phase] += 1
+            self.visited, best = visit, self.best_visit
+            if visit.is_feasible and (best is None or visit.F <= best.F):
+                self.best_visit = visit
+            if self.listeners:
+                iterate = self._of_visit(visit)
+                for listener in self.listeners:
+                    listener.iterate(iterate)
+        else:
+            self.require_detour()
+
+    def details(self, *details: Detail) -> None:
+        for detail in details if self.listeners else ():
+            self._detail(detail)
+
+    def _of_visit(self, visit: Visited) -> Iterate:
+        iterate = visit.as_iterate(self.problem, self.effort)
+        iterate = replace(iterate, iteration=self.iterations[visit.phase])
+        return iterate if self.pairs is None else self.pairs.split(iterate)
+
     def keep(self, snapshot: Snapshot) -> None:
         self.latest = snapshot
         model = snapshot.model
@@ -105,9 +151,14 @@ class Run:
         ):
             self.keep(Snapshot(reached.model, reached.here, reached.is_feasible))
 
+    @property
+    def is_spent(self) -> bool:
+        return self.iterations[1] + self.iterations[2] >= self.options.miter
+
     def check_budget(self) -> None:
-        is_spent = self.iterations[1] + self.iterations[2] >= self.options.miter
-        if not self.spend_detour() if self.is_retrying else is_spent:
+        if self.is_retrying:
+            self.require_detour()
+        elif self.is_spent:
             raise Stop(Inform.ITERATION_LIMIT)
         self.effort.check_clock()
 
@@ -115,6 +166,10 @@ class Run:
         """Allow one more step that makes no iterate, up to `miter` of them, or at least 1000."""
         self.detours += 1
         return self.detours <= max(self.options.miter, Options.miter)
+
+    def require_detour(self) -> None:
+        if not self.spend_detour():
+            raise Stop(Inform.ITERATION_LIMIT)
 
     def note(self, tag: str, text: str, constraints: tuple[int, ...] = ()) -> None:
         for listener in self.listeners:
@@ -146,3 +201,15 @@ class Run:
         if snapshot is None:
             return None
         return snapshot._replace(iteration=self.iterations[snapshot.model.phase])
+
+    def final(self, inform: Inform) -> Iterate:
+        """The point to return. Unless the run has ended at one, it is the best of any iteration."""
+        snapshot, visit = self.answer(inform), self.best_visit or self.visited
+        if inform in (Inform.SOLVED, Inform.UNBOUNDED):
+            visit = self.visited if self.algorithm == "interior" else None
+        elif visit and snapshot:
+            ours = snapshot.model.phase, snapshot.is_feasible, -snapshot.F
+            theirs = visit.phase, visit.is_feasible, -visit.F
+            is_ours = ours >= theirs if visit.is_feasible else ours[:2] >= theirs[:2]
+            visit = None if is_ours else visit
+        return self._of_visit(visit) if visit else self.as_iterate(snapshot)

@@ -18,3 +18,5 @@ AS_ZERO = 1e-9
 ROUNDING = 4 * 2.0**-52
 #: A constraint whose multiplier is this many times too large has no true one.
 DEGENERATE = 1e4
+#: Equalities that miss by less than this many times epseqn are not called infeasible.
+NEARLY_MET = 100

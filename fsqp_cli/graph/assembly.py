@@ -72,7 +72,9 @@ class Section:
     def as_matrix(self, builder: BlockBuilder, chosen: Mask) -> LinearFunctions:
         with self.place.blamed():
             block = builder.linear(self.rows.weight[chosen], self.rows.node[chosen])
-        overflows = ~(np.isfinite(block.offsets) & np.isfinite(block.matrix).all(axis=1))
+        overflows = ~(
+            np.isfinite(block.offsets) & np.isfinite(block.matrix @ np.zeros(builder.graph.n))
+        )
         if overflows.any():
             row = int(np.flatnonzero(chosen)[first(overflows)])
             raise self.place_of(row).error("a coefficient of this linear function is too large")
@@ -91,7 +93,6 @@ def assemble(formulation: Formulation, builder: BlockBuilder | None = None) -> A
     f, c = Section(formulation, objectives=True), Section(formulation, objectives=False)
     with (f if len(f.rows) > len(c.rows) else c).place.blamed():
         limits.ROWS.check(len(f.rows) + len(c.rows))
-        limits.MATRIX.check((len(f.rows) + len(c.rows)) * formulation.graph.n)
     builder = builder or BlockBuilder(formulation.graph)
     every, equality = np.ones(len(f.rows), bool), c.rows.equality
     compile_objectives = f.as_matrix if len(every) and f.linear.all() else f.compiled
@@ -180,7 +181,7 @@ def _unused_variables(formulation: Formulation, labels: Labels, used: Mask) -> I
 
 
 def _constant_constraints(section: Section, linear: LinearFunctions) -> Iterator[str]:
-    constant = ~linear.matrix.any(axis=1)
+    constant = (linear.matrix != 0).sum(axis=1) == 0
     rows = np.flatnonzero(section.linear)[constant]
     if len(rows):
         offsets = linear.offsets[constant]

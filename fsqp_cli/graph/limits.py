@@ -7,7 +7,7 @@ FEWER = "Use fewer points or terms."
 OPERATIONS = Limit(20_000_000, "operations on variables", FEWER)
 OPERANDS = Limit(55_000_000, "operands that depend on variables", FEWER)
 CHAIN_PRODUCTS = Limit(4_000_000_000, "products in the chain rule for the gradients", FEWER)
-VARIABLES = Limit(10_000, "variables", "The method keeps a dense Hessian.")
+VARIABLES = Limit(1_000_000, "variables", "Use a coarser model.")
 ROWS = Limit(2_500_000, "objectives and constraints", FEWER)
 NONZEROS = Limit(
     100_000_000,
@@ -17,8 +17,3 @@ NONZEROS = Limit(
 INTERVALS = Limit(10_000, "rows and terms over whole intervals", "Use a grid for some.")
 SCANNED_OPERATIONS = Limit(20_000, "operations in one scan of an interval", "Use a grid.")
 INTERVAL_OPERATIONS = Limit(200_000, "operations over whole intervals", INTERVALS.fix)
-MATRIX = Limit(
-    200_000_000,
-    "entries in the dense matrix of gradients (rows times variables)",
-    "Use fewer rows or fewer variables.",
-)

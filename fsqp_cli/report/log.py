@@ -29,6 +29,7 @@ Phase 1 ended without a feasible point:"""
 _MOVED = """\
 The run could not begin at the given initial point.
 It begins at this feasible point:"""
+_KINDS = {"refine": "interval", "interior": "algorithm", "switch": "algorithm"}
 #: The details that have one entry for each variable.
 _LIKE_X = ("d0", "d1", "d", "dl", "dg", "dtilde", "trial point", "delta", "gradf", "gradg", "hess")
 
@@ -68,9 +69,9 @@ class GuideLog(Listener):
     def note(self, note: Note) -> None:
         if self.heading and note.tag == "nudge":
             self.heading = _MOVED
-        if self.level >= 2:
+        kind = _KINDS.get(note.tag, "safeguard")
+        if self.level >= (1 if kind == "algorithm" else 2):
             self._catch_up()
-            kind = "interval" if note.tag == "refine" else "safeguard"
             show_text(self.screen, f"{kind}: {note_text(self.problem, note)}", "magenta")
 
     def detail(self, detail: Detail) -> None:

@@ -109,7 +109,7 @@ def _constraints(screen: Screen, problem: Problem) -> int:
     g, h = problem.inequalities.values(x), problem.equalities.values(x)
     A, E = problem.A @ x - problem.b, problem.E @ x - problem.e
     # The solver, too, holds a linear constraint only to rounding.
-    rounding = 1e-12 * (1 + np.abs(np.vstack((problem.A, problem.E))) @ np.abs(x))
+    rounding = 1e-12 * (1 + np.concatenate([abs(M) @ np.abs(x) for M in (problem.A, problem.E)]))
     linear = np.concatenate((A, np.abs(E)))
     beyond_A, beyond_E = np.split(np.where(linear <= rounding, 0, linear), [len(A)])
     excess = np.concatenate((np.maximum(g, 0), beyond_A, np.abs(h), beyond_E))

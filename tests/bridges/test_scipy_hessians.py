@@ -5,6 +5,8 @@ import pytest
 from pytest import approx
 from scipy.optimize import (
     BFGS,
+    Bounds,
+    LinearConstraint,
     NonlinearConstraint,
     minimize,
     rosen,
@@ -12,7 +14,7 @@ from scipy.optimize import (
     rosen_hess,
     rosen_hess_prod,
 )
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array, eye_array, kron
 from scipy.sparse.linalg import aslinearoperator
 
 import fsqp_cli
@@ -86,3 +88,34 @@ def test_a_wrong_hessian_gives_no_wrong_answer(factor):
 def test_a_hessian_of_the_wrong_shape():
     with pytest.raises(fsqp_cli.InputError, match=r"Hessian of fun must have shape \(12, 12\)"):
         solved(hess=rosen_der)
+
+
+def test_sparse_matrices_stay_sparse():
+    """The nearest point to (2, 2) in each of many discs, with a chain of linear rows."""
+    n = 30_000
+    pairs = kron(eye_array(n // 2), np.ones((1, 2)), "csr")
+
+    def distance(x):
+        assert (pairs @ x**2).max() <= 2
+        return ((x - 2) ** 2).sum()
+
+    discs = NonlinearConstraint(
+        lambda x: pairs @ x**2,
+        -np.inf,
+        2,
+        jac=lambda x: pairs @ diags_array(2 * x),
+        hess=lambda x, v: diags_array(2 * v @ pairs),
+    )
+    level = LinearConstraint(eye_array(n - 1, n) - eye_array(n - 1, n, k=1), -1, 1)
+    result = minimize(
+        distance,
+        np.full(n, 3.0),
+        jac=lambda x: 2 * (x - 2),
+        hess=lambda x: 2 * eye_array(n),
+        bounds=Bounds(0, 5),
+        constraints=[discs, level],
+        method=fsqp_cli.minimize,
+    )
+    assert result.success
+    assert result.x == approx(np.ones(n)) and result.jac == approx(np.full(n, -2.0))
+    assert result.multipliers[: n // 2] == approx(np.ones(n // 2), rel=1e-5)

@@ -32,7 +32,7 @@ expected: {objective: 1}
 SLOW = """\
 variables: {x: {size: 600, start: -1.2}}
 minimize: sum(100*(x[i+1] - x[i]^2)^2 + (1 - x[i])^2 for i in 1..599)
-options: {miter: 1000000}
+options: {miter: 1000000, algorithm: sqp}
 """
 INFEASIBLE = "variables: {x: 1, y: 1}\nminimize: x + y\nconstraints: {never: x^2 + y^2 <= -1}\n"
 

@@ -99,6 +99,14 @@ class Fenced(Functions):
         assert self.allows(x), f"differentiated twice at {x}"
         return self.block.hessian(x, weights)
 
+    def sparse_gradients(self, x):
+        assert self.allows(x), f"differentiated at {x}"
+        return self.block.sparse_gradients(x)
+
+    def sparse_hessian(self, x, weights):
+        assert self.allows(x), f"differentiated twice at {x}"
+        return self.block.sparse_hessian(x, weights)
+
     def residuals(self):
         block = self.block.residuals()
         return block and Fenced(block, self.allows)

@@ -43,10 +43,7 @@ def investigate(run: Run, inform: Inform) -> Findings:
         findings.blocking = _linear_rows(run, pressed)
         findings.bounds = latest.d0.solution.bounds.nonzero()[0].tolist()
     has_failed = inform.status in ("stalled", "infeasible")
-    if has_failed or inform in (Inform.UNBOUNDED, Inform.ITERATION_LIMIT):
-        growth = np.abs(latest.x) / np.maximum(np.abs(run.start[0]), 1)
-        least = min(RUNAWAY, growth.max()) if inform == Inform.UNBOUNDED else RUNAWAY
-        findings.runaway = np.flatnonzero(growth >= max(least, growth.max() / RUNAWAY)).tolist()
+    findings.runaway = running_away(run, latest.x, inform)
     if inform == Inform.SOLVED and latest.model.phase == 2:
         findings.runaway, findings.undetermined = _endless(run, latest), [*latest.undetermined]
         model = latest.model
@@ -79,6 +76,14 @@ def _undefined_beyond(run: Run, latest: Snapshot) -> Undefined | None:
     step = d0.d * (length / d0.norm if model.differences.needed else min(1, length / d0.norm))
     beyond = run.model.polytope.clip(latest.x + step * model.units.x)
     return _undefined(run, beyond, with_gradients=not model.differences.needed)
+
+
+def running_away(run: Run, x: Vector, inform: Inform) -> list[int]:
+    if inform.status not in ("stalled", "infeasible", "unbounded", "iteration-limit"):
+        return []
+    growth = np.abs(x) / np.maximum(np.abs(run.start[0]), 1)
+    least = min(RUNAWAY, growth.max()) if inform == Inform.UNBOUNDED else RUNAWAY
+    return np.flatnonzero(growth >= max(least, growth.max() / RUNAWAY)).tolist()
 
 
 def _endless(run: Run, latest: Snapshot) -> list[int]:

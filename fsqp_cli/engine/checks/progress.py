@@ -154,16 +154,20 @@ def holds_to_rounding(state: State) -> bool:
     return bool(np.all(np.abs(here.c[ni:]) <= CANCELLED * terms_of(here.J[ni:], here.x)))
 
 
+def is_absurdly_low(depth: float, growth: float) -> bool:
+    """From how many times the objective is below its first size, and x above its own."""
+    # A logarithm falls too slowly ever to be absurdly low, but its variable gets absurdly large.
+    is_endless = depth > _ENDLESS_DEPTH or (depth > 0 and growth > _ENDLESS_GROWTH)
+    return is_endless or (depth > _ABSURD_DEPTH and growth > RUNAWAY)
+
+
 def _is_unbounded(descent: Descent) -> bool:
     """Whether the objective is absurdly low, with a variable running away or no end in sight."""
-    state, start = descent.state, descent.start
+    state, start, x = descent.state, descent.start, descent.x
     depth = -descent.F / max(1, abs(start.F))
-    # A logarithm falls too slowly ever to be absurdly low, but its variable gets absurdly large.
-    growth = norm(descent.x) / max(1, norm(start.x))
-    is_endless = depth > _ENDLESS_DEPTH or (depth > 0 and growth > _ENDLESS_GROWTH)
-    # Away from the equalities the merit can fall without end, although the problem is bounded.
-    if not (depth > _ABSURD_DEPTH or is_endless) or not holds_to_rounding(state):
+    if not is_absurdly_low(depth, max(norm(x), 2 * RUNAWAY)):
         return False
-    is_open = np.where(descent.x > 0, state.upper, -state.lower) == np.inf
-    is_far = np.abs(descent.x) > RUNAWAY * np.maximum(1, np.abs(start.x))
-    return is_endless or bool(np.any(is_open & is_far))
+    is_open = np.where(x > 0, state.upper, -state.lower) == np.inf
+    growth = np.abs(x) / np.maximum(1, np.abs(start.x))
+    # Away from the equalities the merit can fall without end, although the problem is bounded.
+    return is_absurdly_low(depth, growth.max(initial=0, where=is_open)) and holds_to_rounding(state)

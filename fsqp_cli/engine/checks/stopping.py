@@ -1,5 +1,6 @@
 """The published stopping tests."""
 
+from fsqp_cli.core.options import Options
 from fsqp_cli.engine.algebra.slopes import norm
 from fsqp_cli.engine.evaluation.model import Linearisation, Model
 from fsqp_cli.engine.iterations.state import Direction, State
@@ -13,14 +14,18 @@ def has_converged(state: State, d0: Direction) -> bool:
 def passes_optional_test(state: State, d0: Direction) -> bool:
     """Whether a test that the user set says to stop."""
     model, options, previous = state.model, state.model.options, state.previous.F
-    if state.step and not model.ne:
-        change = abs(previous - state.here.F) * model.units.f
-        if options.objeps is not None and change <= options.objeps:
-            return True
-        if options.objrep is not None and change <= options.objrep * abs(previous) * model.units.f:
-            return True
+    values = previous * model.units.f, state.here.F * model.units.f
+    if state.step and not model.ne and passes_on_change(options, *values):
+        return True
     is_wanted = options.gLgeps is not None and state.is_feasible
     return is_wanted and ktnorm(model, state.here, d0) <= (options.gLgeps or 0)
+
+
+def passes_on_change(options: Options, previous: float, F: float) -> bool:
+    change, objeps, objrep = abs(previous - F), options.objeps, options.objrep
+    return (objeps is not None and change <= objeps) or (
+        objrep is not None and change <= objrep * abs(previous)
+    )
 
 
 def ktnorm(model: Model, at: Linearisation, d0: Direction) -> float:

@@ -24,14 +24,14 @@ def linear_conflict(problem: Problem) -> Conflict | None:
     from scipy import sparse
     from scipy.optimize import linprog
 
-    rows = np.concatenate((problem.A, problem.E, -problem.E))
+    rows = sparse.vstack([sparse.csr_array(M) for M in (problem.A, problem.E, -problem.E)], "csr")
     limits = np.concatenate((problem.b, problem.e, -problem.e))
-    sizes = np.abs(rows).max(axis=1)
+    sizes = abs(rows).max(axis=1).toarray().ravel()
     sizes[sizes == 0] = 1
-    n, m = problem.n, len(rows)
+    n, m = problem.n, len(limits)
     answer = linprog(
         np.concatenate((np.zeros(n), np.ones(m))),
-        sparse.hstack((sparse.coo_array(rows / sizes[:, None]), -sparse.eye_array(m))),
+        sparse.hstack((sparse.diags_array(1 / sizes) @ rows, -sparse.eye_array(m))),
         limits / sizes,
         bounds=[*zip(problem.lower, problem.upper, strict=True), *[(0, None)] * m],
         options={f"{side}_feasibility_tolerance": _TOLERANCE for side in ("primal", "dual")},
@@ -39,7 +39,7 @@ def linear_conflict(problem: Problem) -> Conflict | None:
     if not answer.success:
         return None
     x, weights = np.clip(answer.x[:n], problem.lower, problem.upper), -answer.ineqlin.marginals
-    if answer.fun <= CANCELLED * (weights @ (np.abs(rows) @ np.abs(x) / sizes)):
+    if answer.fun <= CANCELLED * (weights @ (abs(rows) @ np.abs(x) / sizes)):
         return Conflict(x, np.zeros(0, dtype=np.intp), np.zeros(0, dtype=np.intp))
     # An equality's two sides may carry equal weights, which cancel.
     count = len(problem.b) + len(problem.e)

@@ -7,7 +7,7 @@ import numpy as np
 from fsqp_cli.core.problem import Mask, Matrix, Problem, Vector
 
 #: The share of its terms by which an equality may miss. A triple root allows no less.
-_RELATIVE = 1e-7
+RELATIVE = 1e-7
 #: A variable this far below its start may be on its way to 0. The second factor takes it there,
 #: but for a speck that keeps a logarithm defined.
 _SHRUNK, _SPECK = 1e-3, 1e-100
@@ -21,7 +21,7 @@ def terms_of(J: Matrix, x: Vector) -> Vector:
 
 
 def missed(h: Vector, J: Matrix, x: Vector) -> Mask:
-    return np.abs(h) > _RELATIVE * terms_of(J, x)
+    return np.abs(h) > RELATIVE * terms_of(J, x)
 
 
 def hold_relatively(
@@ -36,7 +36,7 @@ def hold_relatively(
     if not np.count_nonzero(failing):
         return True
     shrunk = (np.abs(x) <= _SHRUNK * start) & (x != 0)
-    terms, own = terms_of(J, x), shrunk & J[failing].any(axis=0)
+    terms, own = terms_of(J, x), shrunk & (failing @ abs(J) > 0)
     for chosen in (own, shrunk)[: own.any() * (1 + (own != shrunk).any())]:
         y = np.clip(np.where(chosen, _SPECK * x, x), problem.lower, problem.upper)
         there = at(y)

@@ -22,9 +22,7 @@ class Polytope:
         self._all_limits = limits = np.concatenate((problem.b, problem.e))
         if len(limits):
             self._sizes = np.abs(self._all_rows)
-            # A row written in tiny units, or with a tiny limit, must not pass for satisfied.
-            least = np.minimum(np.where(limits == 0, 1, np.abs(limits)), 1)
-            self._least_size = np.minimum(self._sizes.max(axis=1), least)
+            self._least_size = least_sizes(self._sizes.max(axis=1), limits)
         if independent is None:
             independent = independent_rows(E * ~self.fixed) if len(E) else NO_ROWS
         #: The QPs see all the rows of A, and those of E that the others do not imply.
@@ -109,3 +107,8 @@ class Polytope:
         nearest = qp.QP(identity, origin, lower / unit, upper / unit, rows, room / unit, equalities)
         solution = qp.solve(nearest)
         return None if solution is None else self.landed(self.clip(x + unit * solution.d), solution)
+
+
+def least_sizes(steepest: Vector, limits: Vector) -> Vector:
+    """What stands in for each row's terms at x = 0. Tiny units must not pass for satisfied."""
+    return np.minimum(np.minimum(np.where(limits == 0, 1, np.abs(limits)), 1), steepest)

@@ -1,7 +1,6 @@
 """Getting off a plateau, where some variables have no effect, or else saying which they are."""
 
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
@@ -92,8 +91,8 @@ def _scan(
                 yield rise, y
             last = y
 
-    first = list(islice(effects(), 3))
-    lower = [each for each in first if each[0] < 0]
+    found = list(effects())
+    first, lower = found[:3], [each for each in found if each[0] < 0]
     # Where the effect is only to raise the objective, other variables may yet turn it to account.
     plain = [each for each in first if each[0] > _PLAIN * size]
     return [min(lower, key=lambda each: each[0])] if lower else plain[:1] or first[-1:]

@@ -17,10 +17,8 @@ from fsqp_cli.engine.iterations.guarded.loop import corrected_step
 from fsqp_cli.engine.iterations.state import State
 from fsqp_cli.engine.run import Run
 from fsqp_cli.engine.starting import feasible_point_near
-from fsqp_cli.engine.thresholds import TINY, WEAK
+from fsqp_cli.engine.thresholds import NEARLY_MET, TINY, WEAK
 
-#: Equalities that miss by less than this many times epseqn are not called infeasible.
-_NEARLY_MET = 100
 #: Other starts are tried until the first share of the violation is left. The second will do.
 _CLEARED, _REDUCED = 1e-3, 0.1
 #: Marquardt's damping, relative to |h|, and the least that keeps the QP convex.
@@ -50,7 +48,7 @@ def restore(descent: Descent, diagnosis: Diagnosis) -> bool:
         run.record(descent.state, None)
         if not is_local_minimum:
             raise Stop(Inform.ITERATION_LIMIT)
-        is_unmet = run.best is None and least > _NEARLY_MET * run.options.epseqn
+        is_unmet = run.best is None and least > NEARLY_MET * run.options.epseqn
         raise Stop(Inform.EQUALITIES_UNMET if is_unmet else diagnosis.verdict)
     return True
 

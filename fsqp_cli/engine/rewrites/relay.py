@@ -27,6 +27,7 @@ class Outcome(NamedTuple):
     iterations: dict[int, int]
     #: What a user's function or a listener raised.
     error: Exception | None = None
+    algorithm: str = "sqp"
 
 
 Solve = Callable[[Problem, Options, Sequence[Listener]], Outcome]

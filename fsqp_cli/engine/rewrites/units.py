@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from fsqp_cli.core.problem import Functions, Matrix, Problem, Rows, Vector
+from fsqp_cli.core.sparse import Nonzeros
 from fsqp_cli.engine.algebra.slopes import row_norms
 from fsqp_cli.engine.curvature.sizes import leading_rows
 from fsqp_cli.engine.evaluation.model import Linearisation, Model, Point, Units
@@ -48,6 +49,10 @@ class Scaled(Functions):
 
     def hessian(self, x: Vector, weights: Vector) -> Matrix:
         return self.block.hessian(x * self.x_unit, weights * self.factors) * self._areas
+
+    def sparse_gradients(self, x: Vector) -> Nonzeros:
+        rows, columns, values = self.block.sparse_gradients(x * self.x_unit)
+        return Nonzeros(rows, columns, values * self.factors[rows] * self.x_unit[columns])
 
     def residuals(self) -> Functions | None:
         block = self.block.residuals()

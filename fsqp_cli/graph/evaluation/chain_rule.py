@@ -42,18 +42,19 @@ class ChainRule:
 
     def entries(self, edges: EdgeSlopes) -> Nonzeros:
         """The gradients, row by row, with each place once."""
-        terms, (cells, ranks) = self._terms(edges), self._distinct_cells
-        return Nonzeros(*self.places, summed(ranks, terms, len(cells)))
+        terms, (cells, kept, ranks) = self._terms(edges), self._distinct_cells
+        values = terms[kept] if len(cells) == len(terms) else summed(ranks, terms, len(cells))
+        return Nonzeros(*self.places, values)
 
     @cached_property
     def places(self) -> tuple[Integers, Integers]:
         return np.divmod(self._distinct_cells[0], self.n)
 
     @cached_property
-    def _distinct_cells(self) -> tuple[Integers, Integers]:
+    def _distinct_cells(self) -> tuple[Integers, Integers, Integers]:
         cells = np.arange(self.m * self.n) if self._cells is None else self._cells
         kept, ranks = distinct(cells)
-        return cells[kept], ranks
+        return cells[kept], kept, ranks
 
     def _plan_trees(self, tape: Tape) -> Links:
         """Order the edges by their depth in their trees. Each stands for its path from the root."""

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from fsqp_cli.core.problem import Functions, Mask, Matrix, NoFunctions, Rows, Vector
-from fsqp_cli.core.sparse import Nonzeros, SparseHessian
+from fsqp_cli.core.sparse import Nonzeros, SparseHessian, as_dense, nonzeros_of
 from fsqp_cli.graph.evaluation.chain_rule import ChainRule
 from fsqp_cli.graph.evaluation.hessians import Hessians, residual_tape
 from fsqp_cli.graph.evaluation.on_arrays import EdgeSlopes, FirstSlopes, NodeValues
@@ -19,6 +19,8 @@ from fsqp_cli.graph.indexing import Integers
 
 # The matrix of linear rows is found about this many entries at a time, to bound the memory.
 _BATCH_ENTRIES = 250_000
+# A larger one is kept sparse, unless it has so few columns or this share of nonzeros.
+_NARROW, _DENSE = 100, 0.3
 _WIDE = 1000
 _UNDEFINED = (ArithmeticError, ValueError)
 
@@ -56,8 +58,19 @@ class LinearFunctions(_Remembering):
         # The copy has the usual alignment, which BLAS needs to give the same bits.
         return self.matrix @ x.copy() + self.offsets, None
 
+    @cached_property
+    def _dense(self) -> Matrix:
+        return as_dense(self.matrix)
+
+    @cached_property
+    def _nonzeros(self) -> Nonzeros:
+        return nonzeros_of(self.matrix)
+
     def gradients(self, x: Vector) -> Matrix:
-        return self.matrix
+        return self._dense
+
+    def sparse_gradients(self, x: Vector) -> Nonzeros:
+        return self._nonzeros
 
 
 class ArrayFunctions(_Remembering):
@@ -184,6 +197,8 @@ class BlockBuilder:
 
     def linear(self, weights: Vector, nodes: Integers) -> LinearFunctions:
         n = self.graph.n
+        if n > _NARROW and len(nodes) * n > _BATCH_ENTRIES:
+            return self._sparse_linear(weights, nodes)
         matrix, offsets = np.empty((len(nodes), n)), np.empty(len(nodes))
         step = max(_BATCH_ENTRIES // n, 1)
         for start in range(0, len(nodes), step):
@@ -192,6 +207,15 @@ class BlockBuilder:
             block = ArrayFunctions(tape)
             offsets[batch], matrix[batch] = block.values(np.zeros(n)), block.gradients(np.zeros(n))
         return LinearFunctions(matrix, offsets)
+
+    def _sparse_linear(self, weights: Vector, nodes: Integers) -> LinearFunctions:
+        from scipy.sparse import csr_array
+
+        block, origin = ArrayFunctions(self._tape(weights, nodes)), np.zeros(self.graph.n)
+        rows, columns, values = block.sparse_gradients(origin)
+        matrix = csr_array((values, (rows, columns)), shape=(len(nodes), self.graph.n))
+        is_dense = len(values) > _DENSE * len(nodes) * self.graph.n
+        return LinearFunctions(as_dense(matrix) if is_dense else matrix, block.values(origin))
 
     def _tape(self, weights: Vector, nodes: Integers) -> Tape:
         tape = tape_for(self.graph, weights, nodes)

@@ -79,7 +79,7 @@ def residual_tape(tape: Tape) -> Tape | None:
             squares.append((tape.operands[stage.edges][share > 0], share[share > 0]))
         elif share.any():
             return None
-    if not squares or shares[1 : tape.n + 1].any():
+    if not any(len(nodes) for nodes, _ in squares) or shares[1 : tape.n + 1].any():
         return None
     nodes, weights = (np.concatenate(column) for column in zip(*squares, strict=True))
     part = tape.leading_to(nodes, nodes[:0])[0]
@@ -120,14 +120,19 @@ class _SparsePlan:
         self.repeats = (starts + counts)[right][self.term] - begins
         self.second = runs(begins, self.repeats)
         i, j = columns[self.first].repeat(self.repeats), columns[self.second]
-        self.doubled = np.where(is_square.repeat(self.repeats) | (i == j), 2.0, 1.0)
+        self.twice = np.where(left == right, 2.0, 1.0)
+        self.doubled = np.flatnonzero((i == j) & ~is_square.repeat(self.repeats))
         i, j = np.minimum(i, j), np.maximum(i, j)
         kept, self.targets = distinct(i * part.n + j)
         self.places = i[kept], j[kept]
 
     def __call__(self, factors: Vector, at: EdgeSlopes) -> SparseHessian:
-        T, factors = self.chain_rule.entries(at.of(self.edges)).values, factors[self.term]
-        products = (factors * T[self.first]).repeat(self.repeats) * T[self.second] * self.doubled
+        T, factors = (
+            self.chain_rule.entries(at.of(self.edges)).values,
+            (factors * self.twice)[self.term],
+        )
+        products = (factors * T[self.first]).repeat(self.repeats) * T[self.second]
+        products[self.doubled] *= 2
         if at.unused is not None:
             products[(factors == 0).repeat(self.repeats)] = 0
         upper = Nonzeros(*self.places, summed(self.targets, products, len(self.places[0])))

@@ -195,7 +195,7 @@ class SecondSlopes:
         self.operands = np.concatenate([np.zeros((2, 0), np.intp), *pairs], axis=1)
 
     def __call__(self, values: Vector, edges: EdgeSlopes, weights: Vector) -> Vector:
-        adjoints, factors = np.zeros(self._size), []
+        adjoints, factors, counted = np.zeros(self._size), [], []
         adjoints[self._rows] = weights
         for span, operands, nodes, counts in self._backwards:
             above = adjoints[nodes].repeat(counts)
@@ -206,5 +206,7 @@ class SecondSlopes:
         for applied, shape in self._shapes:
             adjoint = adjoints[applied.nodes]
             found = shape.slopes(*applied.arguments(values), values[applied.nodes])
-            factors += [np.where(adjoint == 0, 0.0, adjoint * slope) for slope in found]
-        return np.concatenate(factors)
+            factors += [adjoint * slope for slope in found]
+            counted += [adjoint] * len(found)
+        every: Vector = np.concatenate(factors)
+        return every if np.isfinite(every.sum()) else np.where(np.concatenate(counted), every, 0.0)

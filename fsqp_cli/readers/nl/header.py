@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from fsqp_cli.core.places import Document, Fault, Place, quoted
-from fsqp_cli.graph.limits import MATRIX, ROWS, VARIABLES
+from fsqp_cli.graph.limits import ROWS, VARIABLES
 
 WRITE_AGAIN = "Write the file again from the model."
 NOT_FINITE = ("this number must be finite", "Check the model's data.")
@@ -106,7 +106,6 @@ def read_header(lines: Lines) -> Header:
         raise Fault("the problem has no variables")
     VARIABLES.check(n)
     ROWS.check(m + objectives)
-    MATRIX.check((m + min(objectives, 1)) * n)
     _refuse_any(_counts(lines, 2)[2:4], COMPLEMENTARITY)
     _counts(lines, 2)  # Network constraints, which are read like any others.
     in_constraints, in_objectives, in_both, *_ = *_counts(lines, 2), 0

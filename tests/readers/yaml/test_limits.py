@@ -39,9 +39,8 @@ LAUGHS = "".join(f"  a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(60))
         (X + "definitions:\n  f(v): f(v)\nminimize: f(1..10^6)", "'f' never ends"),
         (X + "minimize: x*i*t for i in 1..10^5 for all t in [0, 1]", "whole intervals"),
         ("variables: {x: {index: [1..10^6, 1..10^6, 1..10^6, 1..10^6]}}", "variables"),
-        ("variables: {x: {size: [10^9, 10^9]}}", "10,000 variables"),
-        ("variables: {x: {size: 6000}, y: {size: 6000}}", "10,000 variables"),
-        ("variables: {x: {size: 2000}}\nminimize: x[1] + i for i in 1..200000", "dense matrix"),
+        ("variables: {x: {size: [10^9, 10^9]}}", "1,000,000 variables"),
+        ("variables: {x: {size: 600000}, y: {size: 600000}}", "1,000,000 variables"),
     ],
     ids=lambda text: text[-30:],
 )
