@@ -5,12 +5,10 @@ from unittest.mock import patch
 
 from fsqp_cli.engine import descent, driver, starting
 from fsqp_cli.engine.checks import progress, stationarity
-from fsqp_cli.engine.descent import Descent
 from fsqp_cli.engine.iterations.direction import sqp_direction
 from fsqp_cli.engine.iterations.guarded import loop
 from fsqp_cli.engine.iterations.guarded.correction import corrected_trial
 
-_restart = Descent.restart
 _ENDLESS = progress.Patience(iterations=10**9, per_variable=0, short=0, short_steps=1)
 
 
@@ -29,7 +27,7 @@ def _without(remedy, instead=lambda *_: False):
 ABLATIONS = {
     "scaling": _off(descent, natural_units=lambda model, here, sizes: model.units),
     "patience": _off(progress, _WITH_PUBLISHED=_ENDLESS, _WITH_GUARDED=_ENDLESS),
-    "measured-hessian": _off(Descent, restart=lambda self, here, H=None: _restart(self, here)),
+    "newton": _off(descent, Newton=descent.Bfgs),
     "correction": _off(loop, corrected_trial=partial(corrected_trial, corrections=0)),
     "steering": _off(loop, steered_direction=sqp_direction),
     "verification": _off(stationarity, gain_is_negligible=lambda *_: True),

@@ -3,8 +3,9 @@
     python benchmarks/dependability.py [SET ...] [--solvers fsqp,nonmonotone,classic,ipopt,slsqp]
 
 A set is `hs`, `minimax`, `cases`, a folder or a problem. `hs:units1` changes the units with
-seed 1, and `hs:moved1` moves the starts. Each cell counts the right answers, and in brackets the
-successes claimed at a point that is not a local minimum.
+seed 1, `hs:moved1` moves the starts a little, and `hs:far1` by up to three times their size. Each
+cell counts the right answers, and in brackets the successes claimed at a point that is not a local
+minimum.
 """
 
 import argparse

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fsqp_cli.bridges.user_hessians import UserHessian
-from fsqp_cli.core.calls import Budget
 from fsqp_cli.bridges.user_input import numbers, read_array, read_matrix
+from fsqp_cli.core.calls import Budget
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.core.sparse import as_dense, stored
