@@ -23,7 +23,7 @@ REMEDIES: dict[Condition, tuple[Callable[[Descent, Diagnosis], bool], ...]] = {
     Condition.WRONG_GRADIENT: (),
     Condition.NOISY: (suit_noise,),
     Condition.UNDER_WAY: (carry_on,),
-    Condition.MINIMUM: (),
+    Condition.MINIMUM: (leave_plateau,),
     Condition.STATIONARY: (leave_saddle, leave_plateau),
     Condition.DEGENERATE: (leave_saddle, shake, leave_plateau),
 }

@@ -26,16 +26,23 @@ _MOST_SCANNED, _DECADES, _MOST_DESCENTS = 6, 15, 4
 
 def leave_plateau(descent: Descent, diagnosis: Diagnosis) -> bool:
     run, here = descent.run, diagnosis.second_order
-    if not (run.latest and here):
+    if not (run.latest and (here or descent.minimum)):
         return False
+    gained, unit = abs(descent.start.F - descent.F), descent.state.model.units.f
+    # So small a gain means either a large constant, or no more than a dimple in a plateau.
+    is_slight = gained <= _NO_EFFECT * abs(descent.F)
     if descent.minimum is None or descent.is_below(run.latest, descent.minimum):
-        gained = abs(descent.start.F - descent.F)
-        size = min(abs(descent.F), gained or np.inf) / descent.state.model.units.f
-        flat = _without_effect(descent.state, here.curvature, size)
-        if not flat.any():
+        size, flat = min(abs(descent.F), gained or np.inf) / unit, np.zeros(run.problem.n, bool)
+        flat = named = _without_effect(descent.state, here.curvature, size) if here else flat
+        if here and is_slight and not descent.minimum:
+            size = abs(descent.F) / unit
+            flat = _without_effect(descent.state, here.curvature, size)
+        is_still_on_it = is_slight and descent.minimum is not None
+        if not (flat.any() or is_still_on_it):
             return False
-        descent.minimum = run.latest._replace(undetermined=np.flatnonzero(flat).tolist())
-        descent.ways_off = _ways_off(descent, descent.state, flat, here.curvature.sizes, size)
+        descent.minimum = run.latest._replace(undetermined=np.flatnonzero(named).tolist())
+        if here and not is_still_on_it:
+            descent.ways_off = _ways_off(descent, descent.state, flat, here.curvature.sizes, size)
     for x, reach in descent.ways_off if descent.plateaus < _MOST_DESCENTS else ():
         descent.reach, descent.idle = reach, 0
         if descent.restart_at(feasible_point_near(run, x)):

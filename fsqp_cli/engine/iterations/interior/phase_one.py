@@ -158,7 +158,7 @@ class _Search:
         )
         # Linear rows prove it for every point, but curved ones only for those nearby.
         pressure = barrier.duals.max() * _COLLAPSING**0.5
-        if largest(barrier.y[program.g]) > pressure:
+        if barrier.y[program.g].max(initial=0) > pressure:
             raise Breakdown(Inform.NO_FEASIBLE_POINT)
         tight = np.zeros(program.m, bool)
         tight[barrier.slacked[slacks != 0]] = True
