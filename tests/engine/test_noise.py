@@ -89,6 +89,14 @@ def test_rounding_that_shows_only_after_the_start():
     assert (result.success, result.fun) == (True, approx(-1, abs=1e-5))
 
 
+def test_noise_does_not_hold_a_saddle_on_its_bound():
+    # Problem 33 of Hock and Schittkowski, which passes a saddle at -4.
+    cost = noisy(1e-6)(lambda x: (x[0] - 1) * (x[0] - 2) * (x[0] - 3) + x[2])
+    room = {"type": "ineq", "fun": lambda x: [x[2] ** 2 - x[:2] @ x[:2], x @ x - 4]}
+    result = fsqp_cli.minimize(cost, [0, 0, 3], bounds=[(0, 5)] * 3, constraints=room)
+    assert (result.success, result.fun) == (True, approx(2**0.5 - 6, rel=1e-4))
+
+
 def test_minimax_with_rounded_errors():
     t = np.linspace(0, 1, 21)
     result = fsqp_cli.minimax(lambda p: (t * t - p[0] - p[1] * t).round(5), [0, 0], absolute=True)

@@ -31,6 +31,8 @@ _GAIN_ROUNDING = 1e-13
 _SPANNED = 1e-6
 #: Differences lose so many times an objective's variation to a constant before it is noticed.
 _MOSTLY_CONSTANT = 1e4
+#: A one-sided difference errs by so many times the noise, over a variable's size.
+_SLOPE_NOISE = 100
 _UNDERFLOW = 1e-200
 
 
@@ -76,6 +78,8 @@ def measure_curvature(
     force = norm(pull)
     # A run that has not moved knows only the forces here, and all of them may be mere noise.
     weak = WEAK * max(force, span or _rough_curvature(state, d0, sizes), WEAK * value)
+    # A multiplier that is only the noise in a slope must not hide a saddle.
+    weak += _SLOPE_NOISE * model.noise_in(d0.constraints)
     free = (np.abs(d0.solution.bounds) * sizes <= weak) & (state.lower < state.upper)
     normals = (binding_normals(state, d0, sizes, weak) * sizes)[:, free]
     # Across the binding constraints any curvature will do that is in scale with the forces.
