@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fsqp_cli.answers import Questions
 from fsqp_cli.bridges.user_input import read_vector
 from fsqp_cli.core.calls import ledger_of
 from fsqp_cli.core.errors import InputError
@@ -69,13 +70,16 @@ def solve(
     *,
     start: ArrayLike | None = None,
     callback: Callable[[Progress], object] | None = None,
+    sensitivity: bool = False,
+    errors: bool = False,
     **options: object,
 ) -> Result:
     """Solve a problem from `load`. Bad input raises InputError; a failed run is a Result.
 
     `options` are those of the command, with `_` for `-`, and override the file's. `start`
     replaces the flat starting vector. `callback` sees each iterate, and ends the run as
-    "interrupted" by returning True or raising StopIteration.
+    "interrupted" by returning True or raising StopIteration. `sensitivity` and `errors` fill in
+    the result's `sensitivities` and `fit`.
     """
     if not isinstance(problem, Problem):
         raise InputError(
@@ -85,7 +89,8 @@ def solve(
         problem = replace(problem, start=read_vector(start, "start", problem.n))
     chosen = Options().updated({"iprint": 0}).updated(problem.options).updated(options)
     listeners = log_listeners(chosen) + ([] if callback is None else [_Callback(callback)])
-    return solve_problem(problem, chosen, listeners)
+    questions = Questions(problem, chosen, sensitivity=sensitivity, errors=errors)
+    return questions.answered(solve_problem(problem, chosen, listeners))
 
 
 def log_listeners(options: Options) -> list[Listener]:

@@ -38,8 +38,11 @@ def solve_from_starts(
     def show() -> None:
         nonlocal was_interrupted
         # A worker sends back only its result, so the best run is repeated for those who watch.
-        if not was_interrupted and (log or request.trace or request.plot):
-            was_interrupted = run.solve(log, start=points[best]).status == "interrupted"
+        is_watched = log or request.trace or request.plot or request.sensitivity or request.errors
+        if is_watched and not was_interrupted:
+            repeated = run.solve(log, start=points[best])
+            if not (was_interrupted := repeated.status == "interrupted"):
+                result.update(run.explain(repeated).to_dict() | result)
         if log:
             screen = open_screen(request.plain)
             show_minima(screen, minima, problem.labels.components(), count)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fsqp_cli.commands.exits import NOT_SOLVED, exit_code
+from fsqp_cli.answers import Questions
 from fsqp_cli.commands.outputs import deliver, input_files
 from fsqp_cli.commands.signals import SIGNALS
 from fsqp_cli.commands.start_point import read_start
@@ -19,8 +20,9 @@ from fsqp_cli.core.problem_file import ProblemFile
 from fsqp_cli.core.result import Result
 from fsqp_cli.readers.loading import compile_source
 from fsqp_cli.readers.sources import locate
+from fsqp_cli.report.answers import show_answers
 from fsqp_cli.report.files import check_outputs, write_atomically
-from fsqp_cli.report.streams import warn
+from fsqp_cli.report.streams import open_screen, warn
 from fsqp_cli.report.text import json_text
 from fsqp_cli.report.trace import Record, Tracer
 from fsqp_cli.report.unfinished import TraceFile, destination
@@ -47,6 +49,8 @@ class Request:
     evaluations: Path | None
     jobs: int | None
     scheduler: str | None
+    sensitivity: bool = False
+    errors: bool = False
 
     @property
     def files(self) -> tuple[Path | None, ...]:
@@ -69,6 +73,9 @@ class SingleRun:
         self.has_functions = bool(self._supply.checked(self.problem).declared)
         if request.start is not None:
             self.problem = replace(self.problem, start=read_start(request.start, self.problem))
+        self.questions = Questions(
+            self.problem, self.options, sensitivity=request.sensitivity, errors=request.errors
+        )
         if self.options.iprint:
             for warning in self.file.warnings:
                 warn(warning)
@@ -114,6 +121,16 @@ class SingleRun:
 
     def exit_code(self, result: Result) -> int:
         return NOT_SOLVED if self.has_failed else exit_code(result.status)
+
+    def explain(self, result: Result) -> Result:
+        """Answer what was asked of a result, and show it."""
+        try:
+            result = self.questions.answered(result)
+        except KeyboardInterrupt:  # It need not cost the solution too.
+            warn("interrupted before the sensitivities or errors were found")
+        if not self.request.as_json:
+            show_answers(open_screen(self.request.plain), self.problem, result)
+        return result
 
     def deliver(self, data: Callable[[], Mapping[str, object]], is_finished: bool) -> None:
         """Save and print the result. Its JSON, which can be large, is made only on request."""

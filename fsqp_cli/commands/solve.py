@@ -11,6 +11,10 @@ from fsqp_cli.report.streams import warn
 @click.command("solve", cls=flags.SolverCommand, short_help="Solve a problem and print its log.")
 @flags.of_one_run
 @click.option(
+    "--sensitivity", is_flag=True, help="Give the solution's derivatives by each parameter."
+)
+@click.option("--errors", is_flag=True, help="Give the standard errors of a least-squares fit.")
+@click.option(
     "--starts",
     type=click.IntRange(1, 100_000),
     metavar="N",
@@ -30,6 +34,7 @@ def command(starts: int | None, seed: int | None, **request: Any) -> int:
       fsqp solve hs071 --iprint 2
       fsqp solve truss --set load=40 --output truss.json
       fsqp solve truss --start truss.json --plot truss.png
+      fsqp solve truss --sensitivity
       fsqp solve hs002 --starts 30
     """
     jobs, scheduler = request["jobs"], request["scheduler"]
@@ -58,5 +63,6 @@ def command(starts: int | None, seed: int | None, **request: Any) -> int:
         result = run.solve(listeners)
         if result.inform and (run.has_failed or not has_log) and not run.request.as_json:
             warn(result.message)
+        result = run.explain(result)
         run.deliver(result.to_dict, is_finished=result.status != "interrupted")
     return run.exit_code(result)

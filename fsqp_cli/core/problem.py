@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -142,6 +142,28 @@ class Restatement:
     """The way to solve a problem that the engine cannot take as it is: see `restatements`."""
 
 
+class Squares(NamedTuple):
+    """A sum of squares, without any factor that all its terms share."""
+
+    residuals: Functions
+    #: The squares that no variable enters.
+    constants: Vector
+
+
+class Written(ABC):
+    """The file behind a problem, which is read again for what a solve does not need."""
+
+    #: The declared parameters that are one number each.
+    parameters: Mapping[str, float]
+
+    @abstractmethod
+    def varied(self, parameter: str, value: float) -> "Problem": ...
+
+    @abstractmethod
+    def squares(self) -> Squares | None:
+        """The objective, if it is a sum of squares."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
     """Minimise the largest objective subject to the constraints.
@@ -178,6 +200,7 @@ class Problem:
     restatement: Restatement | None = None
     #: What counts the calls of its costly functions, if it has any.
     budget: Budget | None = None
+    written: Written | None = None
 
     @property
     def n(self) -> int:

@@ -95,4 +95,8 @@ class Intervals(Restatement, ABC):
         """Of each objective that is just one worst case."""
 
     @abstractmethod
+    def peaks(self, x: Vector) -> Points:
+        """The local maxima of each worst case."""
+
+    @abstractmethod
     def worst_points(self, x: Vector) -> list[WorstPoint]: ...

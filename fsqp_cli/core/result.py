@@ -6,6 +6,7 @@ from enum import IntEnum
 from functools import cached_property
 from typing import Any, NamedTuple, TypedDict
 
+from fsqp_cli.core.answers import Fit, Sensitivity
 from fsqp_cli.core.problem import Labels, Vector, nested
 
 RESULT_FORMAT = 1
@@ -96,6 +97,13 @@ class Result:
     calls: int | None = None
     #: The iteration that gave the verdict: "sqp" or "interior".
     algorithm: str = "sqp"
+    #: If they were asked for, the derivatives that exist, by parameter.
+    sensitivities: dict[str, Sensitivity] | None = None
+    #: Why a parameter is not among them, or has no `x`.
+    no_sensitivity: dict[str, str] = field(default_factory=dict)
+    fit: Fit | None = None
+    #: Why there is no fit, although one was asked for.
+    no_fit: str = ""
 
     @cached_property
     def variables(self) -> dict[str, Any]:
@@ -128,6 +136,12 @@ class Result:
         """The result as strict JSON data, with None for what is not finite."""
         data = {key: finite_or_none(getattr(self, key)) for key in _JSON_KEYS}
         data |= {} if self.calls is None else {"calls": self.calls}
+        if self.sensitivities is not None:
+            data["sensitivities"] = finite_or_none(self.sensitivities)
+            data["no_sensitivity"] = self.no_sensitivity
+        if self.fit or self.no_fit:
+            data["fit"] = finite_or_none(self.fit)
+            data |= {"no_fit": self.no_fit} if self.no_fit else {}
         return {"format": RESULT_FORMAT, **data}
 
 

@@ -92,6 +92,10 @@ class Graph:
             column.frombytes(np.ascontiguousarray(entries, column.typecode).view(np.uint8).data)
         return np.arange(len(self) - len(counts), len(self))
 
+    def written_out(self) -> Integers:
+        """The nodes that were added one at a time, and not for a family or an array."""
+        return np.fromiter(self._known.values(), np.intp)
+
     def edges_of(self, nodes: Integers) -> tuple[Integers, Integers]:
         """How many edges each node has, and all those edges in order."""
         firsts = gathered(self.starts, nodes)

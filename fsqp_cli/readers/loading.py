@@ -3,7 +3,9 @@
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from copy import deepcopy
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +16,15 @@ from fsqp_cli.core.problem_file import ProblemFile
 from fsqp_cli.graph.compiling import compiled
 from fsqp_cli.graph.formulation import Formulation
 from fsqp_cli.readers.limits import room_to_load
+from fsqp_cli.readers.rereading import Rereading
 from fsqp_cli.readers.sources import Source
 from fsqp_cli.readers.tables.shelf import Shelf
+from fsqp_cli.readers.yaml.expansion.arrays import Operand
 from fsqp_cli.readers.yaml.expansion.data import Data
 from fsqp_cli.readers.yaml.expansion.expander import Expander
 from fsqp_cli.readers.yaml.expansion.overrides import read_overrides, read_written
 from fsqp_cli.readers.yaml.expansion.translation import Translation, translate
+from fsqp_cli.readers.yaml.parsing.constants import Constant
 from fsqp_cli.readers.yaml.parsing.outline import Outline, read_outline
 from fsqp_cli.readers.yaml.parsing.yaml_tree import read_yaml
 
@@ -39,8 +44,12 @@ def _compile_yaml(source: Source, parameters: Mapping[str, object]) -> ProblemFi
         assembled = compiled(formulation)
     matrices = {given.name for given in givens if len(given.indices) > 1}
     matrices |= {name for name, each in formulation.variables.items() if len(each.shape) > 1}
+    numbers = {g.name: float(g.numbers) for g in givens if g.numbers is not None and not g.indices}
+    # The data are kept as they were read, whatever becomes of their files.
+    kept = replace(source, data={**source.data, **shelf.contents})
+    declared = {name: numbers[name] for name in outline.parameters if name in numbers}
     return ProblemFile(
-        assembled.problem,
+        replace(assembled.problem, written=Rereading(_Reader(kept, parameters), declared)),
         description=outline.texts.get("description", ""),
         citation=outline.texts.get("source", ""),
         expected=expected,
@@ -62,6 +71,23 @@ def _translated(
         return translate(outline, source.stem, overrides, shelf), shelf
 
 
+class _Reader:
+    """Reads a file again with some parameters changed, but parses it and its tables only once."""
+
+    def __init__(self, source: Source, parameters: Mapping[str, object]) -> None:
+        self._source, self._parameters = source, deepcopy(dict(parameters))
+
+    @cached_property
+    def _parsed(self) -> tuple[Outline, dict[str, Constant | Operand], Shelf]:
+        outline = _outline(self._source)
+        overrides = read_overrides(outline, self._parameters)
+        return outline, overrides, Shelf(self._source, outline.requests(overrides))
+
+    def __call__(self, changes: Mapping[str, Operand]) -> Formulation:
+        outline, overrides, shelf = self._parsed
+        return translate(outline, self._source.stem, {**overrides, **changes}, shelf).formulation
+
+
 def _compile_nl(source: Source, parameters: Mapping[str, object]) -> ProblemFile:
     from fsqp_cli.readers.nl.reader import read_nl
     from fsqp_cli.readers.nl.solution import SolutionWriter
@@ -75,7 +101,7 @@ def _compile_nl(source: Source, parameters: Mapping[str, object]) -> ProblemFile
     assembled = compiled(formulation)
     origins = [origins[group] for group in assembled.groups.tolist()]
     return ProblemFile(
-        assembled.problem,
+        replace(assembled.problem, written=Rereading(lambda _: read_nl(source)[0], {})),
         warnings=(*warnings, *assembled.warnings),
         data_files=_on_disk(source, source.name_files().values()),
         gradient_formulas=lambda: [("d", "(not shown for a .nl file)")],

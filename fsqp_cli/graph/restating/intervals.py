@@ -188,6 +188,9 @@ class _Intervals(Intervals):
             if rows.is_objective[row] and node in found
         ]
 
+    def peaks(self, x: Vector) -> Points:
+        return _in_order(self._cases.scan(x).peaks.points)
+
     def worst_points(self, x: Vector) -> list[WorstPoint]:
         scan = self._cases.scan(x)
         owners, shares, heights = scan.peaks

@@ -1,0 +1,43 @@
+"""What follows from a solution: its derivatives, and the errors of a fit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fsqp_cli.core.options import Options
+from fsqp_cli.core.problem import Problem
+from fsqp_cli.core.result import Result
+
+
+class Questions:
+    """Made before the solve, so that what cannot be answered is refused at once."""
+
+    def __init__(
+        self, problem: Problem, options: Options, *, sensitivity: bool, errors: bool
+    ) -> None:
+        if options.absolute:
+            problem = replace(problem, absolute=np.ones(problem.objectives.count, bool))
+        self.problem, self.sensitivity, self.squares = problem, sensitivity, None
+        if errors:
+            from fsqp_cli.answers.fit import squares_of
+
+            self.squares = squares_of(problem)
+
+    def answered(self, result: Result) -> Result:
+        if not self.sensitivity and self.squares is None:
+            return result
+        # These need SciPy, which takes longer to import than most problems do to solve.
+        from fsqp_cli.answers.fit import fit_statistics
+        from fsqp_cli.answers.optimum import Absent
+        from fsqp_cli.answers.sensitivity import sensitivities
+
+        with np.errstate(all="ignore"):
+            if self.sensitivity:
+                found, reasons = sensitivities(self.problem, result)
+                result = replace(result, sensitivities=found, no_sensitivity=reasons)
+            if self.squares is not None:
+                try:
+                    result = replace(result, fit=fit_statistics(self.problem, self.squares, result))
+                except Absent as reason:
+                    result = replace(result, no_fit=str(reason))
+        return result

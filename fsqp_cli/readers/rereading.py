@@ -1,0 +1,33 @@
+"""A file read again, to say more of a solution. A solve that asks for nothing pays nothing."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+
+import numpy as np
+
+from fsqp_cli.core.problem import Problem, Squares, Written
+from fsqp_cli.graph import fits
+from fsqp_cli.graph.compiling import compiled
+from fsqp_cli.graph.formulation import Formulation
+from fsqp_cli.readers.limits import room_to_load
+from fsqp_cli.readers.yaml.expansion.arrays import Operand
+
+
+class Rereading(Written):
+    def __init__(
+        self, read: Callable[[Mapping[str, Operand]], Formulation], parameters: Mapping[str, float]
+    ) -> None:
+        self._read, self.parameters = read, parameters
+
+    @contextmanager
+    def _reading(self, changes: Mapping[str, Operand]) -> Iterator[Formulation]:
+        with room_to_load(), np.errstate(all="ignore"):
+            yield self._read(changes)
+
+    def varied(self, parameter: str, value: float) -> Problem:
+        with self._reading({parameter: float(value)}) as formulation:
+            return compiled(formulation).problem
+
+    def squares(self) -> Squares | None:
+        with self._reading({}) as formulation:
+            return fits.squares(formulation)
