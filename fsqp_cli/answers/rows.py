@@ -106,7 +106,7 @@ class SmoothRows:
         if self._smoothed:
             return None
         objectives, constraints = result._multipliers
-        terms = np.maximum(self._signs * objectives[self._terms], 0) if self._has_level else []
+        terms = np.maximum(self._signs * objectives[self._terms], 0)[: self.counts[0] - 1]
         bounds = result._bound_multipliers
         at_lower = np.where(self.problem.lower == self.problem.upper, -bounds, -bounds.clip(max=0))
         parts = [1.0], terms, constraints, at_lower[self.lowers], bounds.clip(min=0)[self.uppers]

@@ -66,7 +66,7 @@ def shift(optimum: Optimum, varied: Callable[[float], Problem], value: float) ->
         found = np.concatenate(([weights[used] @ rises[used]], gradient, rises * counted))
         if not np.isfinite(found).all():
             raise Absent("a function is undefined on one side of its value")
-        return found / sizes
+        return np.asarray(found / sizes)
 
     def difference(step: float) -> _Difference:
         step = (value + step) - value

@@ -191,7 +191,7 @@ def supplying(command: Function) -> Function:
 
 def of_one_run(command: Function) -> Function:
     """What `solve` and `trace` both take."""
-    saving = output("Save the result as JSON.")
+    saving = output("Save the result as a .csv or .md table, or else as JSON.")
     return problem(
         parameters(
             start(

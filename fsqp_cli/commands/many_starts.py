@@ -37,12 +37,12 @@ def solve_from_starts(
 
     def show() -> None:
         nonlocal was_interrupted
+        repeated = None
         # A worker sends back only its result, so the best run is repeated for those who watch.
         is_watched = log or request.trace or request.plot or request.sensitivity or request.errors
         if is_watched and not was_interrupted:
             repeated = run.solve(log, start=points[best])
-            if not (was_interrupted := repeated.status == "interrupted"):
-                result.update(run.explain(repeated).to_dict() | result)
+            was_interrupted = repeated.status == "interrupted"
         if log:
             screen = open_screen(request.plain)
             show_minima(screen, minima, problem.labels.components(), count)
@@ -50,6 +50,8 @@ def solve_from_starts(
                 screen.line(f"The best objective so far is {digits(result['objective'])}.")
         elif result["inform"] and not request.as_json:
             warn(result["message"])
+        if repeated and not was_interrupted:
+            result.update(run.explain(repeated).to_dict() | result)
 
     is_finished = is_complete(rows) and not finished.was_interrupted
     deliver(show, lambda: run.deliver(lambda: result | {"minima": minima}, is_finished))

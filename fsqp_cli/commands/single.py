@@ -22,7 +22,10 @@ from fsqp_cli.readers.loading import compile_source
 from fsqp_cli.readers.sources import locate
 from fsqp_cli.report.answers import show_answers
 from fsqp_cli.report.files import check_outputs, write_atomically
+from fsqp_cli.report.result_table import check_name, table_text
+from fsqp_cli.report.row_files import TABLES
 from fsqp_cli.report.streams import open_screen, warn
+from fsqp_cli.report.summary import show_summary
 from fsqp_cli.report.text import json_text
 from fsqp_cli.report.trace import Record, Tracer
 from fsqp_cli.report.unfinished import TraceFile, destination
@@ -64,6 +67,7 @@ class SingleRun:
         self.request, self.source = request, locate(request.problem)
         inputs = input_files([request.problem], [self.source], request.parameters)
         check_outputs((*request.files, request.evaluations), inputs)
+        check_name(request.output)
         self.file = compile_source(self.source, request.parameters)
         self.problem = self.file.problem
         self.options = Options().updated(self.problem.options).updated(request.options)
@@ -123,13 +127,16 @@ class SingleRun:
         return NOT_SOLVED if self.has_failed else exit_code(result.status)
 
     def explain(self, result: Result) -> Result:
-        """Answer what was asked of a result, and show it."""
+        """Sum a result up, and answer what was asked of it."""
+        screen = None if self.request.as_json else open_screen(self.request.plain)
         try:
+            if screen and screen.is_terminal and self.options.iprint:
+                show_summary(screen, self.problem, result)
             result = self.questions.answered(result)
+            if screen:
+                show_answers(screen, self.problem, result)
         except KeyboardInterrupt:  # It need not cost the solution too.
-            warn("interrupted before the sensitivities or errors were found")
-        if not self.request.as_json:
-            show_answers(open_screen(self.request.plain), self.problem, result)
+            warn("interrupted after the solve, so the result is given without what follows from it")
         return result
 
     def deliver(self, data: Callable[[], Mapping[str, object]], is_finished: bool) -> None:
@@ -138,7 +145,9 @@ class SingleRun:
 
         def save(path: Path) -> None:
             with SIGNALS.put_off():
-                write_atomically(destination(path, is_finished), text().encode())
+                suffix = path.suffix.lower()
+                content = table_text(suffix, self.problem, data()) if suffix in TABLES else text()
+                write_atomically(destination(path, is_finished), content.encode())
 
         deliver(
             partial(save, request.output) if request.output else None,

@@ -12,6 +12,7 @@ import numpy as np
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.problem import Problem, Vector
 from fsqp_cli.core.result import RESULT_FORMAT
+from fsqp_cli.report.result_table import saved_variables
 from fsqp_cli.report.rows import components
 from fsqp_cli.report.saved_trace import is_trace, read_trace
 from fsqp_cli.report.text import counted
@@ -48,7 +49,7 @@ def _saved(name: str, problem: Problem) -> Vector:
         if is_trace(path) and not _opens_a_result(path):
             x = _reached(name, read_trace(path), problem)
         else:
-            x = _returned(name, json.loads(path.read_bytes()), problem)
+            x = _returned(name, path.read_bytes(), problem)
         return np.array([float(value) for value in x])
     except InputError:
         raise
@@ -66,7 +67,10 @@ def _opens_a_result(path: Path) -> bool:
         return file.readline(10).strip() == b"{"
 
 
-def _returned(name: str, result: Any, problem: Problem) -> Any:
+def _returned(name: str, content: bytes, problem: Problem) -> Any:
+    if (named := saved_variables(content.decode("utf-8-sig", "replace"))) is not None:
+        return _by_name(named, problem) or list(named.values())
+    result = json.loads(content)
     if result.get("format", RESULT_FORMAT) > RESULT_FORMAT:
         raise InputError(f"--start {name}: this result has a newer format; upgrade fsqp to read it")
     return _by_name(components(result), problem) or result["x"]

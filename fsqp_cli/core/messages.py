@@ -95,7 +95,7 @@ class Ending:
         """By the name of the row, and then of the index."""
         named: dict[str, dict[str, list[float]]] = {}
         labels, count = self.problem.labels, self.problem.objectives.count
-        for row, index, value in self.findings.worst_points:
+        for row, index, value, _ in self.findings.worst_points:
             name = labels.objectives[row] if row < count else labels.constraints[row - count]
             named.setdefault(name, {}).setdefault(index, []).append(value)
         return named

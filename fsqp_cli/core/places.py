@@ -64,7 +64,7 @@ class Place(ABC):
             after = shortened(after, 2 * _CONTEXT - len(before))
         lines = [f"{document.name}:{line}:{column}: {cause}"]
         if (before + after).strip():
-            lines += [f"    {before}{after}", f"    {' ' * _width(before)}^"]
+            lines += [f"    {before}{after}", f"    {' ' * text_width(before)}^"]
         return "\n".join(printable(line) for line in [*lines, fix] if line)
 
     def error(self, cause: str, fix: str = "") -> InputError:
@@ -127,5 +127,5 @@ def _folded(word: str) -> str:
     return unicodedata.normalize("NFKC", word[:100]).casefold()
 
 
-def _width(text: str) -> int:
+def text_width(text: str) -> int:
     return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)

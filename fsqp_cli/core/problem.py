@@ -150,6 +150,18 @@ class Squares(NamedTuple):
     constants: Vector
 
 
+class Sides(NamedTuple):
+    """The constraints as they were written, in the solver's order. NaN is a side not known."""
+
+    left: Vector
+    #: Each is <=, >= or ==.
+    relations: NDArray[np.str_]
+    right: Vector
+    #: Which of the `keys` each was written under.
+    families: Rows
+    keys: Sequence[str]
+
+
 class Written(ABC):
     """The file behind a problem, which is read again for what a solve does not need."""
 
@@ -162,6 +174,10 @@ class Written(ABC):
     @abstractmethod
     def squares(self) -> Squares | None:
         """The objective, if it is a sum of squares."""
+
+    @abstractmethod
+    def sides(self, x: Vector, values: Vector, shares: Mapping[int, float]) -> Sides:
+        """From the constraints' values, and how far along its interval any is to be taken."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

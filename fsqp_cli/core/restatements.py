@@ -48,6 +48,8 @@ class WorstPoint(NamedTuple):
     #: What the index is called.
     name: str
     value: float
+    #: How far along the interval that is.
+    share: float
 
 
 class Course(NamedTuple):

@@ -1,5 +1,6 @@
 """A problem as a reader hands it over: a graph, and which of its values are rows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -43,6 +44,8 @@ class RowGroup(NamedTuple):
     side: int | Integers = NO_MARK
     #: Each row's mark as an entry of an array.
     entry: int | Integers = NO_MARK
+    #: Gives the low and the high side of each row, and whether the high one was written first.
+    sides: Callable[[], tuple[Value, Value, Mask]] | None = None
 
 
 class Reported(NamedTuple):

@@ -5,10 +5,11 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from fsqp_cli.core.problem import Problem, Squares, Written
+from fsqp_cli.core.problem import Problem, Sides, Squares, Vector, Written
 from fsqp_cli.graph import fits
 from fsqp_cli.graph.compiling import compiled
 from fsqp_cli.graph.formulation import Formulation
+from fsqp_cli.graph.sides import sides_at
 from fsqp_cli.readers.limits import room_to_load
 from fsqp_cli.readers.yaml.expansion.arrays import Operand
 
@@ -27,6 +28,10 @@ class Rereading(Written):
     def varied(self, parameter: str, value: float) -> Problem:
         with self._reading({parameter: float(value)}) as formulation:
             return compiled(formulation).problem
+
+    def sides(self, x: Vector, values: Vector, shares: Mapping[int, float]) -> Sides:
+        with self._reading({}) as formulation:
+            return sides_at(formulation, x, values, shares)
 
     def squares(self) -> Squares | None:
         with self._reading({}) as formulation:

@@ -18,7 +18,8 @@ _KEYS = ("violation", "iterations", "ncallf", "ncallg", "seconds", "message")
 
 
 def save_rows(path: Path, rows: Sequence[Row]) -> None:
-    write_atomically(path, FORMATS[path.suffix.lower()](rows).encode())
+    table = TABLES.get(path.suffix.lower())
+    write_atomically(path, (table(_grid(rows)) if table else json_text(rows)).encode())
 
 
 def _grid(rows: Sequence[Row]) -> list[list[Value]]:
@@ -50,9 +51,9 @@ def _common(row: Row) -> dict[str, Value]:
     }
 
 
-def _csv(rows: Sequence[Row]) -> str:
+def _csv(grid: list[list[Value]]) -> str:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_csv_cell, row) for row in _grid(rows))
+    csv.writer(text, lineterminator="\n").writerows(map(_csv_cell, row) for row in grid)
     return text.getvalue()
 
 
@@ -63,8 +64,8 @@ def _csv_cell(value: Value) -> Value:
     return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)
 
 
-def _markdown(rows: Sequence[Row]) -> str:
-    titles, *body = grid = _grid(rows)
+def _markdown(grid: list[list[Value]]) -> str:
+    titles, *body = grid
     is_text = [any(isinstance(cell, str) for cell in column) for column in zip(*body, strict=True)]
     lines = [[_markdown_cell(cell) for cell in row] for row in grid]
     lines.insert(1, ["---" if is_text[i] else "---:" for i in range(len(titles))])
@@ -77,8 +78,5 @@ def _markdown_cell(value: Value) -> str:
     return "" if value is None else digits(value)
 
 
-FORMATS: dict[str, Callable[[Sequence[Row]], str]] = {
-    ".json": json_text,
-    ".csv": _csv,
-    ".md": _markdown,
-}
+TABLES: dict[str, Callable[[list[list[Value]]], str]] = {".csv": _csv, ".md": _markdown}
+FORMATS = (".json", *TABLES)

@@ -2,9 +2,10 @@
 
 import os
 import sys
+import textwrap
 from typing import TextIO
 
-from fsqp_cli.core.places import printable
+from fsqp_cli.core.places import printable, shortened, text_width
 from fsqp_cli.report.screen import Screen
 
 
@@ -24,9 +25,31 @@ def warn(message: str) -> None:
     """Write to standard error. If that is closed or full, the run goes on without it."""
     if sys.stderr is not None:
         try:
-            print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+            lines = [printable(line) for line in message.split("\n")]
+            if sys.stderr.isatty():
+                lines = wrapped(lines, os.get_terminal_size(sys.stderr.fileno()).columns or 80)
+            print("\n".join(lines), file=sys.stderr, flush=True)
         except OSError:
             silence(sys.stderr)
+
+
+def wrapped(lines: list[str], width: int) -> list[str]:
+    """Broken between words. A line of the file is cut instead, to stay above its caret."""
+    fitted: list[str] = []
+    cut = 0
+    for line, following in zip(lines, [*lines[1:], ""], strict=True):
+        if following.strip() == "^":
+            cut = max(min(len(following) - 2 * width // 3, len(line) - width), 0)
+            line = "    ..." + line[cut + 7 :] if cut else line
+            fitted.append(shortened(line, width))
+        elif line.strip() == "^":
+            fitted.append(line[cut:])
+        else:
+            # Some characters take two columns.
+            room = max(width - (text_width(line) - len(line)), width // 2, 1)
+            parts = textwrap.wrap(line, room, break_long_words=False, break_on_hyphens=False)
+            fitted += parts or [""]
+    return fitted
 
 
 def silence(stream: TextIO) -> None:

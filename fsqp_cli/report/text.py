@@ -3,6 +3,8 @@
 import json
 import math
 import re
+from collections.abc import Iterator
+from typing import Any
 
 
 def fortran(value: float) -> str:
@@ -37,6 +39,15 @@ def fitted(value: float | None, width: int, most: int = 10) -> str:
 
 def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count} {noun if count == 1 else plural or noun + 's'}"
+
+
+def entries_of(value: Any, keys: tuple[Any, ...] = ()) -> Iterator[tuple[tuple[Any, ...], Any]]:
+    """Each number in nested lists and mappings, with its indices."""
+    if not isinstance(value, list | dict):
+        yield keys, value
+        return
+    for key, inner in value.items() if isinstance(value, dict) else enumerate(value, 1):
+        yield from entries_of(inner, (*keys, key))
 
 
 def json_text(data: object) -> str:

@@ -11,7 +11,8 @@ from fsqp_cli.report.rows import UNFINISHED_MESSAGES
 from fsqp_cli.report.streams import warn
 
 #: A saved result or table holds one of these only if its run was cut short.
-_SIGNS = [text.encode() for text in ('"status": "interrupted"', *UNFINISHED_MESSAGES)]
+_STATUSES = '"status": "interrupted"', "\nstatus,interrupted,", "\n| status | interrupted |"
+_SIGNS = [text.encode() for text in (*_STATUSES, *UNFINISHED_MESSAGES)]
 
 
 def destination(path: Path, is_finished: bool) -> Path:

@@ -198,14 +198,15 @@ class _Intervals(Intervals):
         for end in (0, 1):
             has_end = np.isin(owners, owners[chosen & (shares == end)])
             chosen &= ~has_end | (shares == end) | (abs(shares - end) > _SAME_PEAK)
-        found: dict[int, list[float]] = {}
+        found: dict[int, list[list[float]]] = {}
         for profiles, cases, part in self._cases.split(scan.peaks.points.chosen(chosen)):
             indices = profiles.indices(scan.known, part)[cases, np.arange(len(part))]
-            for node, index in zip(profiles.nodes[cases].tolist(), indices.tolist(), strict=True):
-                found.setdefault(node, []).append(index)
+            places = np.stack([indices, part], axis=1).tolist()
+            for node, place in zip(profiles.nodes[cases].tolist(), places, strict=True):
+                found.setdefault(node, []).append(place)
         names, nodes = self._cases.graph.index_names, self._cases.nodes[self._held].tolist()
         pairs = zip(self._holders.tolist(), nodes, strict=True)
-        return [WorstPoint(row, names[node], index) for row, node in pairs for index in found[node]]
+        return [WorstPoint(row, names[node], *at) for row, node in pairs for at in found[node]]
 
 
 def _rows_and_cases(graph: Graph, roots: Integers, cases: Integers) -> tuple[Rows, Rows]:

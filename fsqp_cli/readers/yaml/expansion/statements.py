@@ -1,6 +1,7 @@
 """Objectives and constraints as written, turned into groups of rows."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,9 @@ class _Rows(NamedTuple):
     value: Value
     equality: bool = False
     side: int = NO_MARK
+    low: Value = 0.0
+    high: Value = 0.0
+    is_reversed: bool = False
 
 
 def objective_rows(statement: Statement, expander: Expander, *, maximize: bool) -> RowGroup:
@@ -99,7 +103,8 @@ def _group(
         return RowGroup(statement.name, body, 0.0, 0)
     equality: bool | Mask
     side: int | Integers
-    members, entries, value, equality, side = parts[0]
+    members, entries, value, equality, side = parts[0][:5]
+    order = None
     if len(parts) > 1:
         # A member's rows stay together, the left one first.
         members, entries = (np.concatenate([part[i] for part in parts]) for i in (0, 1))
@@ -119,7 +124,19 @@ def _group(
             index = take(index_of(interval, scope), members)
             value = worst(expander.algebra, value, index, interval.index)
     marks = NO_MARK if first_mark is None else first_mark + members
-    return RowGroup(statement.name, body, value, len(members), equality, marks, side, entries)
+    group = RowGroup(statement.name, body, value, len(members), equality, marks, side, entries)
+    return group._replace(sides=partial(_both_sides, parts, order))
+
+
+def _both_sides(parts: list[_Rows], order: Integers | None) -> tuple[Value, Value, Mask]:
+    counts = np.array([len(part.members) for part in parts])
+    rows = np.arange(counts.sum())
+    places, order = np.split(rows, counts.cumsum()[:-1]), rows if order is None else order
+    low, high = (
+        take(elementwise.merged(len(rows), list(zip(places, values, strict=True))), order)
+        for values in ([part.low for part in parts], [part.high for part in parts])
+    )
+    return low, high, np.repeat([part.is_reversed for part in parts], counts)[order]
 
 
 def _sides(node: Node, scope: Scope, members: Integers, expander: Expander) -> list[_Rows]:
@@ -154,7 +171,8 @@ def _sides(node: Node, scope: Scope, members: Integers, expander: Expander) -> l
             with node.blamed():
                 value = expander.algebra.subtract(low, high)
                 finite(elementwise.as_term(value).weight)
-            sides.append(_Rows(members[kept], entries[kept], value, operator == "==", mark))
+            rows = _Rows(members[kept], entries[kept], value, operator == "==", mark)
+            sides.append(rows._replace(low=low, high=high, is_reversed=">" in operator))
     return sides
 
 
