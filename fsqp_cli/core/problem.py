@@ -162,6 +162,15 @@ class Sides(NamedTuple):
     keys: Sequence[str]
 
 
+class Observations(NamedTuple):
+    """What a fit compares. The model is NaN where no variable enters it."""
+
+    #: Of the column that holds the data, or empty if they come from a formula.
+    name: str
+    data: Vector
+    model: Vector
+
+
 class Written(ABC):
     """The file behind a problem, which is read again for what a solve does not need."""
 
@@ -174,6 +183,12 @@ class Written(ABC):
     @abstractmethod
     def squares(self) -> Squares | None:
         """The objective, if it is a sum of squares."""
+
+    @abstractmethod
+    def observations(
+        self, x: Vector, columns: Mapping[str, Vector], changes: Mapping[str, Vector]
+    ) -> Observations | None:
+        """If the objective is a fit to data, with some of the file's `columns` changed."""
 
     @abstractmethod
     def sides(self, x: Vector, values: Vector, shares: Mapping[int, float]) -> Sides:

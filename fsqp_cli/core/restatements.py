@@ -53,7 +53,7 @@ class WorstPoint(NamedTuple):
 
 
 class Course(NamedTuple):
-    """An objective, in the sign that is minimised, along its interval."""
+    """A row along its interval. An objective has the sign that is minimised."""
 
     row: int
     name: str
@@ -94,7 +94,7 @@ class Intervals(Restatement, ABC):
 
     @abstractmethod
     def courses(self, x: Vector) -> list[Course]:
-        """Of each objective that is just one worst case."""
+        """Of each row that is just one worst case."""
 
     @abstractmethod
     def peaks(self, x: Vector) -> Points:

@@ -1,10 +1,12 @@
 """Finding the residuals of a fit in its objective."""
 
+from collections.abc import Mapping
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from fsqp_cli.core.problem import Squares, Vector
+from fsqp_cli.core.problem import Observations, Squares, Vector
 from fsqp_cli.graph import limits
 from fsqp_cli.graph.assembly import Section
 from fsqp_cli.graph.elementwise import ONE
@@ -35,6 +37,54 @@ def squares(formulation: Formulation) -> Squares | None:
     common = weights[0] if (weights == weights[0]).all() else 1.0
     block = BlockBuilder(formulation.graph).functions(np.sqrt(weights / common), nodes)
     return Squares(block, found.weights[~varies] / common)
+
+
+def observations(
+    formulation: Formulation, x: Vector, columns: Mapping[str, Vector]
+) -> Observations | None:
+    """Each residual is a difference, with the datum as its first or its last constant."""
+    graph = formulation.graph
+    found = None if graph.index_names else residuals(formulation)
+    if found is None:
+        return None
+    nodes = _unscaled(graph, found.nodes)
+    is_sum = gathered(graph.codes, nodes) == SUM
+    counts, edges = graph.edges_of(nodes[is_sum])
+    is_constant = gathered(graph.operands, edges) == ONE
+    owners = np.flatnonzero(is_sum)[owners_of(counts)][is_constant]
+    constants = gathered(graph.weights, edges)[is_constant]
+    if not len(constants):
+        return None
+    first, last = np.zeros((2, len(nodes)))
+    last[owners], first[owners[::-1]] = constants, constants[::-1]
+    values = BlockBuilder(graph).reported(np.ones(len(nodes)), nodes)(x)
+    values[nodes == ONE] = np.nan
+    for name, data in columns.items():
+        # Further terms, such as a penalty, may follow those of the data.
+        own = slice(len(data))
+        for sign, constant in (
+            product((1, -1), (last, first)) if 1 < len(data) <= len(nodes) else ()
+        ):
+            if np.ptp(data) and ((constant[own] == sign * data) | (nodes[own] == ONE)).all():
+                return Observations(name, data, data - sign * values[own])
+    if not np.ptp(last) or all(len(column) != len(nodes) for column in columns.values()):
+        return None
+    # A formula such as log(y) - model has its constant first, and model - log(y) has it last.
+    sign = 1 if is_constant[starts_of(counts)].all() else -1
+    data = sign * (first if sign > 0 else last)
+    return Observations("", data, data - sign * values)
+
+
+def _unscaled(graph: Graph, nodes: Integers) -> Integers:
+    """Without the factors that weigh them."""
+    nodes = nodes.copy()
+    while True:
+        firsts, codes = gathered(graph.starts, nodes), gathered(graph.codes, nodes)
+        is_alone = gathered(graph.starts, nodes + 1) - firsts == 1
+        is_scaled = is_alone & ((codes == SUM) | (codes == DIVIDE_BY_CONSTANT))
+        if not is_scaled.any():
+            return nodes
+        nodes[is_scaled] = gathered(graph.operands, firsts[is_scaled])
 
 
 def residuals(formulation: Formulation) -> Residuals | None:

@@ -5,13 +5,13 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from fsqp_cli.core.problem import Problem, Sides, Squares, Vector, Written
+from fsqp_cli.core.problem import Observations, Problem, Sides, Squares, Vector, Written
 from fsqp_cli.graph import fits
 from fsqp_cli.graph.compiling import compiled
 from fsqp_cli.graph.formulation import Formulation
 from fsqp_cli.graph.sides import sides_at
 from fsqp_cli.readers.limits import room_to_load
-from fsqp_cli.readers.yaml.expansion.arrays import Operand
+from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand
 
 
 class Rereading(Written):
@@ -32,6 +32,13 @@ class Rereading(Written):
     def sides(self, x: Vector, values: Vector, shares: Mapping[int, float]) -> Sides:
         with self._reading({}) as formulation:
             return sides_at(formulation, x, values, shares)
+
+    def observations(
+        self, x: Vector, columns: Mapping[str, Vector], changes: Mapping[str, Vector]
+    ) -> Observations | None:
+        arrays = {name: Array.shaped(v.copy(), v.shape) for name, v in changes.items()}
+        with self._reading(arrays) as formulation:
+            return fits.observations(formulation, x, columns)
 
     def squares(self) -> Squares | None:
         with self._reading({}) as formulation:

@@ -1,10 +1,20 @@
 """Matplotlib's SVG repeats each piece of text in a comment, which shows what was drawn."""
 
+import io
 import re
+import warnings
 
+import numpy as np
 import pytest
+from matplotlib.figure import Figure
+from matplotlib.font_manager import findSystemFonts, get_font
 
-from fsqp_cli.report.plots import draw_sweep
+import fsqp_cli
+from fsqp_cli.readers.loading import compile_source
+from fsqp_cli.readers.sources import locate
+from fsqp_cli.report.plots import draw_sweep, fit
+from fsqp_cli.report.plots.fonts import cover_all_letters
+from fsqp_cli.report.plots.path import draw as draw_path
 from tests.commands.running import INFEASIBLE, fsqp, written
 
 
@@ -75,3 +85,71 @@ def test_a_grid_gets_a_curve_for_each_other_value(tmp_path):
     ]
     draw_sweep(tmp_path / "p.svg", rows)
     assert {"a", "b = 1", "b = 2", "not solved"} <= texts(tmp_path / "p.svg")
+
+
+FIT = """\
+parameters:
+  sigma: [1, 2, 1, 3, 1]
+  hours: [0, 1, 2, 4, 9]
+  level: [1.2, 2.9, 5.1, 9.3, 18.8]
+variables: {a: 1, b: 1}
+minimize: """
+
+
+@pytest.mark.parametrize(
+    "objective",
+    [
+        "sum((a + b*hours - level)^2)",
+        "sum(((level[i] - a - b*hours[i])/sigma[i])^2 for i in 1..5)",
+        "sum((level - (a + b*hours))^2) + 0.1*b^2",
+        "sum(abs(a + b*hours - level))",
+        "max(abs(level - a - b*hours))",
+    ],
+)
+def test_a_fit_is_found_however_it_is_written(tmp_path, objective):
+    file = compile_source(locate(str(written(tmp_path / "p.yaml", FIT + objective))))
+    curve = fit.curve_of(file, np.array([1.0, 2.0]))
+    assert (curve.name, curve.found.name) == ("hours", "level")
+    hours, level = curve.line
+    assert len(hours) > 100 and level == pytest.approx(1 + 2 * hours)
+
+
+def test_a_plan_is_no_fit():
+    assert fit.curve_of(compile_source(locate("diet")), np.ones(7)) is None
+
+
+def test_a_fit_shows_its_data_and_residuals(tmp_path):
+    assert {"ohms", "celsius", "fit", "residual"} <= drawn(tmp_path, "solve", "thermistor")
+
+
+def test_long_arrays_are_drawn_against_their_indices(tmp_path):
+    text = (
+        "variables: {u: {index: 100..120, upper: 1}, v: {size: [10, 8]}, w: {size: [2, 10]}}\n"
+        "definitions: {twice: 2*u}\nminimize: sum((u - 2)^2) + sum(v^2) + sum(w^2)"
+    )
+    words = drawn(tmp_path, "solve", written(tmp_path / "p.yaml", text))
+    assert {"index of u", "110", "bound", "second index of v", "w[2,:]", "twice"} <= words
+
+
+def test_a_constraint_is_drawn_over_its_interval(tmp_path):
+    assert {"w", "robust", "worst points", "limit"} <= drawn(tmp_path, "solve", "controller")
+
+
+def test_contour_labels_lie_in_the_feasible_set_and_above_the_shade():
+    problem, axes = fsqp_cli.load("truss"), Figure().subplots()
+    draw_path(axes, problem, [], fsqp_cli.solve(problem))
+    assert len(axes.texts) > 3
+    for label in axes.texts:
+        assert problem.inequalities.values(np.array(label.get_position())).max() < 0
+        assert label.zorder > max(each.zorder for each in axes.collections)
+
+
+def test_letters_are_drawn_in_an_installed_font_that_has_them():
+    if not any(get_font(each).get_char_index(ord("漢")) for each in findSystemFonts()):
+        pytest.skip("no Chinese font is installed")
+    figure = Figure()
+    figure.suptitle("漢")
+    cover_all_letters(figure)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        figure.savefig(io.BytesIO())
+    assert len(figure.texts[0].get_fontfamily()) == 2

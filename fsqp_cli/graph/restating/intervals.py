@@ -185,7 +185,7 @@ class _Intervals(Intervals):
         return [
             Course(row, names[node], found[node][0], rows.weights[row] * found[node][1])
             for row, node in enumerate(rows.nodes.tolist())
-            if rows.is_objective[row] and node in found
+            if node in found
         ]
 
     def peaks(self, x: Vector) -> Points:

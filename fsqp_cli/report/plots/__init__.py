@@ -1,16 +1,30 @@
 """Pictures of runs and sweeps. Importing this package imports Matplotlib."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import SubFigure
 
 from fsqp_cli.core.problem_file import ProblemFile
 from fsqp_cli.core.result import Result
 from fsqp_cli.report import rows as fields
-from fsqp_cli.report.plots import convergence, error_curve, path, trade_off
+from fsqp_cli.report.plots import (
+    convergence,
+    error_curve,
+    fit,
+    intervals,
+    path,
+    profiles,
+    trade_off,
+)
 from fsqp_cli.report.plots.canvas import canvas, literal
 from fsqp_cli.report.rows import Row
 from fsqp_cli.report.text import counted, digits
 from fsqp_cli.report.trace import Record
+
+_MOST_ACROSS = 3
 
 
 def draw_run(
@@ -18,21 +32,36 @@ def draw_run(
 ) -> None:
     """Draw convergence from a trace, and what else there is to see if the problem is at hand."""
     iterates = [record for record in records if "x" in record]
-    views = []
-    # The contours under a path would cost thousands of calls.
-    if run and run[0].problem.n == 2 and not run[0].problem.budget:
-        views.append("path")
-    if run and error_curve.applies(*run):
-        views.append("errors")
-    mosaic = [[*views, "objective"], [*views, "optimality"]]
-    widths = [*(6.6 for _ in views), 4.2 if views else 7]
-    with canvas(target, _title(records, len(iterates)), (sum(widths), 5.8)) as figure:
-        axes = figure.subplot_mosaic(mosaic, width_ratios=widths)  # type: ignore[arg-type]
-        convergence.draw(axes["objective"], axes["optimality"], iterates)
-        if run and "path" in views:
-            path.draw(axes["path"], run[0].problem, iterates, run[1])
-        if run and "errors" in views:
-            error_curve.draw(axes["errors"], *run)
+    with np.errstate(all="ignore"):
+        views = list(_views(*run, iterates)) if run else []
+    views.append(lambda part: convergence.draw(part, iterates))
+    rows = -(-len(views) // _MOST_ACROSS)
+    across = -(-len(views) // rows)
+    widths = [6.6] * across
+    if rows == 1:
+        widths[-1] = 4.2 if across > 1 else 7
+    with canvas(target, _title(records, len(iterates)), (sum(widths), 6.2 * rows)) as figure:
+        parts = figure.subfigures(rows, across, squeeze=False, width_ratios=widths)
+        for view, part in zip(views, parts.flat, strict=False):
+            view(part)
+
+
+def _views(
+    file: ProblemFile, result: Result, iterates: Sequence[Record]
+) -> Iterator[Callable[[SubFigure], None]]:
+    problem = file.problem
+    if curve := fit.curve_of(file, result.x):
+        yield partial(fit.draw, curve=curve)
+    elif error_curve.applies(file, result):
+        yield lambda part: error_curve.draw(part.subplots(), file, result)
+    if families := intervals.families_of(problem, result):
+        yield partial(intervals.draw, families=families, result=result)
+    if problem.n == 2:
+        yield lambda part: path.draw(part.subplots(), problem, iterates, result)
+    # The definitions of a fit are its model and its residuals over again.
+    long = [p for p in profiles.profiles_of(problem, result) if p.bounds or not curve]
+    for first in range(0, len(long), profiles.PER_COLUMN):
+        yield partial(profiles.draw, profiles=long[first : first + profiles.PER_COLUMN])
 
 
 def draw_sweep(target: Path, rows: Sequence[Row]) -> None:

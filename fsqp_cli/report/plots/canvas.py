@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator
 
 from fsqp_cli.core.places import printable, shortened
 from fsqp_cli.report.files import write_atomically
+from fsqp_cli.report.plots.fonts import cover_all_letters
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
@@ -45,6 +46,7 @@ def canvas(target: Path, title: str, size: tuple[float, float]) -> Iterator[Figu
         figure = Figure(figsize=size, layout="constrained")
         figure.suptitle(title, fontsize=13, color=INK)
         yield figure
+        cover_all_letters(figure)
         picture = io.BytesIO()
         figure.savefig(picture, format=target.suffix[1:].lower())
     write_atomically(target, picture.getvalue())

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
 
 from fsqp_cli.report.plots.canvas import BLUE, GREEN, INK, ORANGE, RED, drawable, whole_ticks
 from fsqp_cli.report.trace import Record
@@ -15,7 +15,8 @@ _ROUNDING = 1e-13
 _RANGE = 1e22
 
 
-def draw(above: Axes, below: Axes, iterates: Sequence[Record]) -> None:
+def draw(figure: SubFigure, iterates: Sequence[Record]) -> None:
+    above, below = figure.subplots(2)
     count = np.arange(1, len(iterates) + 1)
     marker = "o" if len(iterates) <= 60 else ""
     objective = drawable([iterate["objective"] for iterate in iterates])

@@ -6,9 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from fsqp_cli.core.problem_file import ProblemFile
-from fsqp_cli.core.restatements import Course, Intervals
+from fsqp_cli.core.restatements import Course
 from fsqp_cli.core.result import Result
 from fsqp_cli.report.plots.canvas import COLOURS, GREY, INK, drawable, legend_below, literal
+from fsqp_cli.report.plots.intervals import courses_of, draw_courses
 
 _LEAST_ROWS = 5
 
@@ -19,21 +20,19 @@ def applies(file: ProblemFile, result: Result) -> bool:
     return result.objective is not None and (is_family or bool(_courses(file, result)))
 
 
-def _courses(file: ProblemFile, result: Result) -> list[Course]:
-    intervals = file.problem.restatement
-    with np.errstate(all="ignore"):
-        return intervals.courses(result.x) if isinstance(intervals, Intervals) else []
+def _courses(file: ProblemFile, result: Result) -> dict[str, Course]:
+    names, courses = file.problem.labels.objectives, courses_of(file.problem, result.x)
+    return {names[course.row]: course for course in courses if course.row < len(names)}
 
 
-def _draw_courses(axes: Axes, courses: list[Course], file: ProblemFile, result: Result) -> None:
-    names, level = file.problem.labels.objectives, float(drawable(result.objective))
-    sign, handles = -1 if file.problem.maximize else 1, []
-    for course, colour in zip(courses, cycle(COLOURS)):
-        line = drawable(course.indices), drawable(sign * course.values)
-        handles += axes.plot(*line, c=colour, label=literal(names[course.row]))
+def _draw_courses(
+    axes: Axes, courses: dict[str, Course], file: ProblemFile, result: Result
+) -> None:
+    handles = draw_courses(axes, courses, result, -1 if file.problem.maximize else 1)
+    level = float(drawable(result.objective))
     worst = axes.axhline(level, color=GREY, linestyle="--", lw=1, label="worst case")
-    axes.set(xlabel=literal(courses[0].name), ylabel="final value")
-    legend_below(axes, [*handles[: len(COLOURS)], worst])
+    axes.set_ylabel("final value")
+    legend_below(axes, [*handles, worst])
 
 
 def draw(axes: Axes, file: ProblemFile, result: Result) -> None:

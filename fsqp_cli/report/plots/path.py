@@ -1,18 +1,20 @@
 """The iterates of a problem in two variables, over its contours and its feasible set."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.contour import ContourSet
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from scipy.ndimage import binary_dilation
+from matplotlib.patheffects import withStroke
+from scipy.ndimage import binary_dilation, distance_transform_edt
 
-from fsqp_cli.core.problem import Matrix, Problem, Vector
+from fsqp_cli.core.problem import Mask, Matrix, Problem, Vector
 from fsqp_cli.core.restatements import Intervals
 from fsqp_cli.core.result import Result
 from fsqp_cli.report.marks import inequality_count
@@ -20,6 +22,8 @@ from fsqp_cli.report.plots.canvas import COLOURS, GREY, INK, ORANGE, drawable, l
 from fsqp_cli.report.trace import Record
 
 _SHADE = "#d5d8dc"
+#: The width of a contour's label, as a share of the picture.
+_LABEL = 0.06
 #: With more constraints than colours, only the edge of the feasible set is drawn.
 _LINE_COLOURS = (*COLOURS[1:4], "#7e57c2", "#8d6e63", "#827717")
 
@@ -39,7 +43,7 @@ class _Samples(NamedTuple):
 def draw(axes: Axes, problem: Problem, iterates: Sequence[Record], result: Result) -> None:
     points = drawable([problem.start, *(iterate["x"] for iterate in iterates), result.x])
     samples = _sampled(problem, *_window(problem, points))
-    _contours(axes, samples, problem)
+    _contours(axes, samples, problem, points)
     handles = [*_route(axes, points, iterates, result), *_constraints(axes, problem, samples)]
     x_name, y_name = map(literal, problem.labels.components())
     axes.set(xlabel=x_name, ylabel=y_name, xlim=samples.xs[[0, -1]], ylim=samples.ys[[0, -1]])
@@ -82,14 +86,14 @@ def _sampled(problem: Problem, lower: Vector, upper: Vector) -> _Samples:
     return _Samples(xs, ys, objective, worst, dict(zip(rows.tolist(), lines, strict=True)))
 
 
-def _contours(axes: Axes, samples: _Samples, problem: Problem) -> None:
+def _contours(axes: Axes, samples: _Samples, problem: Problem, route: Matrix) -> None:
     maximize = problem.maximize
     values = -samples.objective if maximize else samples.objective
     # Levels and labels would be wasted under the shade. A rim is kept, for its edge to cover.
     points = np.stack(np.meshgrid(samples.xs, samples.ys), axis=-1)
     is_within = ((problem.lower <= points) & (points <= problem.upper)).all(axis=-1)
-    is_seen = binary_dilation(is_within & (samples.worst <= 0), iterations=3)
-    values = np.where(is_seen, values, np.nan)
+    is_open = is_within & (samples.worst <= 0)
+    values = np.where(binary_dilation(is_open, iterations=3), values, np.nan)
     known = values[np.isfinite(values)]
     if not known.size or known.min() == known.max():
         return
@@ -100,7 +104,35 @@ def _contours(axes: Axes, samples: _Samples, problem: Problem) -> None:
     grid = samples.xs, samples.ys, values
     axes.contourf(*grid, levels=levels, colors=tints(shades))
     lines = axes.contour(*grid, levels[1:-1], colors="#4a7fb0", linewidths=0.5, linestyles="-")
-    axes.clabel(lines, levels[2:-1:2], fmt=f"%.{_digits_to_tell(levels)}g", fontsize=7)
+    count = _digits_to_tell(levels)
+    for level, place in _label_places(lines, samples, is_open, route):
+        text = f"{float(f'{level:.{count}g}'):.{max(count, 5)}g}"
+        halo = [withStroke(linewidth=2.5, foreground="white")]
+        centred: dict[str, Any] = {"ha": "center", "va": "center", "path_effects": halo}
+        axes.text(place[0], place[1], text, size=8, color="#2b5c8a", zorder=7, **centred)
+
+
+def _label_places(
+    lines: ContourSet, samples: _Samples, is_open: Mask, route: Matrix
+) -> Iterator[tuple[float, Vector]]:
+    """On every other line, the point furthest from the shade, the frame and what is drawn.
+
+    A label lies above the shade, so that even in a narrow feasible set it is read whole.
+    """
+    corner, span = np.array([[grid[0], np.ptp(grid)] for grid in samples[:2]]).T
+    last = len(samples.xs) - 1
+    room = distance_transform_edt(np.pad(is_open, 1))[1:-1, 1:-1] / last
+    taken = (np.nan_to_num(route[:: len(route) // 200 + 1]) - corner) / span
+    for level, line in list(zip(lines.levels, lines.get_paths(), strict=True))[1::2]:
+        points = (np.asarray(line.vertices) - corner) / span
+        points = points[(abs(points - 0.5) < 0.5 - _LABEL / 2).all(axis=1)]
+        if len(points):
+            columns, rows = np.rint(points * last).astype(int).T
+            apart = np.linalg.norm(points[:, None] - taken, axis=2).min(axis=1)
+            best = int((np.minimum(room[rows, columns], apart) * (apart > _LABEL)).argmax())
+            if apart[best] > _LABEL and room[rows[best], columns[best]]:
+                taken = np.vstack([taken, points[best]])
+                yield level, corner + span * points[best]
 
 
 def _digits_to_tell(levels: Vector) -> int:

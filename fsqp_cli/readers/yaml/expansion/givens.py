@@ -47,7 +47,8 @@ def define_givens(
         if isinstance(value, InputError):
             names.faulty[name] = value
         elif name not in origins:
-            data.define(name, value)
+            changed = overrides.get(name, value)
+            data.define(name, value if isinstance(changed, Constant) else changed)
         origins.setdefault(name, origin)
     for name, written in outline.parameters.items():
         define_sets()
