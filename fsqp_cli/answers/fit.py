@@ -18,6 +18,10 @@ _PART = 1e-6
 
 
 def squares_of(problem: Problem) -> Squares:
+    if problem.budget is not None:
+        raise InputError(
+            "standard errors need exact slopes, which a supplied function does not have"
+        )
     squares = problem.written.squares() if problem.written else None
     if squares is None:
         raise InputError(

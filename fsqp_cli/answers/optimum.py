@@ -79,8 +79,8 @@ class Optimum(Point):
 
     def __init__(self, problem: Problem, result: Result) -> None:
         blocks = problem.objectives, problem.inequalities, problem.equalities
-        if any(len(block.rows_without_hessian()) or block.without_gradient for block in blocks):
-            raise Absent("it needs second derivatives, which only formulas have")
+        if problem.budget is not None or any(len(block.rows_without_hessian()) for block in blocks):
+            raise Absent("it needs second derivatives, which a supplied function does not have")
         super().__init__(problem, result)
         #: Why x has no derivative at all, if that is so.
         self.flaw = ""

@@ -6,8 +6,8 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from fsqp_cli.commands.exits import NOT_SOLVED, exit_code
 from fsqp_cli.answers import Questions
+from fsqp_cli.commands.exits import NOT_SOLVED, exit_code
 from fsqp_cli.commands.outputs import deliver, input_files
 from fsqp_cli.commands.signals import SIGNALS
 from fsqp_cli.commands.start_point import read_start

@@ -48,8 +48,9 @@ def _compile_yaml(source: Source, parameters: Mapping[str, object]) -> ProblemFi
     # The data are kept as they were read, whatever becomes of their files.
     kept = replace(source, data={**source.data, **shelf.contents})
     declared = {name: numbers[name] for name in outline.parameters if name in numbers}
+    written = Rereading(_Reader(kept, parameters), declared, formulation.ledger)
     return ProblemFile(
-        replace(assembled.problem, written=Rereading(_Reader(kept, parameters), declared)),
+        replace(assembled.problem, written=written),
         description=outline.texts.get("description", ""),
         citation=outline.texts.get("source", ""),
         expected=expected,

@@ -2,28 +2,43 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
+from fsqp_cli.core.calls import Ledger
 from fsqp_cli.core.problem import Observations, Problem, Sides, Squares, Vector, Written
 from fsqp_cli.graph import fits
 from fsqp_cli.graph.compiling import compiled
+from fsqp_cli.graph.evaluation.functions import BlockBuilder
 from fsqp_cli.graph.formulation import Formulation
 from fsqp_cli.graph.sides import sides_at
+from fsqp_cli.graph.simulated import Sites
 from fsqp_cli.readers.limits import room_to_load
 from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand
 
 
 class Rereading(Written):
     def __init__(
-        self, read: Callable[[Mapping[str, Operand]], Formulation], parameters: Mapping[str, float]
+        self,
+        read: Callable[[Mapping[str, Operand]], Formulation],
+        parameters: Mapping[str, float],
+        ledger: Ledger | None = None,
     ) -> None:
-        self._read, self.parameters = read, parameters
+        self._read, self.parameters, self._ledger = read, parameters, ledger
 
     @contextmanager
     def _reading(self, changes: Mapping[str, Operand]) -> Iterator[Formulation]:
         with room_to_load(), np.errstate(all="ignore"):
             yield self._read(changes)
+
+    def _with_results(self, formulation: Formulation, x: Vector) -> Vector:
+        """x and the results of the calls that were made there. No further call is made."""
+        if not formulation.calls:
+            return x
+        sites = Sites(replace(formulation, ledger=self._ledger), BlockBuilder(formulation.graph))
+        every = np.ones(len(formulation.calls), bool)
+        return sites.joined(x, sites.results([x], every, may_call=False)[0])
 
     def varied(self, parameter: str, value: float) -> Problem:
         with self._reading({parameter: float(value)}) as formulation:
@@ -31,14 +46,14 @@ class Rereading(Written):
 
     def sides(self, x: Vector, values: Vector, shares: Mapping[int, float]) -> Sides:
         with self._reading({}) as formulation:
-            return sides_at(formulation, x, values, shares)
+            return sides_at(formulation, self._with_results(formulation, x), values, shares)
 
     def observations(
         self, x: Vector, columns: Mapping[str, Vector], changes: Mapping[str, Vector]
     ) -> Observations | None:
         arrays = {name: Array.shaped(v.copy(), v.shape) for name, v in changes.items()}
         with self._reading(arrays) as formulation:
-            return fits.observations(formulation, x, columns)
+            return fits.observations(formulation, self._with_results(formulation, x), columns)
 
     def squares(self) -> Squares | None:
         with self._reading({}) as formulation:

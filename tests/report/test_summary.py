@@ -115,3 +115,18 @@ def test_warnings_wrap_at_words_and_keep_their_caret():
     *words, line, caret = wrapped([cause, source, " " * source.index("y") + "^"], 30)
     assert " ".join(words) == cause and max(map(len, [*words, line])) <= 30
     assert line[caret.index("^")] == "y"
+
+
+def test_a_simulation_is_summed_up_without_another_call(path, capsys):
+    path.write_text(
+        "functions: {stress: {arguments: 1}}\nparameters: {most: 4}\nvariables: {x: 1}\n"
+        "maximize: x\nconstraints: {safe: stress(x) <= most}"
+    )
+    calls = []
+    problem = fsqp_cli.load(path, functions={"stress": lambda x: calls.append(x) or x**2})
+    result = fsqp_cli.solve(problem, sensitivity=True)
+    show_summary(Screen(), problem, result)
+    assert "safe 4 <= 4 0.25" in " ".join(capsys.readouterr().out.split())
+    assert len(calls) == result.calls and "supplied function" in result.no_sensitivity["most"]
+    with pytest.raises(fsqp_cli.InputError, match="supplied function"):
+        fsqp_cli.solve(problem, errors=True)

@@ -56,7 +56,8 @@ def _views(
         yield lambda part: error_curve.draw(part.subplots(), file, result)
     if families := intervals.families_of(problem, result):
         yield partial(intervals.draw, families=families, result=result)
-    if problem.n == 2:
+    # The contours under a path would cost thousands of calls.
+    if problem.n == 2 and not problem.budget:
         yield lambda part: path.draw(part.subplots(), problem, iterates, result)
     # The definitions of a fit are its model and its residuals over again.
     long = [p for p in profiles.profiles_of(problem, result) if p.bounds or not curve]
