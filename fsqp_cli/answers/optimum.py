@@ -17,6 +17,8 @@ _ZERO = 1e-10
 _NEAR = 1e-6
 #: A Newton step from a sharp minimum is shorter than this share of the variables.
 _SHORT = 1e-2
+#: One that is shorter than this is rounding.
+_STILL = 1e-8
 #: The first guess of which rows bind is nearly always right.
 _MOST_GUESSES = 8
 
@@ -111,9 +113,16 @@ class Optimum(Point):
     def _settle(self) -> bool:
         """Step to the solution for the active rows, and change those until it is the true one."""
         rows = self.rows
-        for _ in range(_MOST_GUESSES):
+        for guess in range(_MOST_GUESSES):
+            before = self.z
             if not (self.system.is_minimum and self.system.has_unique_steps() and self._step()):
                 return False
+            # If a change of rows no longer moves the point, they only repeat one another.
+            if (
+                guess > 1
+                and (abs(self.z - before) <= _STILL * np.maximum(self.sizes, self._usual)).all()
+            ):
+                return True
             is_pushed = self.weigh(self._curvature.H) > _ZERO
             binds = rows.is_equality | np.where(self.active, is_pushed, self.slacks < -_ZERO)
             if np.array_equal(binds & rows.is_constraint, self.active):

@@ -1,6 +1,7 @@
 """Derivatives of solutions, against closed forms and against differences of solves."""
 
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -165,6 +166,29 @@ def test_against_differences_of_solves(name, size, step):
         assert found["x"] * value == approx(
             (up.x - down.x) / (2 * step), abs=1e-3 * abs(result.x).max()
         )
+
+
+def test_a_large_problem_takes_no_dense_matrix(tmp_path):
+    """The mean of x is held at p, against springs that pull it to 0."""
+    n = 20_000
+    (tmp_path / "p.yaml").write_text(
+        f"parameters: {{p: 3}}\nvariables: {{x: {{size: {n}, start: 3, lower: 0}}}}\n"
+        "minimize: mean(x^2) + sum(diff(x)^2)\nconstraints: [mean(x) == p]"
+    )
+    problem = fsqp_cli.load(tmp_path / "p.yaml")
+    tracemalloc.start()
+    found = fsqp_cli.solve(problem, sensitivity=True).sensitivities["p"]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert found["objective"] == approx(6) and found["x"] == approx(np.ones(n))
+    assert peak < n * n / 2
+
+
+def test_limits_that_repeat_one_another_along_a_trajectory():
+    """Once the rocket is dry, both its mass and its thrust are at their bounds."""
+    result = fsqp_cli.solve(fsqp_cli.load("rocket"), sensitivity=True)
+    masses = np.array([name.startswith("mass") for name in result._labels.components()])
+    assert result.sensitivities["dry"]["x"][masses][-100:] == approx(np.ones(100))
 
 
 def test_data_are_kept_as_they_were_loaded(tmp_path):
