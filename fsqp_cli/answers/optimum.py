@@ -23,6 +23,7 @@ _STILL = 1e-8
 _MOST_GUESSES = 8
 
 FLAT = "the solution is not unique, or the objective is flat around it"
+IDLE = "the point is degenerate: a limit is reached, but has no price"
 
 
 class Absent(Exception):
@@ -91,8 +92,12 @@ class Optimum(Point):
         self.active = self.binding(self.weigh(self._curvature.H))
         first = self.system = self._factorised(self.active)
         if not first.is_minimum:
-            raise Absent("the point is not a strict minimum")
-        if not self._settle():
+            # The way down may be barred by limits that have no price.
+            self.active = self.active | (self.rows.is_constraint & (self.slacks < _ZERO))
+            self.flaw, self.system = IDLE, self._factorised(self.active)
+            if not self.system.is_minimum:
+                raise Absent("the point is not a strict minimum")
+        elif not self._settle():
             self.flaw, self.weights, self.system, self.active = FLAT, given, first, first.active
             self.move_to(start)
             self._curvature = self._curvature_here()

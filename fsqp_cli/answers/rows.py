@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fsqp_cli.core.problem import Mask, Problem, Rows, Vector
+from fsqp_cli.core.problem import Mask, Problem, Vector
 from fsqp_cli.core.restatements import Intervals, Points, Smoothed
 from fsqp_cli.core.result import Result
 from fsqp_cli.core.sparse import Nonzeros, SparseHessian
@@ -81,19 +81,6 @@ class SmoothRows:
         #: Neither the cost nor the second bound of a fixed variable can be active.
         self.is_constraint: Mask = np.arange(len(kinds)) > 0
         self.is_constraint[kinds == 6] = ~is_fixed[self.uppers]
-
-    def order_like(self, other: "SmoothRows") -> Rows | None:
-        """Where the other's rows are here. A factor of 0 can make a row linear, and move it."""
-        order, first = np.arange(sum(self.counts)), self.counts[0]
-        if (self.n, self.counts) == (other.n, other.counts):
-            return order
-        places = {name: first + i for i, name in enumerate(self.problem.labels.constraints)}
-        wanted = list(other.problem.labels.constraints)
-        outlines = [(rows.n, rows.counts[0], rows.counts[-2:]) for rows in (self, other)]
-        if outlines[0] != outlines[1] or sorted(places) != sorted(wanted):
-            return None
-        order[first : first + len(wanted)] = [places[name] for name in wanted]
-        return order
 
     def unknowns(self, x: Vector) -> Vector:
         z = np.append(x, self._smoothed.added_at(x)) if self._smoothed else x

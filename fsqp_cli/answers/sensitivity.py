@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from fsqp_cli.answers.optimum import FLAT, Absent, Optimum
+from fsqp_cli.answers.optimum import FLAT, IDLE, Absent, Optimum
 from fsqp_cli.answers.shifts import Shift, shift
 from fsqp_cli.core.answers import Sensitivity
 from fsqp_cli.core.problem import Problem
@@ -19,7 +19,6 @@ _STEADY = 1e-2
 _RUNAWAY = 1e7
 
 _TIED = "the point is degenerate: more constraints meet here than can go on holding as it changes"
-_IDLE = "the point is degenerate: a limit is reached at no price, and binds on one side only"
 
 
 def sensitivities(
@@ -65,7 +64,7 @@ def _derivatives(problem: Problem, optimum: Optimum, change: Shift) -> tuple[Sen
     dz = np.where(abs(step.dz) > change.resolution * abs(optimum.z), step.dz, 0.0)
     idle, direct = optimum.J[optimum.idle], change.rows[optimum.idle]
     if (abs(idle @ dz + direct) > _MOVES * (abs(idle) @ abs(dz) + abs(direct))).any():
-        system, flaw = optimum.with_idle_rows, flaw or _IDLE
+        system, flaw = optimum.with_idle_rows, flaw or IDLE
         if not (system.is_minimum and system.solve(-change.gradient, -change.rows).is_solution):
             raise Absent(_TIED)
     objective = (-change.cost if problem.maximize else change.cost) + 0.0

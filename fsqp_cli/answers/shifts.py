@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fsqp_cli.answers.optimum import Absent, Optimum
-from fsqp_cli.answers.rows import rows_of
+from fsqp_cli.answers.rows import SmoothRows, rows_of
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.options import MACHINE_EPSILON
-from fsqp_cli.core.problem import Mask, Problem, Vector
+from fsqp_cli.core.problem import Mask, Problem, Rows, Vector
 
 #: The first step, as a share of the parameter. It balances rounding against truncation.
 _STEP = 1e-5
@@ -25,8 +25,14 @@ _STRAIGHT = 3e-4
 _SHRINK, _MOST_SHRINKS, _MOST_GROWTHS = 30, 3, 3
 #: A rise below this share of the terms has lost too many digits to rounding.
 _FAINT = 1e-8
+#: A change of this share alters nothing but the form in which a problem is compiled.
+_HAIR = 1e-14
 
 _RESHAPES = "it sets a size, an index or a condition, so the problem changes its form with it"
+
+
+class _Uneven(Absent):
+    """The problem beside the parameter's value does not run on from the problem at it."""
 
 
 class Shift(NamedTuple):
@@ -51,6 +57,37 @@ class _Difference(NamedTuple):
 
 
 def shift(optimum: Optimum, varied: Callable[[float], Problem], value: float) -> Shift:
+    try:
+        return _shift(optimum, varied, value, optimum.rows, np.arange(len(optimum.values)))
+    except _Uneven:
+        # A factor of exactly 0 can make a row linear, or free a kink, and so reorder the rows.
+        twin = rows_of(_read(varied, value + (_HAIR * abs(value) or _HAIR**2)), optimum.peaks)
+        if (order := _order(twin, optimum)) is None:
+            raise
+        return _shift(optimum, varied, value, twin, order)
+
+
+def _order(twin: SmoothRows, optimum: Optimum) -> Rows | None:
+    """Where the optimum's rows are among the twin's, going by their values and slopes."""
+    if (twin.n, len(twin.is_equality)) != (optimum.rows.n, len(optimum.values)):
+        return None
+    probe = optimum.sizes * np.random.default_rng(0).standard_normal(twin.n)
+    values, J = twin.at(optimum.z)
+    ours, theirs = optimum.values + optimum.J @ probe, values + J @ probe
+    order = np.empty(len(ours), np.intp)
+    order[np.lexsort((ours, optimum.rows.is_equality))] = np.lexsort((theirs, twin.is_equality))
+    return (
+        order if (abs(theirs[order] - ours) <= _FAINT * optimum.row_sizes + _HAIR).all() else None
+    )
+
+
+def _shift(
+    optimum: Optimum,
+    varied: Callable[[float], Problem],
+    value: float,
+    like: SmoothRows,
+    order: Rows,
+) -> Shift:
     weights, n = optimum.weights, optimum.rows.n
     used, counted = np.flatnonzero(weights), optimum.active | optimum.idle
     sizes = np.concatenate(([abs(weights) @ optimum.row_sizes], optimum.forces, optimum.row_sizes))
@@ -58,8 +95,8 @@ def shift(optimum: Optimum, varied: Callable[[float], Problem], value: float) ->
 
     def change(step: float) -> Vector:
         rows = rows_of(_read(varied, value + step), optimum.peaks)
-        if (order := rows.order_like(optimum.rows)) is None:
-            raise Absent(_RESHAPES)
+        if (rows.n, rows.counts) != (n, like.counts):
+            raise _Uneven(_RESHAPES)
         values, J = (part[order] for part in rows.at(optimum.z))
         rises = values - optimum.values
         gradient = (J[used] - optimum.J[used]).T @ weights[used]
@@ -107,7 +144,7 @@ def _shrunk(found: _Difference, difference: Callable[[float], _Difference]) -> _
             return closer
         found = closer
     if not is_smooth:
-        raise Absent("the problem has a kink or a jump at its value, as from a condition or floor")
+        raise _Uneven("the problem has a kink or a jump at its value, as from a condition or floor")
     return found
 
 

@@ -49,6 +49,7 @@ CLOSED_FORMS = {
     "repeated equality": (2, f"{X}; minimize: x^2; constraints: [x == p, 3*x == 3*p]", 4, [1]),
     "idle elsewhere": (2, f"{XY}; minimize: (x-p)^2 + y^2; constraints: [y >= 0]", 0, [1, 0]),
     "row that turns nonlinear": (0, f"{X}; maximize: x; constraints: [x + p*x^2 <= 2]", -4, [-4]),
+    "rows that unpack otherwise": (0, f"{X}; minimize: p*x + max(abs(x), abs(x - 4))", 2, [0]),
     "no objective": (4, f"{X}; constraints: [x^2 == p]", None, [0.25]),
     # The line x + y t touches the parabola at t = p, which moves.
     "tangent": (
@@ -116,6 +117,11 @@ def test_no_number_where_there_is_no_derivative(solved, p, text, reason):
     [
         ("variables: {x: {start: 3, lower: 1}}; minimize: (x - p)^2 + 2*p", "degenerate"),
         (f"{X}; minimize: (x - p)^2 + 2*p; constraints: [x^2 <= 1]", "degenerate"),
+        (
+            "variables: {x: {lower: 0}, y: {lower: 0}, z: 3}; "
+            "minimize: x^2 + y^2 + 4*x*y + 2*z; constraints: [z >= p]",
+            "degenerate",
+        ),
         (f"{XY}; minimize: (x + y - p)^2 + 2*p", "not unique"),
         (f"{XY}; minimize: 2*(x + y); constraints: [x + y >= p]", "not unique"),
     ],

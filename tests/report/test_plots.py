@@ -114,6 +114,16 @@ def test_a_fit_is_found_however_it_is_written(tmp_path, objective):
     assert len(hours) > 100 and level == pytest.approx(1 + 2 * hours)
 
 
+def test_a_recursion_is_drawn_against_its_times(tmp_path):
+    text = FIT + (
+        "sum((state(i) - level[i])^2 for i in 1..5)\ndefinitions:\n"
+        "  state(i): a if i == 1 else state(i-1) + b*(hours[i] - hours[i-1])"
+    )
+    file = compile_source(locate(str(written(tmp_path / "p.yaml", text))))
+    curve = fit.curve_of(file, np.array([1.0, 2.0]))
+    assert curve.name == "hours" and curve.line[1] == pytest.approx([1, 3, 5, 9, 19])
+
+
 def test_a_plan_is_no_fit():
     assert fit.curve_of(compile_source(locate("diet")), np.ones(7)) is None
 

@@ -17,7 +17,7 @@ _MOST_COLUMNS = 8
 
 class Curve(NamedTuple):
     found: Observations
-    #: The one column that the model depends on, if there is one, and the model along it.
+    #: The column to draw against, if there is one, and the model along it.
     name: str
     along: Vector
     line: tuple[Vector, Vector]
@@ -50,6 +50,10 @@ def curve_of(file: ProblemFile, x: Vector) -> Curve | None:
             places, heights = np.append(along, grid), np.concatenate([found.model, *between])
             order = np.argsort(places)[np.isfinite(heights[np.argsort(places)])]
             return Curve(found, name, along, (places[order], heights[order]))
+    # A recursion or a simulation through time is known only at the times of the data.
+    for name in others:
+        if (np.diff(columns[name]) > 0).all():
+            return Curve(found, name, columns[name], (columns[name], found.model))
     counts = np.arange(1.0, len(found.data) + 1)
     return Curve(found, "", counts, (counts, found.model))
 
