@@ -14,6 +14,7 @@ from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.places import Fault
 from fsqp_cli.core.problem_file import ProblemFile
 from fsqp_cli.graph.compiling import compiled
+from fsqp_cli.graph.elementwise import Numbers
 from fsqp_cli.graph.formulation import Formulation
 from fsqp_cli.readers.limits import room_to_load
 from fsqp_cli.readers.rereading import Rereading
@@ -84,9 +85,9 @@ class _Reader:
         overrides = read_overrides(outline, self._parameters)
         return outline, overrides, Shelf(self._source, outline.requests(overrides))
 
-    def __call__(self, changes: Mapping[str, Operand]) -> Formulation:
+    def __call__(self, changes: Mapping[str, Numbers]) -> Formulation:
         outline, overrides, shelf = self._parsed
-        return translate(outline, self._source.stem, {**overrides, **changes}, shelf).formulation
+        return translate(outline, self._source.stem, overrides, shelf, changes=changes).formulation
 
 
 def _compile_nl(source: Source, parameters: Mapping[str, object]) -> ProblemFile:

@@ -10,25 +10,25 @@ from fsqp_cli.core.calls import Ledger
 from fsqp_cli.core.problem import Observations, Problem, Sides, Squares, Vector, Written
 from fsqp_cli.graph import fits
 from fsqp_cli.graph.compiling import compiled
+from fsqp_cli.graph.elementwise import Numbers
 from fsqp_cli.graph.evaluation.functions import BlockBuilder
 from fsqp_cli.graph.formulation import Formulation
 from fsqp_cli.graph.sides import sides_at
 from fsqp_cli.graph.simulated import Sites
 from fsqp_cli.readers.limits import room_to_load
-from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand
 
 
 class Rereading(Written):
     def __init__(
         self,
-        read: Callable[[Mapping[str, Operand]], Formulation],
+        read: Callable[[Mapping[str, Numbers]], Formulation],
         parameters: Mapping[str, float],
         ledger: Ledger | None = None,
     ) -> None:
         self._read, self.parameters, self._ledger = read, parameters, ledger
 
     @contextmanager
-    def _reading(self, changes: Mapping[str, Operand]) -> Iterator[Formulation]:
+    def _reading(self, changes: Mapping[str, Numbers]) -> Iterator[Formulation]:
         with room_to_load(), np.errstate(all="ignore"):
             yield self._read(changes)
 
@@ -51,8 +51,7 @@ class Rereading(Written):
     def observations(
         self, x: Vector, columns: Mapping[str, Vector], changes: Mapping[str, Vector]
     ) -> Observations | None:
-        arrays = {name: Array.shaped(v.copy(), v.shape) for name, v in changes.items()}
-        with self._reading(arrays) as formulation:
+        with self._reading(changes) as formulation:
             return fits.observations(formulation, self._with_results(formulation, x), columns)
 
     def squares(self) -> Squares | None:

@@ -124,6 +124,16 @@ def test_a_recursion_is_drawn_against_its_times(tmp_path):
     assert curve.name == "hours" and curve.line[1] == pytest.approx([1, 3, 5, 9, 19])
 
 
+def test_a_fit_to_a_table_by_label(tmp_path):
+    written(tmp_path / "d.csv", "Run,Load,Sag\nA,1,1.1\nB,2,3.9\nC,4,16.5\nD,3,9.2\n")
+    text = "data: {csv: d.csv, key: Run}\nvariables: {c: 1}\n"
+    text += "minimize: sum((c*Load[r]^2 - Sag[r])^2 for r in Run)"
+    curve = fit.curve_of(
+        compile_source(locate(str(written(tmp_path / "p.yaml", text)))), np.ones(1)
+    )
+    assert curve.name == "Load" and curve.line[1] == pytest.approx(curve.line[0] ** 2)
+
+
 def test_a_plan_is_no_fit():
     assert fit.curve_of(compile_source(locate("diet")), np.ones(7)) is None
 

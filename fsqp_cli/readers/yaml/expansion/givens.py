@@ -7,6 +7,7 @@ import numpy as np
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.places import quoted
 from fsqp_cli.core.problem_file import Given
+from fsqp_cli.graph.elementwise import Numbers
 from fsqp_cli.readers.tables.headers import name_from
 from fsqp_cli.readers.tables.request import Request
 from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand
@@ -19,11 +20,22 @@ from fsqp_cli.readers.yaml.parsing.tokens import KEYWORDS, NAME
 
 
 def define_givens(
-    outline: Outline, overrides: Mapping[str, Constant | Operand], data: Data
+    outline: Outline,
+    overrides: Mapping[str, Constant | Operand],
+    data: Data,
+    changes: Mapping[str, Numbers],
 ) -> list[Given]:
-    """A set may use parameters and the reverse, so each set is defined as soon as it can be."""
+    """A set may use parameters and the reverse, so each set is defined as soon as it can be.
+
+    `changes` gives a parameter or a column other numbers, and leaves it its labels.
+    """
     names, waiting = data.names, dict(outline.sets)
     origins: dict[str, str] = {}
+
+    def changed(name: str, value: Operand) -> Operand:
+        if name in changes and isinstance(value, Array):
+            return Array.shaped(changes[name], value.shape(), value.axes)
+        return changes.get(name, value)
 
     def define_sets(*, all_of_them: bool = False) -> None:
         for name, written in list(waiting.items()):
@@ -47,13 +59,14 @@ def define_givens(
         if isinstance(value, InputError):
             names.faulty[name] = value
         elif name not in origins:
-            changed = overrides.get(name, value)
-            data.define(name, value if isinstance(changed, Constant) else changed)
+            data.define(name, changed(name, value))
         origins.setdefault(name, origin)
     for name, written in outline.parameters.items():
         define_sets()
         given = overrides.get(name, written)
-        data.define(name, data.value(given) if isinstance(given, Constant) else given)
+        data.define(
+            name, changed(name, data.value(given) if isinstance(given, Constant) else given)
+        )
         if isinstance(given, Constant) and isinstance(given.content, Request):
             origins[name], table = quoted(given.content.file), names.values[name]
             if given.content.column is None and isinstance(table, Array) and table.ndim == 1:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fsqp_cli.core.calls import Ledger
 from fsqp_cli.core.problem_file import Expected, Given
-from fsqp_cli.graph.elementwise import Term
+from fsqp_cli.graph.elementwise import Numbers, Term
 from fsqp_cli.graph.formulation import RESULTS, Formulation, Reported, RowGroup, Variable
 from fsqp_cli.graph.limits import ROWS, VARIABLES
 from fsqp_cli.readers.tables.shelf import Shelf
@@ -35,6 +35,7 @@ def translate(
     overrides: Mapping[str, Constant | Operand],
     shelf: Shelf,
     results: int = 0,
+    changes: Mapping[str, Numbers] | None = None,
 ) -> Translation:
     """A file with calls takes further passes, with room for the `results` that the last counted."""
     kinds = dict.fromkeys(outline.sets, "set") | dict.fromkeys(outline.parameters, "parameter")
@@ -43,7 +44,7 @@ def translate(
     )
     expander = Expander(outline.definitions, kinds, outline.functions)
     data = Data(expander, shelf)
-    givens = define_givens(outline, overrides, data)
+    givens = define_givens(outline, overrides, data, changes or {})
     variables, axes = _variables(outline, data)
     n = sum(len(variable.start) for variable in variables.values())
     # Other parameters make another problem, which may have another number of variables.
@@ -82,7 +83,7 @@ def translate(
     supplied = expander.supplied
     expander.release()
     if supplied.count != results:
-        return translate(outline, name, overrides, shelf, supplied.count)
+        return translate(outline, name, overrides, shelf, supplied.count, changes)
     if outline.functions:
         formulation.ledger, formulation.calls = Ledger(outline.functions), list(supplied.sites)
     if results:
