@@ -182,3 +182,14 @@ def test_further_tries_do_not_spoil_a_minimum():
     assert "plateau" in seen.tags
     for miter in range(4, len(seen.iterates)):
         assert solve(text, miter=miter).status == "solved"
+
+
+def test_a_flat_valley_is_followed_to_where_a_weak_bound_lets_go():
+    text = """
+    variables:
+      x: {start: 0, lower: 0, upper: 1}
+      y: {start: 0, lower: -1, upper: 1}
+      z: {start: 1, lower: 0}
+    minimize: x*(1e-6 - y) + z
+    """
+    assert solve(text).objective == approx(1e-6 - 1)

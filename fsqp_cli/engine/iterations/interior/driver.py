@@ -30,6 +30,8 @@ _MOST_IDLE = 15
 _CREEPING = 0.1
 #: A shift this large means that the multipliers have no limit, and so prove nothing.
 _ENDLESS_SHIFT = 1e8
+#: A landing that leaves this share of the gradient unbalanced took a free variable for a held one.
+_LANDED = 1e-5
 
 
 def solve_interior(run: Run, most: float) -> Inform:
@@ -175,7 +177,7 @@ class _Descent:
             raise Stop(Inform.EQUALITIES_UNMET if is_far and not run.best_visit else failure)
 
     def _land(self) -> None:
-        """End on the active set, if that is feasible and no worse."""
+        """End on the active set, if that is feasible, no worse, and still stationary."""
         run, barrier, program = self.run, self.barrier, self.program
         if run.is_spent:
             return
@@ -188,5 +190,8 @@ class _Descent:
             slopes = program.slopes(point.x) if program.largest(point) <= allowed else None
             if slopes and meets_equalities(program, point, slopes, run.options):
                 moved = norm(point.x - barrier.point.x)
-                run.visit(Visit(program, 2, point, True, slopes, y, None, moved, 1.0))
-                return
+                visit = Visit(program, 2, point, True, slopes, y, None, moved, 1.0)
+                ktnorm = visit.as_iterate(program.problem, run.effort).ktnorm
+                if ktnorm * program.objective_scale <= _LANDED * max(norm(slopes.gradient), 1):
+                    run.visit(visit)
+                    return
