@@ -23,6 +23,8 @@ from trials import Trial, problem_files
 
 FSQP = [str(Path(sys.executable).with_name("fsqp"))]
 IMPORT = [sys.executable, "-c", "import sympy, scipy.optimize"]
+#: CasADi can take far longer to derive a dense Hessian than IPOPT to solve. That is not repeated.
+_LONG_SETUP = 10
 SOLVERS = {
     "fsqp": lambda trial: solvers.fsqp(trial.problem),
     "SLSQP": lambda trial: solvers.slsqp(trial.problem),
@@ -61,8 +63,10 @@ def solved_in_process(name, **parameters):
 
 def fastest(solver, trial, budget):
     """The quickest of up to five runs, or None if the solver does not reach a minimum."""
-    answers = [SOLVERS[solver](trial)]
+    began, answers = time.perf_counter(), [SOLVERS[solver](trial)]
     while len(answers) < 5 and sum(answer.seconds for answer in answers) < budget:
+        if time.perf_counter() - began > _LONG_SETUP:
+            break
         answers.append(SOLVERS[solver](trial))
     best = min(answers, key=lambda answer: answer.seconds)
     return best if trial.verdict(best) == "right" else None
