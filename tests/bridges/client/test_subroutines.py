@@ -95,11 +95,13 @@ def test_what_is_unknown_after_a_failure_is_nan(solve):
     assert math.isnan(got.f) and got.g[0] == approx(sum(got.x) + 1)
 
 
-def test_fsqpd_has_its_own_labels(solve):
-    ours, older = (
-        set(labels(solve(f"entry='{entry}', iprint=3, {CIRCLE}").log))
-        for entry in ("FFSQP", "FSQPD")
-    )
+def test_fsqpd_has_its_own_labels(build):
+    # Only the published method has psmu.
+    with started(build("cases.f90"), env={"FSQP_CLASSIC": "yes"}) as process:
+        ours, older = (
+            set(labels(solved(process, f"entry='{entry}', iprint=3, {CIRCLE}").log))
+            for entry in ("FFSQP", "FSQPD")
+        )
     assert (ours - older, older - ours) == ({"SNECV", "P", "psmu"}, {"SCV", "p"})
 
 
