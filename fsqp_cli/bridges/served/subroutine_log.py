@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from fsqp_cli.core.events import Detail, Iterate, Note
+from fsqp_cli.core.events import Detail, Iterate
 from fsqp_cli.core.result import Inform, Result
 from fsqp_cli.report.log import GuideLog
 
@@ -22,13 +22,9 @@ class SubroutineLog(GuideLog):
 
     def __init__(self, is_fsqpd: bool) -> None:
         super().__init__()
-        self.is_fsqpd, self.has_tried_again = is_fsqpd, False
+        self.is_fsqpd = is_fsqpd
         if is_fsqpd:
             self.snecv_label = "SCV"
-
-    def note(self, note: Note) -> None:
-        self.has_tried_again |= note.tag == "nudge"
-        super().note(note)
 
     def detail(self, detail: Detail) -> None:
         if not self.is_fsqpd:
@@ -47,8 +43,5 @@ class SubroutineLog(GuideLog):
         return inform
 
     def _documented(self, inform: Inform) -> Inform:
-        # Phase 1 had already failed, and only the safeguards' further tries used up miter.
-        if inform == Inform.ITERATION_LIMIT and self.final.phase == 1 and self.has_tried_again:
-            return Inform.NO_FEASIBLE_POINT
         inform = _DOCUMENTED.get(inform, inform)
         return Inform.NO_STEP if self.is_fsqpd and inform > Inform.BAD_INPUT else inform
