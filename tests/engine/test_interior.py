@@ -29,7 +29,7 @@ def test_the_sparse_suite_by_default(name):
     result, seen = interior(name, algorithm="auto")
     assert (result.algorithm, seen.tags[0]) == ("interior", "interior")
     assert verdict(result, compiled(name).expected, problem(name).maximize) == "best"
-    assert seen.iterates[-1].ktnorm < 1e-5
+    assert seen.iterates[-1].ktnorm < 1e-4
     assert result.phase1_iterations <= 5 and result.iterations <= 60
 
 

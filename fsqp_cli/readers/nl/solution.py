@@ -18,6 +18,7 @@ _CODES = {
     "interrupted": (401, 471),
     "time-limit": (402, 472),
     "iteration-limit": (403, 473),
+    "call-limit": (403, 473),
     "stalled": (420, 470),
     "undefined": (500, 500),
 }

@@ -143,6 +143,7 @@ def test_every_ending_has_its_codes():
         "infeasible": [200, 200],
         "unbounded": [300, 300],
         "interrupted": [401, 471],
+        "call-limit": [403, 473],
         "time-limit": [402, 472],
         "iteration-limit": [403, 473],
         "stalled": [420, 470],

@@ -31,7 +31,7 @@ _CREEPING = 0.1
 #: A shift this large means that the multipliers have no limit, and so prove nothing.
 _ENDLESS_SHIFT = 1e8
 #: A landing that leaves this share of the gradient unbalanced took a free variable for a held one.
-_LANDED = 1e-5
+_LANDED = 1e-4
 
 
 def solve_interior(run: Run, most: float) -> Inform:

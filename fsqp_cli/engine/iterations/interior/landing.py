@@ -64,7 +64,8 @@ def _landed(interior: Interior, gradient: Vector, active: Mask) -> Iterator[tupl
             return
         if program.is_feasible(x, point.rows):
             y[rows] = np.maximum(y[rows], 0)
-            yield from [(point, y)] * all_finite(point.f)
+            # Where active limits repeat one another, only the barrier's have the right signs.
+            yield from [(point, y), (point, barrier.y * counted)] * all_finite(point.f)
             return
         point.rows[program.T] = targets[program.T] / program.row_scale[program.T]
         forces, released = 0 * forces, 0 * released
