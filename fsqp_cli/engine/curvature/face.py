@@ -13,6 +13,8 @@ _STIFFENINGS = (1, 10, 100, 1e4)
 #: Where W is altered, the curvature across the face is this share of its size, so that a step can
 #: still leave the face.
 _ACROSS = 0.1
+#: A slope that curves down only gets steeper, so this share of its curvature is enough to reverse.
+_REVERSED = 0.1
 #: An eigenvalue below this share of the largest is rounding error.
 _SINGULAR = 1e-13
 #: Keeps the multipliers of dependent unit normals finite.
@@ -90,7 +92,7 @@ class Face:
         return None
 
     def bounded(self, W: Matrix, radius: float) -> Matrix:
-        """W along the face, with each curvature in absolute value.
+        """W along the face, with each curvature made positive.
 
         The curvatures that would let the step exceed the radius are raised alike.
         """
@@ -103,7 +105,8 @@ class Face:
             inner if tangents is None else tangents.T @ inner @ tangents
         )
         axes = axes if tangents is None else tangents.dot(axes)
-        curvatures, needed = np.abs(curvatures), np.abs(self.slope.dot(axes)) / radius
+        curvatures = np.maximum(curvatures, -_REVERSED * curvatures)
+        needed = np.abs(self.slope.dot(axes)) / radius
         floor = max(norm(needed[needed > curvatures]), _SINGULAR * size + WEAK * least)
         H = (axes * (np.maximum(curvatures, floor) - _ACROSS * size)).dot(axes.T)
         H = (H + H.T) / 2

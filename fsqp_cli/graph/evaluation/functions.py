@@ -16,6 +16,7 @@ from fsqp_cli.graph.evaluation.on_floats import FloatWriter, suits_floats
 from fsqp_cli.graph.evaluation.tape import Tape, tape_for
 from fsqp_cli.graph.graph import Graph
 from fsqp_cli.graph.indexing import Integers
+from fsqp_cli.graph.operations import OPERATIONS
 
 # The matrix of linear rows is found about this many entries at a time, to bound the memory.
 _BATCH_ENTRIES = 250_000
@@ -122,7 +123,8 @@ class ArrayFunctions(_Remembering):
     @cached_property
     def _residuals(self) -> Functions | None:
         tape = residual_tape(self._tape)
-        return None if tape is None else functions_of(tape)
+        is_curved = tape and any(OPERATIONS[stage.code].is_curved for stage in tape.stages)
+        return functions_of(tape) if tape and is_curved else None
 
     def residuals(self) -> Functions | None:
         return self._residuals

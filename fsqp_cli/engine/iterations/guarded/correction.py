@@ -18,6 +18,8 @@ from fsqp_cli.engine.thresholds import CANCELLED
 _CLOSING_IN, _ROUNDING = 0.8, 1e-13
 #: The share of its surprise by which the first correction aims inside at most, and a later one.
 _FIRST_MARGIN, _LATER_MARGIN = 0.1, 0.5
+#: Near x = 0 a margin for rounding alone is within the QP's tolerance, and this one is not.
+_SEEN_BY_QP = 2e-14
 #: A thin feasible set has room for only a share of that margin.
 _THINNER = (1, 1e-3, 1e-6)
 
@@ -67,9 +69,8 @@ def corrected_trial(
             break
         last_distance = distance or np.inf
         previous, error = error, state.signs * c - state.c - state.J @ (y - here.x)
-        margin = _margin(
-            state, error - previous, _LATER_MARGIN if done else min(_FIRST_MARGIN, length)
-        )
+        share = _LATER_MARGIN if done else min(_FIRST_MARGIN, length)
+        margin = _margin(state, error - previous, share, _SEEN_BY_QP if done else 0.0)
         better = _corrected(state, program, solution, error / t, margin / t)
         if better is None or t * norm(better.d - solution.d) > length + CANCELLED:
             break
@@ -143,9 +144,9 @@ def _objectives(state: State, y: Vector, c: Vector) -> Point | None:
     return Point(y, f, c) if all_finite(f) else None
 
 
-def _margin(state: State, surprise: Vector, share: float) -> Vector:
+def _margin(state: State, surprise: Vector, share: float, least: float) -> Vector:
     """How far inside each inequality to aim: a share of the latest surprise, plus rounding."""
-    rounding = 2 * MACHINE_EPSILON * (np.abs(state.J) @ np.abs(state.here.x))
+    rounding = np.abs(state.J).dot(2 * MACHINE_EPSILON * np.abs(state.here.x) + least)
     margin: Vector = share * np.abs(surprise) + rounding + state.model.c_noise / 2
     margin[state.model.ni :] = 0
     return margin

@@ -41,6 +41,8 @@ class Bfgs:
     def __init__(self, is_guess: bool = False) -> None:
         #: Whether not even the size of H is known.
         self.is_guess = is_guess
+        #: The last d0, if it was taken in full.
+        self.last: Direction | None = None
 
     def begin(self, state: State) -> None:
         """Improve on the first H, if that is possible before any step."""
@@ -60,6 +62,18 @@ class Bfgs:
             H = H * max(ratio, _SHRINKING)
         state.H, self.is_guess = damped_bfgs(H, s, y), False
         state.H.flat[:: len(s) + 1] *= 1 + _DEFINITE
+        if state.model.phase == 1:
+            self._hasten(state, d0, t)
+
+    def _hasten(self, state: State, d0: Direction, t: float) -> None:
+        """Steps in a line, each a share of the last, are a series. Soften H to take its sum."""
+        last, self.last = self.last, d0 if t == 1 else None
+        if not (last and t == 1 and d0.norm > _LINEAR * last.norm > 0):
+            return
+        if d0.d.dot(last.d) > _IN_LINE * d0.norm * last.norm:
+            ratio, Hd, self.has_hastened = d0.norm / last.norm, state.H.dot(d0.d), True
+            state.H = state.H - min(ratio, _MOST_SOFTENING) / d0.d.dot(Hd) * Hd * Hd[:, None]
+            self.exact_along, self.last = None, self.last if ratio > _ENDLESS else None
 
 
 class Newton(Bfgs):
@@ -69,8 +83,6 @@ class Newton(Bfgs):
         super().__init__(is_guess)
         #: How far the quadratic model has proved good, in natural units.
         self.radius = 1.0
-        #: The last d0, if it was taken in full.
-        self.last: Direction | None = None
         #: What H was made from, as long as it has not been bounded.
         self.unbounded: tuple[Face, Matrix] | None = None
         #: An estimate of the part of the Hessian that belongs to functions without one.
@@ -100,10 +112,7 @@ class Newton(Bfgs):
             return
         if not self._take(state, Face(state, d0), state.here.F < _FALLING_FAST * state.previous.F):
             super().update(state, d0, t)
-        last, self.last = self.last, d0 if t == 1 else None
-        is_linear = last and t == 1 and d0.norm > _LINEAR * last.norm
-        if last and is_linear and d0.d.dot(last.d) > _IN_LINE * d0.norm * last.norm:
-            self._hasten(state, d0.d, d0.norm / last.norm)
+        self._hasten(state, d0, t)
 
     def _take(self, state: State, face: Face, is_falling_fast: bool) -> bool:
         model, x, H = state.model, state.here.x, None
@@ -139,9 +148,3 @@ class Newton(Bfgs):
         is_sound = abs(miss @ s) > WEAK * norm(miss) * norm(s)
         self.rest = rest + miss * miss[:, None] / (miss @ s) if is_sound else rest
         return self.rest
-
-    def _hasten(self, state: State, d: Vector, ratio: float) -> None:
-        """Steps in a line, each a share of the last, are a series. Soften H to take its sum."""
-        Hd, self.has_hastened = state.H.dot(d), True
-        state.H = state.H - min(ratio, _MOST_SOFTENING) / d.dot(Hd) * Hd * Hd[:, None]
-        self.exact_along, self.last = None, self.last if ratio > _ENDLESS else None

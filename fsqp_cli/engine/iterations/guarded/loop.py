@@ -17,7 +17,7 @@ from fsqp_cli.engine.iterations.direction import merit_qp, sqp_direction
 from fsqp_cli.engine.iterations.guarded.correction import corrected_trial
 from fsqp_cli.engine.iterations.guarded.hessians import Bfgs
 from fsqp_cli.engine.iterations.state import Direction, State, Step, shorter
-from fsqp_cli.engine.thresholds import ROUNDING
+from fsqp_cli.engine.thresholds import CANCELLED, ROUNDING
 
 #: No step goes further than this many times the size of x, or half of it while H is a guess.
 USUAL_REACH = 4.0
@@ -33,7 +33,7 @@ _SEEN = 100
 #: A pole at the end of Newton's step says nothing against so much of it.
 _AFTER_NEWTON = 0.3
 #: What is left of a step that finds no feasible point, and of a full one that finds no slopes.
-_AFTER_INFEASIBLE, _OFF_BOUND = 0.3, 0.9
+_AFTER_INFEASIBLE, _OFF_BOUND = 0.5, 0.9
 
 
 def guarded_iterates(
@@ -92,6 +92,9 @@ def corrected_step(state: State, d0: Direction, reach: float = USUAL_REACH) -> S
     )
     program = merit_qp(state, state.H, here.terms, state.room)
     t = min(1.0, reach * max(1.0, largest(here.x)) / longest)
+    if model.phase == 1:
+        # It ends at 0, and a step that goes far beyond leaves phase 2 a long way back.
+        t = min(t, max(2 * here.F, CANCELLED) / -d0.slope)
     least_gain = min(noise, ROUNDING if has_gradients else np.inf) / 4
     while t == 1 or (-t * d0.slope > least_gain and np.any(here.x + t * d0.d != here.x)):
         wanted, is_unseen = (
