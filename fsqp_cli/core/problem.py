@@ -247,3 +247,10 @@ class Problem:
             f"<Problem {self.name!r}: {self.n} variables, {self.objectives.count} objectives, "
             f"{len(self.labels.constraints)} constraints>"
         )
+
+
+def changed(problem: Problem, **changes: Any) -> Problem:
+    """As `dataclasses.replace`, which takes long enough to show in a small solve."""
+    other = object.__new__(Problem)
+    vars(other).update(vars(problem), **changes)
+    return other

@@ -2,11 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
-from fsqp_cli.core.problem import NoFunctions, Problem, Vector
+from fsqp_cli.core.problem import NoFunctions, Problem, Vector, changed
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.checks.stopping import has_converged, passes_optional_test
 from fsqp_cli.engine.evaluation.conflict import linear_conflict
@@ -68,8 +67,8 @@ def phase_one(run: Run, x: Vector, g: Vector) -> tuple[Vector, Vector]:
 
 def feasibility_problem(problem: Problem) -> Problem:
     none = NoFunctions()
-    unconstrained = replace(problem, inequalities=none, equalities=none)
-    return replace(unconstrained, objectives=problem.inequalities, absolute=None)
+    g = problem.inequalities
+    return changed(problem, objectives=g, inequalities=none, equalities=none, absolute=None)
 
 
 def reaches_zero(
@@ -88,7 +87,7 @@ def first_iterate(run: Run, x: Vector, g: Vector) -> Linearisation | None:
     """Everything at the first feasible point, or None if something is undefined there."""
     model = run.model
     run.latest, run.start = None, (x, g)
-    c = np.concatenate((g, model.values(run.problem.equalities, x)))
+    c = np.concatenate((g, model.values(run.problem.equalities, x))) if model.ne else g
     run.start = x, c
     f = model.values(model.objectives, x)
     run.unreported = point = Point(x, f, c) if all_finite(c) and all_finite(f) else None

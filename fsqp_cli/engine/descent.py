@@ -35,8 +35,6 @@ class Descent:
     def __init__(self, run: Run, start: Linearisation) -> None:
         self.run, self.start = run, start
         self.sizes = Sizes(run.problem, start)
-        self.state = State(run.model, start)
-        self.iterates: Iterator[Direction] = published_iterates(self.state)
         self.hessian = Bfgs()
         self.is_guarded, self.reach, self.shakes, self.plateaus = False, USUAL_REACH, 0, 0
         #: How many cycles in a row have gained nothing.
@@ -55,10 +53,13 @@ class Descent:
         #: How many more times a minimum may be checked by values alone.
         self.quick_checks = _QUICK_CHECKS * (run.options.verify == "auto")
         if _saves_calls(run) or (run.model.has_some_hessian and not _suits_published(run)):
-            self.restart(start)
+            self._begin_guarded(run.model, start)
         elif _is_badly_scaled(natural_units(run.model, start, self.sizes.at(start.x))):
             run.note("scale", "changed to units in which all quantities are of similar size")
-            self.restart(start)
+            self._begin_guarded(run.model, start)
+        else:
+            self.state = State(run.model, start)
+            self.iterates: Iterator[Direction] = published_iterates(self.state)
 
     @property
     def x(self) -> Vector:
@@ -124,13 +125,17 @@ class Descent:
 
     def restart(self, here: Linearisation, H: Matrix | None = None, exact: bool = True) -> None:
         """Begin the guarded iteration at a point of the current model, in units that suit it."""
-        run, old = self.run, self.state.model.units
-        if here is self.state.here and not self.state.is_feasible:
-            self.sizes.shrink_to_equalities(self.state.model, here)
-        units = natural_units(self.state.model, here, self.sizes.at(here.x * old.x))
+        self._begin_guarded(self.state.model, here, H, exact)
+
+    def _begin_guarded(
+        self, before: Model, here: Linearisation, H: Matrix | None = None, exact: bool = True
+    ) -> None:
+        run, old = self.run, before.units
+        self.sizes.shrink_to_equalities(before, here)
+        units = natural_units(before, here, self.sizes.at(here.x * old.x))
         problem, independent = in_units(run.problem, units), run.model.polytope.independent
         model = Model(problem, run.options, run.effort, units, independent=independent)
-        model.differences.sharpened = self.state.model.differences.sharpened
+        model.differences.sharpened = before.differences.sharpened
         if H is not None:
             ratio = units.x / old.x
             H = H * ratio * ratio[:, None] * (old.f / units.f)

@@ -131,11 +131,10 @@ class Run:
 
     def keep(self, snapshot: Snapshot) -> None:
         self.latest = snapshot
-        model = snapshot.model
-        if model.phase == 2:
-            self.highest = max(self.highest, snapshot.F)
-            is_better = self.best is None or snapshot.F <= self.best.F
-            if is_better and snapshot.is_feasible:
+        if snapshot.model.phase == 2:
+            if (F := snapshot.F) > self.highest:
+                self.highest = F
+            if snapshot.is_feasible and (self.best is None or F <= self.best.F):
                 self.best = snapshot
 
     def keep_unreported(self) -> None:

@@ -1,7 +1,7 @@
 """An iterate as the engine keeps it, and its translation into the user's units and rows."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,13 +39,13 @@ def as_iterate(problem: Problem, snapshot: Snapshot, effort: Effort) -> Iterate:
     model, here, d0 = snapshot.model, snapshot.here, snapshot.d0
     units, sign = model.units, -1 if problem.maximize else 1
     c = here.f * units.f * units.rows if model.phase == 1 else here.c * units.c
-    iterate = infeasible_iterate(problem, snapshot.x, c, effort)
-    known = vars(iterate) | {key: getattr(snapshot, key) for key in ("iteration", "step", "tilt")}
+    known = _of_point(problem, snapshot.x, c, effort)
+    known.update(iteration=snapshot.iteration, step=snapshot.step, tilt=snapshot.tilt)
     if d0 is not None:
         known.update(d0norm=norm(d0.d * units.x), ktnorm=ktnorm(model, here, d0))
     if model.phase == 2:
         snecv = model.snecv(here.c)
-        values = RowValues(sign * units.f * here.f, iterate.values.constraints)
+        values = RowValues(sign * units.f * here.f, known["values"].constraints)
         known.update(phase=2, values=values, snecv=snecv, feasible=snapshot.is_feasible)
         if model.nf:
             known.update(objective=sign * snapshot.F + 0.0)
@@ -58,33 +58,38 @@ def as_iterate(problem: Problem, snapshot: Snapshot, effort: Effort) -> Iterate:
             known.update(
                 multipliers=RowValues(d0.objectives, units.f * constraints + 0.0),
                 bound_multipliers=units.f * d0.solution.bounds / units.x + 0.0,
-                objective_gradient=units.f * (d0.objectives @ here.G) / units.x,
+                objective_gradient=units.f * (d0.objectives.dot(here.G)) / units.x,
             )
     return Iterate(**known)
 
 
 def infeasible_iterate(problem: Problem, x: Vector, c: Vector, effort: Effort) -> Iterate:
     """A point within the bounds, of which only the leading nonlinear constraints c are known."""
-    nonlinear = np.full(problem.inequalities.count + problem.equalities.count, np.nan)
-    nonlinear[: len(c)] = c
-    linear = np.concatenate((problem.A @ x - problem.b, problem.E @ x - problem.e))
-    constraints = in_solver_order(problem, nonlinear, linear)
-    objectives, unknown = np.full(problem.objectives.count, np.nan), np.full(len(x), np.nan)
-    return Iterate(
-        phase=1,
-        iteration=0,
-        x=x,
-        objective=None,
-        values=RowValues(objectives, constraints),
-        violation=float(np.fmax.reduce(problem.violations(constraints), initial=0)),
-        snecv=float(np.abs(nonlinear[problem.inequalities.count :]).sum()),
-        feasible=False,
-        multipliers=RowValues(objectives, constraints * np.nan),
-        bound_multipliers=unknown,
-        objective_gradient=unknown,
-        ncallf=effort.ncallf,
-        ncallg=effort.ncallg,
-    )
+    return Iterate(**_of_point(problem, x, c, effort))
+
+
+def _of_point(problem: Problem, x: Vector, c: Vector, effort: Effort) -> dict[str, Any]:
+    count, ni = problem.inequalities.count + problem.equalities.count, problem.inequalities.count
+    constraints = c = np.append(c, np.full(count - len(c), np.nan)) if len(c) < count else c.copy()
+    if len(problem.b) or len(problem.e):
+        A, E = problem.A.dot(x) - problem.b, problem.E.dot(x) - problem.e
+        constraints = np.concatenate((c[:ni], A, c[ni:], E))
+    objectives, unknown = np.full(problem.objectives.count, np.nan), x * np.nan
+    return {
+        "phase": 1,
+        "iteration": 0,
+        "x": x,
+        "objective": None,
+        "values": RowValues(objectives, constraints),
+        "violation": float(np.fmax.reduce(problem.violations(constraints), initial=0)),
+        "snecv": float(sum(map(abs, c[ni:].tolist()))),
+        "feasible": False,
+        "multipliers": RowValues(objectives, constraints * np.nan),
+        "bound_multipliers": unknown,
+        "objective_gradient": unknown,
+        "ncallf": effort.ncallf,
+        "ncallg": effort.ncallg,
+    }
 
 
 def in_solver_order(problem: Problem, nonlinear: Vector, linear: Vector) -> Vector:

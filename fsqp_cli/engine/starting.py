@@ -119,6 +119,8 @@ def _inner_polytope(problem: Problem, x: Vector, inset: Vector) -> Polytope:
 
 def reduce_violation(run: Run, x: Vector, g: Vector) -> tuple[Vector, Vector, Matrix | None] | None:
     """Phase 1 in natural units: x, g and any gradients where it ends. None if it cannot begin."""
+    if run.model.satisfies_inequalities(g) and all_finite(g):
+        return x, g, None
     problem, c, block = feasibility_problem(run.problem), np.zeros(0), run.problem.inequalities
     free = np.setdiff1d(np.arange(block.count), block.without_gradient) if block.is_simulated else c
     if len(free):

@@ -9,7 +9,7 @@ from fsqp_cli.core.problem import Matrix, NoFunctions, Rows, Vector
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.algebra import qp
 from fsqp_cli.engine.algebra.dense import independent_rows
-from fsqp_cli.engine.algebra.slopes import row_norms
+from fsqp_cli.engine.algebra.slopes import largest, row_norms
 from fsqp_cli.engine.evaluation.model import Model, Point, all_finite
 from fsqp_cli.engine.run import Run
 from fsqp_cli.engine.snapshot import Snapshot, in_solver_order, solver_rows
@@ -88,7 +88,7 @@ def running_away(run: Run, x: Vector, inform: Inform) -> list[int]:
 
 def _endless(run: Run, latest: Snapshot) -> list[int]:
     """Variables that have grown enormously, and that the next step would multiply again."""
-    if latest.d0 is None:
+    if latest.d0 is None or largest(latest.x) <= RUNAWAY:
         return []
     is_far = np.abs(latest.x) > RUNAWAY * np.maximum(np.abs(run.start[0]), 1)
     return np.flatnonzero(is_far & (latest.d0.d / latest.here.x > _STILL_GROWING)).tolist()

@@ -13,8 +13,10 @@ def has_converged(state: State, d0: Direction) -> bool:
 
 def passes_optional_test(state: State, d0: Direction) -> bool:
     """Whether a test that the user set says to stop."""
-    model, options, previous = state.model, state.model.options, state.previous.F
-    values = previous * model.units.f, state.here.F * model.units.f
+    model, options = state.model, state.model.options
+    if options.objeps is None and options.objrep is None and options.gLgeps is None:
+        return False
+    values = state.previous.F * model.units.f, state.here.F * model.units.f
     if state.step and not model.ne and passes_on_change(options, *values):
         return True
     is_wanted = options.gLgeps is not None and state.is_feasible

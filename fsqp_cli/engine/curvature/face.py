@@ -31,7 +31,10 @@ class Face:
         if d0:
             self.binding = np.logical_or(self.binding, d0.solution.rows)
             self.held = np.logical_or(self.held, d0.solution.bounds)
-        normals, self.slope = state.rows[self.binding], self.objectives.dot(state.here.G)
+        normals, self.slope = (
+            state.rows.compress(self.binding, 0),
+            self.objectives.dot(state.here.G),
+        )
         if d0 and model.nf > 1:
             tied = state.here.slopes[d0.solution.terms.nonzero()[0]]
             normals = np.concatenate((normals, tied[1:] - tied[0]))

@@ -1,5 +1,7 @@
 """How large the variables, the objective and the forces on a point are."""
 
+import math
+
 import numpy as np
 
 from fsqp_cli.core.problem import Problem, Rows, Vector
@@ -25,14 +27,14 @@ class Sizes:
         leading = leading_rows(start)
         slopes = np.abs(np.concatenate((start.slopes[leading], start.J, problem.A, problem.E)))
         values = np.concatenate((start.terms[leading], start.c, problem.b, problem.e))
-        terms = (np.abs(values) + slopes @ magnitude)[:, None]
-        reach = terms / slopes
+        terms = (np.abs(values) + slopes.dot(magnitude))[:, None]
+        reach = np.log(terms / slopes)
         #: The objectives' steepest slope along each variable, at the start.
-        self.steepest: Vector = slopes[: len(leading)].max(axis=0, initial=0)
+        self.steepest: Vector = np.maximum.reduce(slopes[: len(leading)], initial=0)
         # A tiny distance is real only if the function's value is more than rounding error.
-        telling = ((reach > CANCELLED) | (terms > WEAK)) & (reach > 0) & (reach < np.inf)
-        logarithms = np.log(np.minimum(reach, 1), where=telling, out=np.zeros(slopes.shape))
-        typical = np.exp(logarithms.sum(axis=0) / np.maximum(telling.sum(axis=0), 1))
+        telling = ((reach > math.log(CANCELLED)) | (terms > WEAK)) & np.isfinite(reach)
+        total = np.add.reduce(np.minimum(reach, 0.0), where=telling)
+        typical = np.exp(total / np.maximum(np.add.reduce(telling, dtype=float), 1.0))
         self.least = np.maximum(
             np.maximum(typical, np.minimum(magnitude, 1)), magnitude / _MOST_SHRINKING
         )
@@ -40,7 +42,8 @@ class Sizes:
             self.least = np.where(problem.scale > 0, problem.scale, self.least)
 
     def at(self, x: Vector) -> Vector:
-        return np.asarray(np.minimum(np.maximum(np.abs(x), self.least), self.width))
+        sizes: Vector = np.minimum(np.maximum(np.abs(x), self.least), self.width)
+        return sizes
 
     def shrink(self, state: State, d0: Direction) -> None:
         """Learn of any variable that matters to the objective although far below its size."""
@@ -59,7 +62,8 @@ class Sizes:
 
     def shrink_to_equalities(self, model: Model, here: Linearisation) -> None:
         """Learn of variables far below their size from equalities that only seem to hold."""
-        if model.ne and model.snecv(here.c) <= model.options.epseqn:
+        is_small = model.ne and model.snecv(here.c) <= model.options.epseqn
+        if is_small and not model.meets_equalities(here.x, here.c, here.J):
             h, J = here.c[model.ni :], here.J[model.ni :]
             if (rows := missed(h, J, here.x)).any():
                 reach = np.abs(h[rows, None] / J[rows]).min(axis=0)
@@ -72,8 +76,8 @@ def forces(state: State, d0: Direction) -> tuple[Vector, Vector]:
     """The slopes of the objectives and of the constraints, weighted and summed with no signs."""
     leading, binding = d0.objectives.nonzero()[0], d0.solution.rows.nonzero()[0]
     return (
-        np.abs(d0.objectives[leading]) @ np.abs(state.here.G[leading]),
-        np.abs(d0.solution.rows[binding]) @ np.abs(state.rows[binding]),
+        np.abs(d0.objectives[leading]).dot(np.abs(state.here.G.take(leading, 0))),
+        np.abs(d0.solution.rows[binding]).dot(np.abs(state.rows.take(binding, 0))),
     )
 
 

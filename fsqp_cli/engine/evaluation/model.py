@@ -1,5 +1,6 @@
 """A problem at work: its values and gradients at a point, and the count of what was asked."""
 
+import math
 import time
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -224,13 +225,14 @@ class Model:
 
     def linearise(self, point: Point) -> Linearisation | None:
         """The point with its gradients, or None if one of them is not finite."""
-        if self.differences.needed and self.phase == 2:
+        (x, f, c), differences = point, self.differences
+        if differences.needed and self.phase == 2:
             self.effort.awaiting = self, point
-        G, J = self.differences.gradients(*point)
+        G, J = differences.gradients(x, f, c)
         self.effort.awaiting = None
-        if self.differences.levels is not None:
-            self.differences.adapt(point.x)
-        if not ((self.objectives.linear or all_finite(G)) and all_finite(J)):
+        if differences.levels is not None:
+            differences.adapt(x)
+        if not ((self.objectives.linear or all_finite(G)) and (not self.nc or all_finite(J))):
             # The slope along a fixed variable is of no account.
             G, J = (np.where(self.polytope.lower < self.polytope.upper, M, 0.0) for M in (G, J))
             if not (all_finite(G) and all_finite(J)):
@@ -254,11 +256,12 @@ class Model:
         return summed_hessians(x, (self.objectives, objectives), (self.constraints, constraints))
 
     def linearisation(self, point: Point, G: Matrix, J: Matrix) -> Linearisation:
-        slopes: Slopes = G
-        if len(self.absolute):
-            mirrored = G if len(self.absolute) == len(G) else G[self.absolute]
-            slopes = stack((G, 1, None), (mirrored, -1, None))
-        return Linearisation(*point, G, J, self.terms(point.f), slopes, self.largest(point.f))
+        x, f, c = point
+        if not len(self.absolute):
+            return Linearisation(x, f, c, G, J, f, G, self.largest(f))
+        mirrored = G if len(self.absolute) == len(G) else G[self.absolute]
+        slopes = stack((G, 1, None), (mirrored, -1, None))
+        return Linearisation(x, f, c, G, J, self.terms(f), slopes, self.largest(f))
 
 
 def _knows_some(block: Functions) -> bool:
@@ -267,4 +270,7 @@ def _knows_some(block: Functions) -> bool:
 
 def all_finite(values: Vector | Matrix) -> bool:
     # A sum of squares is finite only if every entry is, and is much the quicker test.
-    return bool(np.vdot(values, values) < np.inf or np.isfinite(values).all())
+    flat = values.ravel()
+    if len(flat) <= 16:
+        return math.isfinite(sum(flat.tolist())) or bool(np.isfinite(flat).all())
+    return bool(flat.dot(flat) < np.inf or np.isfinite(flat).all())

@@ -72,7 +72,7 @@ class Polytope:
     def settle(self, y: Vector) -> Vector | None:
         """A point that only rounding keeps out of the polytope, put inside."""
         y = self.clip(y)
-        return y if self.holds(y) else self.nearest(y)
+        return y if not len(self._all_limits) or self.holds(y) else self.nearest(y)
 
     def nearest(self, x: Vector) -> Vector | None:
         """The nearest point of the polytope, or None if none was found."""

@@ -18,9 +18,9 @@ def merit_qp(
     here, model = state.here, state.model
     q, lower, upper = here.G[0] if model.nf == 1 else np.zeros(model.n), state.lower, state.upper
     if model.ne:
-        q = state.penalty_gradient() + q
+        q = q - state.p.dot(state.J[model.ni :])
     if d is not None:
-        q, lower, upper = q + H @ d, lower - d, upper - d
+        q, lower, upper = q + H.dot(d), lower - d, upper - d
     offsets, slopes = (terms, here.slopes) if model.nf > 1 else (NO_TERMS, None)
     equalities = model.polytope.equalities
     return qp.QP(H, q, lower, upper, state.rows, room, equalities, offsets, slopes, d is None)

@@ -14,6 +14,7 @@ from fsqp_cli.engine.evaluation.model import Linearisation, Model, Point
 #: The guide's first values for the penalties and for NL's margin.
 FIRST_PENALTY = 2.0
 LEAST_CK = 0.01
+_SIGNS = np.array([1.0, -1.0])
 
 
 class Direction(NamedTuple):
@@ -75,14 +76,14 @@ class State:
         """Take a new iterate, and state the constraints on a step from it as rows·d <= room."""
         model, polytope = self.model, self.model.polytope
         #: Whether the nonlinear equalities hold, as all other constraints always do.
-        is_feasible = model.meets_equalities(here.x, here.c, here.J)
+        is_feasible = not model.ne or model.meets_equalities(here.x, here.c, here.J)
         self.previous, self.here, self.is_feasible = self.here, here, is_feasible
         self.lower, self.upper = polytope.lower - here.x, polytope.upper - here.x
         #: Each h is given the sign that makes it negative, and is then one more inequality.
         self.c, self.J = here.c, here.J
         if model.ne:
             if orient:
-                self.signs = np.where(here.c > 0, -1.0, 1.0)
+                self.signs = _SIGNS.take(here.c > 0)
             self.c, self.J = self.signs * here.c, self.signs[:, None] * here.J
         self.rows, self.room = self.J, -self.c
         if len(polytope.rows):
@@ -94,13 +95,12 @@ class State:
         return float(self.p.dot(np.abs(c[self.model.ni :]))) if self.model.ne else 0.0
 
     def merit(self, point: Point) -> float:
-        return self.model.largest(point.f) + self.penalty(point.c)
+        F = self.model.largest(point.f)
+        return F + self.penalty(point.c) if self.model.ne else F
 
     def reference(self) -> float:
         """The merit that a step must improve on: the largest recent one, under today's p."""
-        if self.model.ne:
-            return max(F + float(self.p.dot(violations)) for F, violations in self.recent)
-        return max(F for F, _ in self.recent)
+        return max(F + float(self.p.dot(violations)) for F, violations in self.recent)
 
     def penalty_gradient(self) -> Vector:
         return -self.p.dot(self.J[self.model.ni :]) if self.model.ne else np.zeros(self.model.n)

@@ -14,11 +14,12 @@ _RESETTING_STEP, _STALE = 0.1, 5
 
 def nonlinear_gradient(at: Linearisation, d0: Direction) -> Vector:
     """The part of ∇L that varies with x, at the multipliers of d0."""
-    return d0.objectives @ at.G + d0.constraints @ at.J if len(at.J) else d0.objectives @ at.G
+    gradient: Vector = d0.objectives.dot(at.G)
+    return gradient + d0.constraints.dot(at.J) if len(at.J) else gradient
 
 
 def lagrangian_gradient(model: Model, at: Linearisation, d0: Direction) -> Vector:
-    linear = d0.solution.rows[model.nc :] @ model.polytope.rows
+    linear: Vector = d0.solution.rows[model.nc :].dot(model.polytope.rows)
     return nonlinear_gradient(at, d0) + linear + d0.solution.bounds
 
 
@@ -33,8 +34,8 @@ def update_hessian(state: State, d0: Direction, step: Step) -> None:
 
 def damped_bfgs(H: Matrix, s: Vector, y: Vector) -> Matrix:
     """BFGS with Powell's damping, which keeps H positive definite."""
-    Hs = H @ s
-    sHs, sy = float(s @ Hs), float(s @ y)
+    Hs = H.dot(s)
+    sHs, sy = float(s.dot(Hs)), float(s.dot(y))
     if not sHs > 0:
         return H
     if sy < _POWELL_THRESHOLD * sHs:

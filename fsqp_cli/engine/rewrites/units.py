@@ -5,17 +5,19 @@ user's.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from fsqp_cli.core.problem import Functions, Matrix, Problem, Rows, Vector
+from fsqp_cli.core.problem import Functions, Matrix, Problem, Rows, Vector, changed
 from fsqp_cli.core.sparse import Nonzeros
-from fsqp_cli.engine.algebra.slopes import row_norms
+from fsqp_cli.engine.algebra.slopes import norm, row_norms
 from fsqp_cli.engine.curvature.sizes import leading_rows
 from fsqp_cli.engine.evaluation.model import Linearisation, Model, Point, Units
-from fsqp_cli.engine.thresholds import STAND_IN, TINY
+from fsqp_cli.engine.thresholds import STAND_IN
+
+#: The square of a unit must still be a number.
+_MOST_DOUBLINGS = 498
 
 
 class Scaled(Functions):
@@ -26,7 +28,6 @@ class Scaled(Functions):
         self.count, self.row_by_row, self.linear = block.count, block.row_by_row, block.linear
         self.without_gradient, self.without_hessian = block.without_gradient, block.without_hessian
         self.gradients_by_hand, self.is_simulated = block.gradients_by_hand, block.is_simulated
-        self._column = self.factors[:, None]
         self._constant: Matrix | None = None
 
     def values(self, x: Vector, rows: Rows | None = None) -> Vector:
@@ -40,12 +41,12 @@ class Scaled(Functions):
         self.block.prepare(x * self.x_unit for x in points)
 
     def gradients(self, x: Vector) -> Matrix:
-        if self._constant is not None:
-            return self._constant
-        gradients = self.block.gradients(x * self.x_unit) * self.x_unit
-        gradients *= self._column
-        self._constant = gradients if self.linear else None
-        return gradients
+        if not self.linear:
+            return self.block.gradients(x * self.x_unit) * self._ratios
+        if self._constant is None:  # It may be very large, so no other of its size is made.
+            self._constant = self.block.gradients(x * self.x_unit) * self.x_unit
+            self._constant *= self.factors[:, None]
+        return self._constant
 
     def hessian(self, x: Vector, weights: Vector) -> Matrix:
         return self.block.hessian(x * self.x_unit, weights * self.factors) * self._areas
@@ -59,37 +60,49 @@ class Scaled(Functions):
         return block and Scaled(block, self.x_unit, np.full(block.count, self.factors[0] ** -0.5))
 
     @cached_property
+    def _ratios(self) -> Matrix:
+        return self.factors[:, None] * self.x_unit
+
+    @cached_property
     def _areas(self) -> Matrix:
         return self.x_unit * self.x_unit[:, None]
 
 
 def power_of_two(sizes: Vector) -> Vector:
     """The nearest powers of two, with 1 for a size that is 0 or absurd."""
-    sane = (sizes > TINY**0.5) & (sizes < TINY**-0.5)
-    return np.exp2(np.rint(np.log2(np.where(sane, sizes, 1.0))))
+    powers = np.rint(np.log2(sizes))
+    if not norm(powers) <= _MOST_DOUBLINGS:
+        powers[~(np.abs(powers) <= _MOST_DOUBLINGS)] = 0
+    return np.exp2(powers)
 
 
 def natural_units(model: Model, here: Linearisation, sizes: Vector) -> Units:
     """Units in which x has these sizes and each gradient has length 1, at a point of a model."""
     x_unit = power_of_two(sizes)
     ratio = x_unit / model.units.x
-    objective = row_norms(here.slopes[leading_rows(here)] * ratio).max(initial=0, keepdims=True)
-    constraints = np.maximum(row_norms(here.J * ratio), STAND_IN * np.abs(here.c))
-    units = power_of_two(np.concatenate((objective * model.units.f, constraints * model.units.c)))
-    return Units(x_unit, float(units[0]), units[1:])
+    lengths = row_norms(here.slopes[leading_rows(here)] * ratio).tolist()
+    sizes = np.array([max(lengths, default=0.0) * model.units.f])
+    if model.nc:
+        constraints = np.maximum(row_norms(here.J * ratio), STAND_IN * np.abs(here.c))
+        sizes = np.concatenate((sizes, constraints * model.units.c))
+    units = power_of_two(sizes)
+    return Units(x_unit, units.item(0), units[1:])
 
 
 def in_units(problem: Problem, units: Units) -> Problem:
-    split, objectives = problem.inequalities.count, np.full(problem.objectives.count, units.f)
+    split, objectives = (
+        problem.inequalities.count,
+        np.full(problem.objectives.count, units.f * units.rows),
+    )
 
     def scaled(block: Functions, row_units: Vector) -> Functions:
         return Scaled(block, units.x, row_units) if block.count else block
 
-    return replace(
+    return changed(
         problem,
         lower=problem.lower / units.x,
         upper=problem.upper / units.x,
-        objectives=scaled(problem.objectives, objectives * units.rows),
+        objectives=scaled(problem.objectives, objectives),
         inequalities=scaled(problem.inequalities, units.c[:split]),
         equalities=scaled(problem.equalities, units.c[split:]),
         A=problem.A * units.x,
@@ -100,11 +113,10 @@ def in_units(problem: Problem, units: Units) -> Problem:
 def converted(here: Linearisation, old: Units, model: Model) -> Linearisation:
     """A point of a model in other units, as a point of this one. Nothing is evaluated."""
     new = model.units
-    x, c = new.x / old.x, old.c / new.c
-    f = np.full(len(here.f), old.f / new.f) * (old.rows / new.rows)
+    x, c, f = new.x / old.x, old.c / new.c, old.f / new.f * old.rows / new.rows
     point = Point(here.x / x, here.f * f, here.c * c)
     if model.objectives.linear and not model.differences.needed and model.nf:
         G = model.objectives.gradients(point.x)  # One shared matrix, which may be very large.
     else:
-        G = here.G * x * f[:, None]
+        G = here.G * (x * np.asarray(f)[..., None])
     return model.linearisation(point, G, here.J * x * c[:, None])

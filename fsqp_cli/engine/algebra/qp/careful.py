@@ -22,20 +22,17 @@ def is_plainly_optimal(qp: QP, solution: Solution, lower: Vector, upper: Vector)
     """A stricter `is_optimal` in a third of the time. The limits are the bounds' and the rows'."""
     d, bounds, multipliers, _ = solution
     residual, values, forces = qp.H.dot(d) + qp.q + bounds, d.tolist(), bounds.tolist()
-    error = _ACCURACY * max(map(abs, values)) + _LOST
-    errors = [error] * len(d)
+    n, error = len(values), _ACCURACY * max(map(abs, values)) + _LOST
     if len(multipliers):
         residual += multipliers.dot(qp.rows)
         values += qp.rows.dot(d).tolist()
         forces += multipliers.tolist()
-        errors += [error * math.hypot(*row) for row in qp.rows.tolist()]
-    for value, low, high, force, error in zip(
-        values, lower.tolist(), upper.tolist(), forces, errors, strict=True
-    ):
-        if not low - error <= value <= high + error:
-            return False
-        if force and low + error < value < high - error:
-            return False
+    lows, highs = lower.tolist(), upper.tolist()
+    for i, value in enumerate(values):
+        if forces[i] or not lows[i] <= value <= highs[i]:
+            allowed = error if i < n else error * math.hypot(*qp.rows[i - n].tolist())
+            if not (abs(value - highs[i]) <= allowed or abs(value - lows[i]) <= allowed):
+                return False
     return math.hypot(*residual.tolist()) <= 100 * _ACCURACY * math.hypot(*qp.q.tolist())
 
 

@@ -13,16 +13,15 @@ from fsqp_cli.engine.algebra.qp.program import QP, Solution
 _EQUALITY = 5  # DAQP's code for a row that is always active.
 _INFEASIBLE = -1
 #: Up to this many entries, plain Python checks an answer faster than NumPy.
-_SMALL = 150
+_SMALL = 600
 
 
 def solve_dense(qp: QP, guess: Solution | None = None) -> Solution | None:
     """The solution, or None. The active set of `guess` is a warm start."""
-    limits = _limits(qp)
-    solution, flag = _daqp(qp, *limits, guess, regularise=False)
-    is_small = len(qp.q) * len(limits[0]) <= _SMALL
+    solution, flag, lower, upper = _daqp(qp, guess, regularise=False)
+    is_small = len(qp.q) * len(lower) <= _SMALL
     if flag > 0 and (
-        (is_small and is_plainly_optimal(qp, solution, *limits)) or is_optimal(qp, solution)
+        (is_small and is_plainly_optimal(qp, solution, lower, upper)) or is_optimal(qp, solution)
     ):
         return solution
     if flag == _INFEASIBLE and not qp.solvable:
@@ -31,7 +30,7 @@ def solve_dense(qp: QP, guess: Solution | None = None) -> Solution | None:
     unit = qp.H.diagonal() ** -0.5
     H, lower, upper = qp.H * unit * unit[:, None], qp.lower / unit, qp.upper / unit
     balanced = QP(H, qp.q * unit, lower, upper, qp.rows * unit, qp.limits, qp.equalities)
-    (d, bounds, rows, _), flag = _daqp(balanced, *_limits(balanced), None, regularise=True)
+    (d, bounds, rows, _), flag, _, _ = _daqp(balanced, None, regularise=True)
     solution = Solution(d * unit, bounds / unit, rows)
     if flag > 0 and is_optimal(qp, solution):
         return solution
@@ -40,25 +39,21 @@ def solve_dense(qp: QP, guess: Solution | None = None) -> Solution | None:
     return solve_carefully(qp, solution if flag > 0 else None)
 
 
-def _limits(qp: QP) -> tuple[Vector, Vector]:
-    m = len(qp.limits)
-    if not m:
-        return qp.lower, qp.upper
-    floors = _constants(len(qp.q), m, qp.equalities)[1], qp.limits[m - qp.equalities :]
-    return np.concatenate((qp.lower, *floors)), np.concatenate((qp.upper, qp.limits))
-
-
-def _daqp(
-    qp: QP, lower: Vector, upper: Vector, guess: Solution | None, regularise: bool
-) -> tuple[Solution, int]:
-    n, m = len(qp.q), len(qp.limits)
+def _daqp(qp: QP, guess: Solution | None, regularise: bool) -> tuple[Solution, int, Vector, Vector]:
+    """Its answer and its flag, and the limits of the bounds and the rows together."""
+    H, q, lower, upper, rows, limits, equalities, _, _, _ = qp
+    n, m = len(q), len(limits)
+    kinds, floors = _constants(n, m, equalities)
+    if m:
+        parts = (lower, floors, limits[m - equalities :]) if equalities else (lower, floors)
+        lower, upper = np.concatenate(parts), np.concatenate((upper, limits))
     d, _, flag, info = daqp.solve(
-        qp.H,
-        qp.q,
-        qp.rows,
+        H,
+        q,
+        rows,
         upper,
         lower,
-        _constants(n, m, qp.equalities)[0].copy(),
+        kinds.copy(),
         dual_start=None if guess is None else np.concatenate((guess.bounds, guess.rows)),
         # Steps of 1e-10 must still be accurate.
         primal_tol=1e-14,
@@ -70,7 +65,7 @@ def _daqp(
         iter_limit=10 * (n + m) + 100,
     )
     multipliers = info["lam"]
-    return Solution(d, multipliers[:n], multipliers[n:]), flag
+    return Solution(d, multipliers[:n], multipliers[n:]), flag, lower, upper
 
 
 @lru_cache(maxsize=64)

@@ -7,6 +7,7 @@ a guess of both, add what that answer violates, free what it pulls off a bound, 
 import numpy as np
 
 from fsqp_cli.core.problem import Mask, Rows, Vector
+from fsqp_cli.engine.algebra.qp.dense import solve_dense
 from fsqp_cli.engine.algebra.qp.held import Held
 from fsqp_cli.engine.algebra.qp.maximum import solve_maximum
 from fsqp_cli.engine.algebra.qp.program import QP, Solution
@@ -21,7 +22,7 @@ def solve(qp: QP, guess: Solution | None = None) -> Solution | None:
     """The solution, or None if none was found. `guess` is that of a similar QP."""
     n = len(qp.q)
     if n * (n + len(qp.limits) + len(qp.offsets)) <= _SMALL:
-        return solve_maximum(qp)
+        return solve_dense(qp) if qp.slopes is None else solve_maximum(qp)
     if guess is None:
         guess = _zeros(qp)
     rows = (guess.rows != 0) & (qp.limits < np.inf)

@@ -11,6 +11,7 @@ from fsqp_cli.core.problem import Vector
 from fsqp_cli.engine.algebra import qp
 from fsqp_cli.engine.algebra.slopes import norm
 from fsqp_cli.engine.evaluation.model import Point, all_finite
+from fsqp_cli.engine.iterations.direction import merit_qp
 from fsqp_cli.engine.iterations.state import State
 from fsqp_cli.engine.thresholds import CANCELLED
 
@@ -26,7 +27,7 @@ _THINNER = (1, 1e-3, 1e-6)
 
 def corrected_trial(
     state: State,
-    program: qp.QP,
+    program: qp.QP | None,
     solution: qp.Solution,
     t: float,
     ceiling: float,
@@ -35,59 +36,68 @@ def corrected_trial(
 ) -> Point | None:
     """A feasible point near x + t d, where d is the program's solution, or None.
 
+    The program is that of d0 unless another is given.
     Objectives are evaluated only once the constraints' errors cost the merit no more than
     `tolerance`. Several objectives get one correction of their own, if above the `ceiling`.
     """
     model, here, ni = state.model, state.here, state.model.ni
-    latest, length = solution, t * norm(solution.d)
-    planned = state.c + t * state.J.dot(solution.d) if model.nc else state.c
-    found, error, last_distance = None, np.zeros(model.nc), np.inf
+    latest, last_distance = solution, np.inf
+    found: Point | None = None
+    error: Vector | float = 0.0
     has_parts = model.nf > 1 or model.residuals is not None
+    planned = (
+        state.c + state.J.dot(solution.d if t == 1 else t * solution.d) if model.nc else state.c
+    )
     for done in range(corrections + 1):
         y = model.polytope.settle(_end(state, latest, t))
         c = None if y is None else _constraints(state, y, t)
         if y is None or c is None:
             break
-        distance = cost = 0.0
-        if model.nc:
-            distance, cost = _miss(state, solution, c, planned)
+        excess, distance, cost = _miss(state, solution, c, planned) if model.nc else (0, 0, 0)
         is_closing_in = done < corrections and distance < max(
             _CLOSING_IN * last_distance, _ROUNDING
         )
-        if model.satisfies_inequalities(c) and (cost <= tolerance or not is_closing_in):
+        if excess <= 0 and (cost <= tolerance or not is_closing_in):
             # Far from the equalities the merit may fall without end.
             has_strayed = distance > 1 and distance > -2 * state.c[ni:].sum()
             point = None if has_strayed else _objectives(state, y, c)
             if point is None or found or not has_parts or state.merit(point) <= ceiling:
-                return (
-                    point
-                    if point and not (found and state.merit(found) < state.merit(point))
-                    else found
-                )
-            found, program = point, _with_objective_errors(state, program, point, t)
+                is_worse = not point or (found and state.merit(found) < state.merit(point))
+                return found if is_worse else point
+            found = point
         elif not is_closing_in:
             break
-        last_distance = distance or np.inf
-        previous, error = error, state.signs * c - state.c - state.J @ (y - here.x)
+        program = program or merit_qp(state, state.H, here.terms, state.room)
+        if found and found.x is y:
+            program = _with_objective_errors(state, program, found, t)
+        last_distance, length = distance or np.inf, t * norm(solution.d)
+        previous, error = (
+            error,
+            (state.signs * c if model.ne else c) - state.c - state.J.dot(y - here.x),
+        )
         share = _LATER_MARGIN if done else min(_FIRST_MARGIN, length)
-        margin = _margin(state, error - previous, share, _SEEN_BY_QP if done else 0.0)
-        better = _corrected(state, program, solution, error / t, margin / t)
+        margin = (
+            _margin(state, error - previous, share, _SEEN_BY_QP if done else 0.0) if ni else 0.0
+        )
+        better = _corrected(state, program, solution, error, margin, t)
         if better is None or t * norm(better.d - solution.d) > length + CANCELLED:
             break
         latest = better
     return found
 
 
-def _miss(state: State, solution: qp.Solution, c: Vector, planned: Vector) -> tuple[float, float]:
-    """How far the constraints are from where the step should have put them, and what it costs."""
-    ni, distance, cost = state.model.ni, 0.0, 0.0
-    miss = state.signs * c - planned if state.model.ne else c - planned
+def _miss(
+    state: State, solution: qp.Solution, c: Vector, planned: Vector
+) -> tuple[float, float, float]:
+    """The largest inequality, how far the constraints are from their plan, and what that costs."""
+    ni, ne = state.model.ni, state.model.ne
+    miss, excess, distance, cost = (state.signs * c if ne else c) - planned, 0.0, 0.0, 0.0
     if ni:
-        distance, cost = max(c.item(c[:ni].argmax()), 0), -solution.rows[:ni].dot(miss[:ni])
-    if state.model.ne:
-        distance += sum(map(abs, miss[ni:].tolist()))
-        cost += state.p.dot(np.abs(c[ni:]) + planned[ni:])
-    return distance, cost
+        excess, cost = c.item(c[:ni].argmax()), -solution.rows[:ni].dot(miss[:ni])
+    if ne:
+        distance = sum(map(abs, miss[ni:].tolist()))
+        cost += state.p.dot((np.abs(c) + planned)[ni:])
+    return excess, distance + max(excess, 0), cost
 
 
 def _with_objective_errors(state: State, program: qp.QP, point: Point, t: float) -> qp.QP:
@@ -109,12 +119,17 @@ def _end(state: State, solution: qp.Solution, t: float) -> Vector:
 
 
 def _corrected(
-    state: State, program: qp.QP, guess: qp.Solution, error: Vector, margin: Vector
+    state: State,
+    program: qp.QP,
+    guess: qp.Solution,
+    error: Vector,
+    margin: Vector | float,
+    t: float,
 ) -> qp.Solution | None:
     """The step that makes up for the error."""
     for share in _THINNER if state.model.ni > 1 else (1,):
         room = state.room.copy()
-        room[: len(error)] -= error + share * margin
+        room[: len(error)] -= (error + share * margin) / t
         if latest := qp.solve(program._replace(limits=room, solvable=False), guess):
             return latest
     return None
@@ -123,7 +138,7 @@ def _corrected(
 def _constraints(state: State, y: Vector, t: float) -> Vector | None:
     model = state.model
     model.effort.check_clock()
-    c = model.values(model.constraints, y)
+    c = model.values(model.constraints, y) if model.nc else state.c
     if state.show:
         state.detail("trial step", t)
         state.detail("trial point", y)
@@ -147,6 +162,8 @@ def _objectives(state: State, y: Vector, c: Vector) -> Point | None:
 def _margin(state: State, surprise: Vector, share: float, least: float) -> Vector:
     """How far inside each inequality to aim: a share of the latest surprise, plus rounding."""
     rounding = np.abs(state.J).dot(2 * MACHINE_EPSILON * np.abs(state.here.x) + least)
-    margin: Vector = share * np.abs(surprise) + rounding + state.model.c_noise / 2
+    margin: Vector = share * np.abs(surprise) + rounding
+    if state.model.differences.needed:
+        margin += state.model.c_noise / 2
     margin[state.model.ni :] = 0
     return margin

@@ -55,7 +55,7 @@ class Bfgs:
         """Set H for a new iterate, which a step of this length along d0 has just reached."""
         H, s = state.H, state.here.x - state.previous.x
         y = nonlinear_gradient(state.here, d0) - nonlinear_gradient(state.previous, d0)
-        ratio = float(s @ y) / max(float(s @ H @ s), TINY)
+        ratio = float(s.dot(y)) / max(float(s.dot(H).dot(s)), TINY)
         if self.is_guess and ratio > 0:
             H = H * min(max(ratio, _RESIZING[0]), _RESIZING[1])
         elif 0 < ratio < 1 and t == 1:

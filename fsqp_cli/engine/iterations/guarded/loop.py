@@ -13,7 +13,7 @@ from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.algebra.slopes import largest
 from fsqp_cli.engine.evaluation.model import Breakdown, Linearisation
 from fsqp_cli.engine.iterations.details import show_estimates, show_gradients
-from fsqp_cli.engine.iterations.direction import merit_qp, sqp_direction
+from fsqp_cli.engine.iterations.direction import sqp_direction
 from fsqp_cli.engine.iterations.guarded.correction import corrected_trial
 from fsqp_cli.engine.iterations.guarded.hessians import Bfgs
 from fsqp_cli.engine.iterations.state import Direction, State, Step, shorter
@@ -49,14 +49,12 @@ def guarded_iterates(
             d0 = steered_direction(state)
         yield d0
         state.detail("d0", d0.d)
-        state.step, step_reach = (
-            corrected_step(state, d0, step_reach),
-            reach,
-        )
+        state.step, step_reach = corrected_step(state, d0, step_reach), reach
         state.move_to(state.step.there, orient=True)
         hessian.update(state, d0, state.step.t)
-        show_gradients(state)
-        show_estimates(state, d0)
+        if state.show:
+            show_gradients(state)
+            show_estimates(state, d0)
 
 
 def steered_direction(state: State) -> Direction:
@@ -64,18 +62,22 @@ def steered_direction(state: State) -> Direction:
     model, d0 = state.model, sqp_direction(state)
     if not model.ne:
         return d0
-    h, most = slice(model.ni, model.nc), min(_MOST_PENALTY, model.options.bigbnd)
-    before = state.p
-    if np.count_nonzero(d0.solution.rows[h]) < model.ne:
-        left = -(state.c[h] + state.J[h] @ d0.d)
+    h, before = slice(model.ni, model.nc), state.p
+    is_any_unmet = np.count_nonzero(d0.solution.rows[h]) < model.ne
+    if is_any_unmet:
+        left = -(state.c[h] + state.J[h].dot(d0.d))
         unmet = (d0.solution.rows[h] == 0) & (left > 0)
-        if left[unmet].sum() > _QP_ERROR - _UNMET * state.c[h].sum():
+        if left.dot(unmet) > _QP_ERROR - _UNMET * state.c[h].sum():
+            most = min(_MOST_PENALTY, model.options.bigbnd)
             state.p = np.where(unmet, np.minimum(_RAISE * state.p, most), state.p)
             d0 = sqp_direction(state)
     # d0 stays the answer under any penalties above its multipliers, so let them fall.
-    rows, needed = d0.solution.rows, 2 * np.abs(d0.constraints[h]) + _LEAST_PENALTY
-    p = np.where(rows[h] > 0, np.maximum(needed, before / 2), state.p)
-    rows[h] += p - state.p
+    rows, p = (
+        d0.solution.rows[h],
+        np.maximum(2 * abs(d0.constraints[h]) + _LEAST_PENALTY, before / 2),
+    )
+    p = np.where(rows > 0, p, state.p) if is_any_unmet else p
+    rows += p - state.p
     state.p = p
     return Direction(d0.d, d0.norm, state.slope(d0.d), *d0[3:])
 
@@ -85,24 +87,21 @@ def corrected_step(state: State, d0: Direction, reach: float = USUAL_REACH) -> S
     model, here, longest = state.model, state.here, largest(d0.d)
     if not (d0.slope < 0 and longest > 0):
         raise Breakdown(Inform.NO_STEP)
-    merit, reference = here.F + state.penalty(here.c), state.reference()
-    noise, has_gradients = ROUNDING * abs(merit), not state.model.differences.needed
-    noise += (
-        model.noise_in(d0.constraints) + state.penalty(model.c_noise) if not has_gradients else 0
-    )
-    program = merit_qp(state, state.H, here.terms, state.room)
-    t = min(1.0, reach * max(1.0, largest(here.x)) / longest)
+    merit = here.F + state.penalty(here.c)
+    reference = state.reference() if state.nonmonotone else merit
+    noise, has_gradients = ROUNDING * abs(merit), not model.differences.needed
+    if not has_gradients:
+        noise += model.noise_in(d0.constraints) + state.penalty(model.c_noise)
+    t = 1.0 if longest <= reach else min(1.0, reach * max(1.0, largest(here.x)) / longest)
     if model.phase == 1:
         # It ends at 0, and a step that goes far beyond leaves phase 2 a long way back.
         t = min(t, max(2 * here.F, CANCELLED) / -d0.slope)
     least_gain = min(noise, ROUNDING if has_gradients else np.inf) / 4
-    while t == 1 or (-t * d0.slope > least_gain and np.any(here.x + t * d0.d != here.x)):
-        wanted, is_unseen = (
-            _SUFFICIENT * t * d0.slope,
-            has_gradients and -t * d0.slope < _SEEN * noise,
-        )
+    while t == 1 or (-t * d0.slope > least_gain and np.count_nonzero(here.x + t * d0.d - here.x)):
+        wanted = _SUFFICIENT * t * d0.slope
+        is_unseen = has_gradients and -t * d0.slope < _SEEN * noise
         ceiling = reference + wanted + (noise if t == 1 or is_unseen else 0)
-        point = corrected_trial(state, program, d0.solution, t, ceiling, -_TOLERATED * t * d0.slope)
+        point = corrected_trial(state, None, d0.solution, t, ceiling, -_TOLERATED * t * d0.slope)
         if point is None:
             t *= _AFTER_INFEASIBLE
         elif not (reached := state.merit(point)) <= ceiling:
