@@ -51,6 +51,8 @@ def examine(descent: Descent, cycle: Cycle) -> Diagnosis:
         return Diagnosis(Condition.WRONG_GRADIENT, Inform.NO_STEP)
     if cycle.misses_equalities:
         return Diagnosis(Condition.OFF_EQUALITIES, cycle.failure)
+    if cycle.is_slow and not descent.is_guarded and descent.state.model.has_hessian:
+        return Diagnosis(Condition.UNFINISHED, cycle.failure)  # Newton needs no measurement.
     here, is_idle = stationarity.second_order(descent, cycle), descent.idle > 0
     if not (here and cycle.is_feasible and (is_idle or not cycle.is_slow)):
         return Diagnosis(Condition.UNFINISHED, cycle.failure, here, cycle.is_slow)

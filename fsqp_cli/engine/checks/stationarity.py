@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fsqp_cli.core.problem import Matrix
+from fsqp_cli.engine.algebra import lapack
 from fsqp_cli.engine.algebra.slopes import largest, row_norms
 from fsqp_cli.engine.checks.progress import Cycle
 from fsqp_cli.engine.checks.stopping import has_converged
 from fsqp_cli.engine.curvature.analysis import Curvature, measure_curvature
+from fsqp_cli.engine.curvature.face import Face
 from fsqp_cli.engine.descent import Descent
-from fsqp_cli.engine.evaluation.model import Stop
+from fsqp_cli.engine.evaluation.model import Stop, all_finite
 from fsqp_cli.engine.iterations.direction import sqp_direction
 from fsqp_cli.engine.iterations.state import Direction, State
 from fsqp_cli.engine.iterations.updates import lagrangian_gradient
@@ -36,17 +39,21 @@ class SecondOrder(NamedTuple):
 
 
 def is_regular_minimum(descent: Descent, cycle: Cycle) -> bool:
-    """Whether the last d0, as Newton's step, already proves a strict minimum beyond all doubt."""
-    state, d0, face = descent.state, cycle.d0, descent.hessian.exact_along
-    if not (d0 and face and cycle.has_settled) or state.model.is_by_hand:
+    """Whether Newton's step already proves a strict minimum beyond all doubt."""
+    state, d0, face, H = descent.state, cycle.d0, descent.hessian.exact_along, descent.state.H
+    if not (d0 and cycle.has_settled and descent.is_closing_in(d0.d)) or state.model.is_by_hand:
         return False
+    if face is None:
+        if not (found := _newton_step(state, d0)):
+            return False
+        face, H, d0 = found
     model, unit, eps = state.model, state.model.units.f, state.model.options.eps
     sizes = descent.sizes.at(descent.x) / model.units.x
     span, value, force = descent.span / unit, descent.magnitude / unit, face.force * largest(sizes)
-    scale, curvatures = max(span, value), np.linalg.eigvalsh(state.H * sizes * sizes[:, None])
+    scale, curvatures = max(span, value), lapack.eigvalsh(H * sizes * sizes[:, None])
     return bool(
         descent.is_closing_in(d0.d)
-        and largest(state.H.dot(d0.d) * sizes) <= WEAK * scale
+        and largest(H.dot(d0.d) * sizes) <= WEAK * scale
         and promised_gain(state, d0) <= _LONG_GAIN * eps * (value + eps * span)
         and lacking(state, d0) <= _SHORT_GAIN * eps * scale
         and curvatures[0] > max(WEAK * max(scale, force), CANCELLED * curvatures[-1])
@@ -54,6 +61,18 @@ def is_regular_minimum(descent: Descent, cycle: Cycle) -> bool:
         and force <= CLIFF * scale
         and (not model.nc or largest(d0.constraints) <= DEGENERATE * max(force, span))
     )
+
+
+def _newton_step(state: State, d0: Direction) -> tuple[Face, Matrix, Direction] | None:
+    """In place of a d0 whose H was not the true one, if that is convex along the constraints."""
+    if not state.model.has_hessian:
+        return None
+    face, W = Face(state, d0), state.model.hessian(state.here.x, d0.objectives, d0.constraints)
+    H = face.stiffened(W, 1.0) if all_finite(W) else None
+    try:
+        return None if H is None else (face, H, sqp_direction(state, H))
+    except Stop:
+        return None
 
 
 def second_order(descent: Descent, cycle: Cycle) -> SecondOrder | None:

@@ -5,12 +5,14 @@ import numpy as np
 from fsqp_cli.core.problem import NO_ROWS, Problem, Rows, Vector
 from fsqp_cli.engine.algebra import qp
 from fsqp_cli.engine.algebra.dense import independent_rows
-from fsqp_cli.engine.algebra.slopes import row_norms
-from fsqp_cli.engine.thresholds import CANCELLED, TINY
+from fsqp_cli.engine.algebra.slopes import largest, row_norms
+from fsqp_cli.engine.thresholds import CANCELLED, ROUNDING, TINY
 
 #: What "to rounding" means for a linear row, relative to the sizes of its terms. The promise
 #: is 1e-12, and must hold in whatever order the terms are summed.
 TO_ROUNDING = 0.9e-12
+#: Above this limit, the rounding of a row can exceed the tolerances that people check it by.
+_COARSE = 1e7
 
 
 class Polytope:
@@ -23,6 +25,7 @@ class Polytope:
         if len(limits):
             self._sizes = np.abs(self._all_rows)
             self._least_size = least_sizes(self._sizes.max(axis=1), limits)
+        self._is_coarse = self.inequalities > 0 and largest(problem.b) > _COARSE
         if independent is None:
             independent = independent_rows(E * ~self.fixed) if len(E) else NO_ROWS
         #: The QPs see all the rows of A, and those of E that the others do not imply.
@@ -72,7 +75,17 @@ class Polytope:
     def settle(self, y: Vector) -> Vector | None:
         """A point that only rounding keeps out of the polytope, put inside."""
         y = self.clip(y)
-        return y if not len(self._all_limits) or self.holds(y) else self.nearest(y)
+        if not len(self._all_limits):
+            return y
+        inside = y if self.holds(y) else self.nearest(y)
+        return self._rounded_inward(inside) if self._is_coarse and inside is not None else inside
+
+    def _rounded_inward(self, y: Vector) -> Vector:
+        """In large units even rounding looks like a violation, so it is undone if that is easy."""
+        is_over = self.values(y)[: self.inequalities] > 0
+        outward = np.sign(is_over @ self._all_rows[: self.inequalities]) * np.abs(y)
+        z = np.where((self.lower < y) & (y < self.upper), self.clip(y - ROUNDING * outward), y)
+        return z if self.values(z)[: self.inequalities].max() <= 0 and self.holds(z) else y
 
     def nearest(self, x: Vector) -> Vector | None:
         """The nearest point of the polytope, or None if none was found."""

@@ -36,18 +36,16 @@ def corrected_trial(
 ) -> Point | None:
     """A feasible point near x + t d, where d is the program's solution, or None.
 
-    The program is that of d0 unless another is given.
     Objectives are evaluated only once the constraints' errors cost the merit no more than
     `tolerance`. Several objectives get one correction of their own, if above the `ceiling`.
+    Without a program, it is that of d0.
     """
     model, here, ni = state.model, state.here, state.model.ni
     latest, last_distance = solution, np.inf
     found: Point | None = None
     error: Vector | float = 0.0
     has_parts = model.nf > 1 or model.residuals is not None
-    planned = (
-        state.c + state.J.dot(solution.d if t == 1 else t * solution.d) if model.nc else state.c
-    )
+    planned = state.c + t * state.J.dot(solution.d) if model.nc else state.c
     for done in range(corrections + 1):
         y = model.polytope.settle(_end(state, latest, t))
         c = None if y is None else _constraints(state, y, t)
@@ -64,26 +62,24 @@ def corrected_trial(
             if point is None or found or not has_parts or state.merit(point) <= ceiling:
                 is_worse = not point or (found and state.merit(found) < state.merit(point))
                 return found if is_worse else point
-            found = point
+            found, program = point, _with_objective_errors(state, _own(state, program), point, t)
         elif not is_closing_in:
             break
-        program = program or merit_qp(state, state.H, here.terms, state.room)
-        if found and found.x is y:
-            program = _with_objective_errors(state, program, found, t)
+        program = _own(state, program)
         last_distance, length = distance or np.inf, t * norm(solution.d)
-        previous, error = (
-            error,
-            (state.signs * c if model.ne else c) - state.c - state.J.dot(y - here.x),
-        )
-        share = _LATER_MARGIN if done else min(_FIRST_MARGIN, length)
-        margin = (
-            _margin(state, error - previous, share, _SEEN_BY_QP if done else 0.0) if ni else 0.0
-        )
+        previous, error = error, state.signs * c - state.c - state.J.dot(y - here.x)
+        share, least = (_LATER_MARGIN, _SEEN_BY_QP) if done else (min(_FIRST_MARGIN, length), 0.0)
+        margin = _margin(state, error - previous, share, least) if ni else 0.0
         better = _corrected(state, program, solution, error, margin, t)
         if better is None or t * norm(better.d - solution.d) > length + CANCELLED:
             break
         latest = better
     return found
+
+
+def _own(state: State, program: qp.QP | None) -> qp.QP:
+    """Most steps need no correction, so the program of d0 is not stated again until one does."""
+    return program or merit_qp(state, state.H, state.here.terms, state.room)
 
 
 def _miss(

@@ -90,8 +90,9 @@ class Newton(Bfgs):
 
     def begin(self, state: State) -> None:
         if self.is_guess and state.model.has_hessian:
-            # Only several objectives need a QP to say which of them count.
-            face = Face(state, sqp_direction(state) if state.model.nf > 1 else None)
+            # It takes a QP to say which inequalities count, and which of several objectives.
+            has_choice = state.model.nf > 1 or state.model.ni > 0
+            face = Face(state, sqp_direction(state) if has_choice else None)
             self._take(state, face, is_falling_fast=True)
 
     def shorten(self, state: State, d0: Direction) -> bool:

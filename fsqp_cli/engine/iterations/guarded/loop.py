@@ -20,6 +20,7 @@ from fsqp_cli.engine.iterations.state import Direction, State, Step, shorter
 from fsqp_cli.engine.thresholds import CANCELLED, ROUNDING
 
 #: No step goes further than this many times the size of x, or half of it while H is a guess.
+#: The first step of a fit is as cautious, since a long one often lands on a plateau.
 USUAL_REACH = 4.0
 _FIRST_REACH = 0.5
 #: The shares of the predicted decrease that a step must deliver, and that curvature may cost.
@@ -40,9 +41,10 @@ def guarded_iterates(
     state: State, hessian: Bfgs, reach: float = USUAL_REACH
 ) -> Iterator[Direction]:
     """As `published_iterates`, with H kept up to date by `hessian`."""
-    is_guess = hessian.is_guess
+    is_new_fit = hessian.is_guess and state.model.residuals is not None
     hessian.begin(state)
-    step_reach = min(reach, _FIRST_REACH) if is_guess and not hessian.exact_along else reach
+    is_cautious = hessian.is_guess or (is_new_fit and not hessian.exact_along)
+    step_reach = min(reach, _FIRST_REACH) if is_cautious else reach
     while not state.has_ended_phase_one:
         d0 = steered_direction(state)
         if state.is_feasible and hessian.shorten(state, d0):
