@@ -13,10 +13,10 @@ from fsqp_cli.engine.iterations.guarded.hessians import Bfgs, Newton
 from fsqp_cli.engine.iterations.guarded.loop import USUAL_REACH, guarded_iterates
 from fsqp_cli.engine.iterations.published.loop import published_iterates
 from fsqp_cli.engine.iterations.state import Direction, State
+from fsqp_cli.engine.other_starts import other_starts
 from fsqp_cli.engine.rewrites.units import converted, in_units, natural_units
 from fsqp_cli.engine.run import Run
 from fsqp_cli.engine.snapshot import Snapshot
-from fsqp_cli.engine.starting import perturbations
 from fsqp_cli.engine.thresholds import LEAST_GAIN, ROUNDING
 
 #: The published method is not even tried if some quantity is this far from size 1.
@@ -27,6 +27,9 @@ _SUPERLINEAR = 0.01
 _QUICK_CHECKS = 3
 #: The share of eps that is worth a gradient, and that of its fall below which an objective is 0.
 _WORTH, _NEAR_ZERO = 0.1, 1e-3
+#: A start more than so many times higher tells no more of the objective's scale here. Beside such
+#: a fall every saddle would look level.
+_MOST_SPAN = 1e4
 
 
 class Descent:
@@ -39,6 +42,8 @@ class Descent:
         self.is_guarded, self.reach, self.shakes, self.plateaus = False, USUAL_REACH, 0, 0
         #: How many cycles in a row have gained nothing.
         self.idle = 0
+        #: Whether fresh starts have been tried in the hope of a lower point.
+        self.has_looked_elsewhere = False
         #: How often the noise has been found to differ from what was thought.
         self.soundings = 0
         #: Whether values have just belied the estimated slopes.
@@ -46,7 +51,7 @@ class Descent:
         #: A minimum that has been verified, and then left in the hope of a lower one.
         self.minimum: Snapshot | None = None
         #: Starts yet to be tried for meeting the equalities.
-        self.elsewhere = perturbations(run.problem, start.x)
+        self.elsewhere = other_starts(run.problem, start.x)
         self.ways_off: Iterator[tuple[Vector, float]] = iter(())
         #: What the objective's slopes at the start promise over a step as long as x is large.
         self._promise = float(self.sizes.steepest.dot(self.sizes.at(start.x)))
@@ -73,7 +78,8 @@ class Descent:
     @property
     def span(self) -> float:
         """How far the objective has come, in the user's units."""
-        return max(self.run.highest - self.F, self.F - self.start.F)
+        F = self.F
+        return min(max(self.run.highest - F, F - self.start.F), _MOST_SPAN * max(abs(F), 1))
 
     @property
     def magnitude(self) -> float:

@@ -11,21 +11,21 @@ from fsqp_cli.engine.remedies.plateau import leave_plateau
 from fsqp_cli.engine.remedies.restart import carry_on, restart, suit_noise
 from fsqp_cli.engine.remedies.restoration import restore
 from fsqp_cli.engine.remedies.saddle import leave_saddle
-from fsqp_cli.engine.remedies.shake import shake
+from fsqp_cli.engine.remedies.shake import look_elsewhere, shake
 from fsqp_cli.engine.run import Run
 from fsqp_cli.engine.starting import find_start
 
 #: Tried in order, until one returns True for having moved the run on.
 REMEDIES: dict[Condition, tuple[Callable[[Descent, Diagnosis], bool], ...]] = {
-    Condition.UNFINISHED: (restart, shake),
-    Condition.STALLED: (leave_saddle, restart, shake),
+    Condition.UNFINISHED: (look_elsewhere, restart, shake),
+    Condition.STALLED: (leave_saddle, look_elsewhere, restart, shake),
     Condition.OFF_EQUALITIES: (restore,),
     Condition.WRONG_GRADIENT: (),
     Condition.NOISY: (suit_noise,),
     Condition.UNDER_WAY: (carry_on,),
     Condition.MINIMUM: (leave_plateau,),
-    Condition.STATIONARY: (leave_saddle, leave_plateau),
-    Condition.DEGENERATE: (leave_saddle, shake, leave_plateau),
+    Condition.STATIONARY: (leave_saddle, look_elsewhere, leave_plateau),
+    Condition.DEGENERATE: (leave_saddle, shake, look_elsewhere, leave_plateau),
 }
 
 

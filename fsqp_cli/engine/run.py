@@ -55,6 +55,8 @@ class Run:
         self.algorithm = "sqp"
         #: The largest objective of phase 2 so far.
         self.highest = -np.inf
+        #: The variables that are on their way to infinity, for ever less gain.
+        self.runaway: list[int] = []
         self.detours = 0
         #: Whether phase 1 has ended once without a feasible point, and is trying other starts.
         self.is_retrying = False

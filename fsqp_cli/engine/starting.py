@@ -1,8 +1,7 @@
 """Finding a first feasible point with finite values, from the start or from points around it."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain, islice, product
+from itertools import chain, islice
 
 import numpy as np
 
@@ -12,21 +11,18 @@ from fsqp_cli.engine.algebra.slopes import row_norms
 from fsqp_cli.engine.classic import enter_polytope, feasibility_problem, first_iterate, reaches_zero
 from fsqp_cli.engine.curvature.sizes import Sizes
 from fsqp_cli.engine.evaluation.model import Linearisation, Model, Point, Stop, Units, all_finite
-from fsqp_cli.engine.evaluation.polytope import Polytope
 from fsqp_cli.engine.evaluation.sounding import first_linearisation, with_noise_measured
 from fsqp_cli.engine.iterations.guarded.hessians import Bfgs
 from fsqp_cli.engine.iterations.guarded.loop import guarded_iterates
 from fsqp_cli.engine.iterations.state import Direction, State
+from fsqp_cli.engine.other_starts import other_starts, perturbations
 from fsqp_cli.engine.rewrites.blocks import Chosen
 from fsqp_cli.engine.rewrites.pairs import Pairs
 from fsqp_cli.engine.rewrites.units import converted, in_units, power_of_two
 from fsqp_cli.engine.run import Run
 from fsqp_cli.engine.snapshot import Snapshot
-from fsqp_cli.engine.thresholds import AS_ZERO, CANCELLED, LEAST_GAIN, STAND_IN
+from fsqp_cli.engine.thresholds import CANCELLED, LEAST_GAIN, STAND_IN
 
-#: How far perturbations go, in the variables' sizes, and how wide a rim by the bounds they shun.
-_RADII, _WIDEST_RIM = (0.01, 0.3, 1.0, 3.0, 30.0), 0.1
-_RIM_SHARES = (1, 1e-2, 1e-5, 1e-8)
 #: Phase 1 tries again in new units only while that leaves less than this share of the violation.
 _WORTH_REPEATING = 0.9
 #: Another try's end is reported only if it leaves this share less of the violation.
@@ -40,9 +36,9 @@ def find_start(run: Run) -> Linearisation:
     start, g = enter_polytope(run)
     closest: tuple[Vector, Vector, Snapshot | None] | None = None
     undefined = None
-    for x in chain([start], perturbations(run.problem, start)):
+    for x in chain([start], other_starts(run.problem, start)):
         if x is not start:
-            run.note("nudge", "tried again from a point near the start")
+            run.note("nudge", "tried again from another start")
             g = run.model.inequalities(x)
         reached = reduce_violation(run, x, g) if closest is None else _retried(run, x, g)
         if reached is None:
@@ -88,33 +84,6 @@ def _first_defined(run: Run, x: Vector, g: Vector, origin: Vector) -> Linearisat
             if y is not None and run.model.satisfies_inequalities(g := run.model.inequalities(y)):
                 return first_iterate(run, y, g)
     return first
-
-
-def perturbations(problem: Problem, x: Vector, sizes: Vector | None = None) -> Iterator[Vector]:
-    """Seeded points of the polytope, ever further from x, and off the bounds if they can be."""
-    random, width = np.random.default_rng(0), problem.upper - problem.lower
-    sizes = np.minimum(
-        np.where(np.abs(x) > AS_ZERO, np.abs(x), 1) if sizes is None else sizes, width
-    )
-    for radius in _RADII:
-        inner = _inner_polytope(problem, x, min(radius, _WIDEST_RIM) / 10 * sizes)
-        # Domains are often orthants, which random signs would seldom hit.
-        for signs in (1, -1, random.choice((-1, 1), len(x))):
-            target = x + radius * signs * sizes * random.uniform(0.5, 1, len(x))
-            if (y := inner.nearest(target)) is not None:
-                yield y
-        sizes = np.minimum(np.maximum(sizes, radius), width)
-
-
-def _inner_polytope(problem: Problem, x: Vector, inset: Vector) -> Polytope:
-    """The polytope less a rim, where functions are most often undefined, as wide as will fit."""
-    for rows, share in product((np.abs(problem.A), 0 * problem.A), _RIM_SHARES):
-        rim = share * inset
-        lower, upper, b = problem.lower + rim, problem.upper - rim, problem.b - rows @ rim
-        inner = Polytope(replace(problem, lower=lower, upper=upper, b=b))
-        if inner.nearest(x) is not None:
-            return inner
-    return Polytope(problem)
 
 
 def reduce_violation(run: Run, x: Vector, g: Vector) -> tuple[Vector, Vector, Matrix | None] | None:

@@ -151,30 +151,38 @@ def _second_differences(
     descent: Descent, d0: Direction, directions: Matrix, sizes: Vector
 ) -> Matrix | None:
     """The Lagrangian's curvature between the directions. None if some probe has no room."""
-    state = descent.state
-    model, here, count = state.model, state.here, len(directions)
+    state, count = descent.state, len(directions)
     pairs = list(combinations_with_replacement(range(count), 2))
-    # A last and shorter probe shows up a slope or a noise that has passed for curvature.
-    mixture = np.full(count, 0.5 / count**0.5)
-    steps = [*((directions[i] + directions[j]) / 2 for i, j in pairs), mixture @ directions]
-    points = []
+    bends = _bends(state, d0, [(directions[i] + directions[j]) / 2 for i, j in pairs], sizes)
+    if bends is None:
+        return None
+    B, (rows, columns) = np.zeros((count, count)), np.transpose(pairs)
+    B[rows, columns] = B[columns, rows] = bends
+    B = 2 * B - (B.diagonal() + B.diagonal()[:, None]) / 2
+    # A last and shorter probe shows up a slope, a noise or a cubic that has passed for curvature.
+    softest = np.linalg.eigh(B)[1][:, 0] / 2
+    if (last := _bends(state, d0, [softest @ directions], sizes)) is None:
+        return None
+    excess = abs(softest @ B @ softest - last[0]) - _AGREEING * abs(last[0])
+    descent.doubts_slopes = excess * _LENGTH**2 > _UNEXPLAINED * descent.tolerance
+    return B if excess <= 0 else None
+
+
+def _bends(state: State, d0: Direction, steps: list[Vector], sizes: Vector) -> Vector | None:
+    """The Lagrangian's second derivative along each step, from one value."""
+    model, here, points = state.model, state.here, []
     for step in steps:
         if (y := _feasible_end(state, _LENGTH * step, sizes)) is None:
             return None
         points.append(y)
     model.differences.prepare(points)
-    bends, gradient = [], nonlinear_gradient(here, d0)
-    for y in points:
+    bends, gradient = np.zeros(len(points)), nonlinear_gradient(here, d0)
+    for k, y in enumerate(points):
         model.effort.check_clock()
         rise = d0.constraints @ (model.constraints.values(y) - here.c) if model.nc else 0.0
         rise += d0.objectives @ (model.objectives.values(y) - here.f) if model.nf else 0.0
-        bends.append(2 * (rise - gradient @ (y - here.x)) / _LENGTH**2)
-    B, (rows, columns) = np.zeros((count, count)), np.transpose(pairs)
-    B[rows, columns] = B[columns, rows] = bends[:-1]
-    B = 2 * B - (B.diagonal() + B.diagonal()[:, None]) / 2
-    excess = abs(mixture @ B @ mixture - bends[-1]) - _AGREEING * abs(bends[-1])
-    descent.doubts_slopes = excess * _LENGTH**2 > _UNEXPLAINED * descent.tolerance
-    return B if excess <= 0 and all_finite(B) else None
+        bends[k] = 2 * (rise - gradient @ (y - here.x)) / _LENGTH**2
+    return bends if all_finite(bends) else None
 
 
 def _feasible_end(state: State, step: Vector, sizes: Vector) -> Vector | None:

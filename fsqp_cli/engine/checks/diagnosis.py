@@ -40,6 +40,8 @@ class Diagnosis(NamedTuple):
     was_slow: bool = False
     #: The Hessian to go on with, if the run is under way.
     H: Matrix | None = None
+    #: Whether the run is heading for infinity, or has ended where there are no true multipliers.
+    is_astray: bool = False
 
 
 def examine(descent: Descent, cycle: Cycle) -> Diagnosis:
@@ -53,16 +55,29 @@ def examine(descent: Descent, cycle: Cycle) -> Diagnosis:
         return Diagnosis(Condition.OFF_EQUALITIES, cycle.failure)
     if cycle.is_slow and not descent.is_guarded and descent.state.model.has_hessian:
         return Diagnosis(Condition.UNFINISHED, cycle.failure)  # Newton needs no measurement.
-    here, is_idle = stationarity.second_order(descent, cycle), descent.idle > 0
+    here = stationarity.second_order(descent, cycle)
+    diagnosis = _by_curvature(descent, cycle, here)
+    if here and not cycle.has_settled and _is_in_cusp(descent, diagnosis, here):
+        _refine_differences(descent)
+        return Diagnosis(Condition.UNFINISHED, cycle.failure, here)
+    return diagnosis
+
+
+def _by_curvature(
+    descent: Descent, cycle: Cycle, here: stationarity.SecondOrder | None
+) -> Diagnosis:
+    is_idle, is_astray = descent.idle > 0, bool(descent.run.runaway)
     if not (here and cycle.is_feasible and (is_idle or not cycle.is_slow)):
-        return Diagnosis(Condition.UNFINISHED, cycle.failure, here, cycle.is_slow)
-    if stationarity.is_stationary(descent, here, is_last_resort=is_idle):
-        is_degenerate = stationarity.is_degenerate(descent, here)
-        if is_degenerate and not cycle.has_settled and _refine_differences(descent):
-            return Diagnosis(Condition.UNFINISHED, cycle.failure, here)
+        return Diagnosis(Condition.UNFINISHED, cycle.failure, here, cycle.is_slow, None, is_astray)
+    # Far along a valley that falls for ever, the steps fail before the slope does.
+    may_end = cycle.has_settled or not is_astray
+    if may_end and stationarity.is_stationary(descent, here, is_last_resort=is_idle):
+        is_singular = stationarity.lacks_multipliers(descent, here)
+        is_degenerate = is_singular or stationarity.is_degenerate(here)
         condition = Condition.DEGENERATE if is_degenerate else Condition.STATIONARY
-        return Diagnosis(condition, Inform.SOLVED, here)
-    return Diagnosis(Condition.STALLED if is_idle else Condition.UNFINISHED, cycle.failure, here)
+        return Diagnosis(condition, Inform.SOLVED, here, is_astray=is_astray or is_singular)
+    condition = Condition.STALLED if is_idle else Condition.UNFINISHED
+    return Diagnosis(condition, cycle.failure, here, is_astray=is_astray)
 
 
 def _without_gradients(descent: Descent, cycle: Cycle) -> Diagnosis | None:
@@ -96,14 +111,21 @@ def _without_gradients(descent: Descent, cycle: Cycle) -> Diagnosis | None:
     return None
 
 
-def _refine_differences(descent: Descent) -> bool:
+def _is_in_cusp(descent: Descent, diagnosis: Diagnosis, here: stationarity.SecondOrder) -> bool:
     """Towards a cusp a slope fades, until it is less than the error of a central difference."""
-    state, differences = descent.state, descent.state.model.differences
+    step, differences = descent.state.step, descent.state.model.differences
     if not differences.needed or differences.is_noisy or differences.noise.fineness < 1:
         return False
-    differences.noise.fineness, descent.idle = _FINER, 0
+    is_crawling = diagnosis.was_slow and step is not None and step.t < _TINY_STEP
+    return diagnosis.condition == Condition.DEGENERATE or (
+        is_crawling and stationarity.lacks_multipliers(descent, here)
+    )
+
+
+def _refine_differences(descent: Descent) -> None:
+    state = descent.state
+    state.model.differences.noise.fineness, descent.idle = _FINER, 0
     state.move_to(state.model.linearise(state.here.point) or state.here)
-    return True
 
 
 def _has_wrong_gradient(descent: Descent, cycle: Cycle) -> bool:

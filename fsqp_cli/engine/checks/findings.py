@@ -83,7 +83,7 @@ def running_away(run: Run, x: Vector, inform: Inform) -> list[int]:
         return []
     growth = np.abs(x) / np.maximum(np.abs(run.start[0]), 1)
     least = min(RUNAWAY, growth.max()) if inform == Inform.UNBOUNDED else RUNAWAY
-    return np.flatnonzero(growth >= max(least, growth.max() / RUNAWAY)).tolist()
+    return np.flatnonzero(growth >= max(least, growth.max() / RUNAWAY)).tolist() or run.runaway
 
 
 def _endless(run: Run, latest: Snapshot) -> list[int]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fsqp_cli.core.options import MACHINE_EPSILON
 from fsqp_cli.core.result import Inform
-from fsqp_cli.engine.algebra.slopes import norm
+from fsqp_cli.engine.algebra.slopes import largest, norm
 from fsqp_cli.engine.checks.stopping import passes_optional_test
 from fsqp_cli.engine.descent import Descent
 from fsqp_cli.engine.evaluation.equalities import terms_of
@@ -36,6 +36,9 @@ _ABSURD_DEPTH, _ENDLESS_DEPTH, _ENDLESS_GROWTH = 1e20, 1e100, 1e50
 _VANISHED = 1e-17
 #: Long central differences can lead on to a gain of this share of the noise.
 _UNSEEN = 0.1
+#: A variable runs away if it has grown so many times, and grows by the second share more for a
+#: gain of less than the third.
+_FAR, _GROWING, _LEVELLED = 1e3, 0.1, 0.01
 
 
 class Cycle(NamedTuple):
@@ -87,6 +90,7 @@ def run_cycle(descent: Descent) -> Cycle:
         failure = stop.inform
     has_advanced, misses = _has_advanced(descent, before), _misses_equalities(descent, before)
     descent.idle = 0 if has_advanced or not descent.is_guarded else descent.idle + 1
+    run.runaway = _running_away(descent, before, None if is_slow else d0)
     return Cycle(d0, count, has_settled, is_slow, failure, has_advanced, state.is_feasible, misses)
 
 
@@ -135,6 +139,21 @@ def _has_advanced(descent: Descent, before: Point) -> bool:
         return True
     floor += descent.noise(descent.run.latest and descent.run.latest.d0)
     return state.merit(before) - merit > LEAST_GAIN * abs(merit) + floor
+
+
+def _running_away(descent: Descent, before: Point, d0: Direction | None) -> list[int]:
+    """The variables that have been seen on their way to infinity, and are still far out.
+
+    That shows in the next step if there is one to trust, or else in the whole of a slow cycle.
+    """
+    state, x = descent.state, descent.state.here.x
+    if largest(descent.x) <= _FAR:
+        return []
+    is_far = np.abs(descent.x) > _FAR * np.maximum(np.abs(descent.start.x), 1)
+    step, gain = (d0.d, -d0.slope) if d0 else (x - before.x, state.merit(before) - state.here.F)
+    is_growing = (step / x > _GROWING) & (gain < _LEVELLED * abs(state.here.F))
+    is_growing[descent.run.runaway] = True
+    return np.flatnonzero(is_far & is_growing).tolist()
 
 
 def _misses_equalities(descent: Descent, before: Point) -> bool:

@@ -188,21 +188,25 @@ def forces_cancel(state: State, d0: Direction) -> bool:
     )
 
 
-def is_degenerate(descent: Descent, here: SecondOrder) -> bool:
+def is_degenerate(here: SecondOrder) -> bool:
     """Whether derivatives cannot settle if this stationary point is a minimum.
 
     That is so if the objective curves down where weak constraints may or may not block it, if the
-    start is on a plateau, if a flat valley may lead to where a weak bound lets go, or if the
-    constraints' gradients have vanished or become dependent.
+    start is on a plateau, or if a flat valley may lead to where a weak bound lets go.
     """
-    state, curvature = descent.state, here.curvature
+    curvature = here.curvature
     noise = curvature.flat * max(STAND_IN * curvature.scale, curvature.force, curvature.stiffest)
     if np.any(curvature.along < -noise) or not (curvature.span or curvature.influence.all()):
         return True
+    holds = np.abs(here.d0.solution.bounds * curvature.sizes)
+    is_weak = np.any(holds[holds > 0] < _LITTLE * curvature.force)
+    return bool(is_weak and np.any(curvature.along <= noise))
+
+
+def lacks_multipliers(descent: Descent, here: SecondOrder) -> bool:
+    """Whether the constraints' gradients have vanished or become dependent."""
+    state, curvature = descent.state, here.curvature
     units, sizes = state.model.units, curvature.sizes
-    holds = np.abs(here.d0.solution.bounds * sizes)
-    if np.any(curvature.along <= noise) and np.any(holds[holds > 0] < _LITTLE * curvature.force):
-        return True
     at_start = row_norms(descent.start.J * (units.x * sizes)) / units.c
     forces = np.abs(here.d0.constraints) * np.maximum(at_start, row_norms(state.here.J * sizes))
     return bool(np.any(forces > DEGENERATE * max(curvature.force, curvature.span)))

@@ -26,9 +26,10 @@ def points_along(
     linear = slice(polytope.inequalities)
     rows = np.concatenate((J, polytope.rows[linear])) * lengths
     room = np.concatenate((-g, polytope.room(x)[linear]))
-    depth = row_norms(rows) * (np.arange(len(rows)) < len(g))
     lower = np.maximum((polytope.lower - x) / lengths, -1)
     upper = np.minimum((polytope.upper - x) / lengths, 1)
+    # A constraint that the bounds keep at its limit must not stop the step going inside the others.
+    depth = row_norms(rows * np.where(rows > 0, lower, upper)) * (np.arange(len(rows)) < len(g))
     for inward, way in product(_INWARD, (direction, -direction)):
         limits = room - inward * depth
         found = qp.solve(

@@ -6,13 +6,13 @@ from fsqp_cli.core.problem import NO_ROWS, Problem, Rows, Vector
 from fsqp_cli.engine.algebra import qp
 from fsqp_cli.engine.algebra.dense import independent_rows
 from fsqp_cli.engine.algebra.slopes import largest, row_norms
-from fsqp_cli.engine.thresholds import CANCELLED, ROUNDING, TINY
+from fsqp_cli.engine.thresholds import CANCELLED, TINY
 
 #: What "to rounding" means for a linear row, relative to the sizes of its terms. The promise
 #: is 1e-12, and must hold in whatever order the terms are summed.
 TO_ROUNDING = 0.9e-12
-#: Above this limit, the rounding of a row can exceed the tolerances that people check it by.
-_COARSE = 1e7
+#: A violation this large would be noticed by a check that takes no account of units.
+_VISIBLE = 1e-7
 
 
 class Polytope:
@@ -25,7 +25,7 @@ class Polytope:
         if len(limits):
             self._sizes = np.abs(self._all_rows)
             self._least_size = least_sizes(self._sizes.max(axis=1), limits)
-        self._is_coarse = self.inequalities > 0 and largest(problem.b) > _COARSE
+        self._is_coarse = len(limits) > 0 and TO_ROUNDING * largest(limits) > _VISIBLE
         if independent is None:
             independent = independent_rows(E * ~self.fixed) if len(E) else NO_ROWS
         #: The QPs see all the rows of A, and those of E that the others do not imply.
@@ -78,14 +78,17 @@ class Polytope:
         if not len(self._all_limits):
             return y
         inside = y if self.holds(y) else self.nearest(y)
-        return self._rounded_inward(inside) if self._is_coarse and inside is not None else inside
+        return self._polished(inside) if self._is_coarse and inside is not None else inside
 
-    def _rounded_inward(self, y: Vector) -> Vector:
-        """In large units even rounding looks like a violation, so it is undone if that is easy."""
-        is_over = self.values(y)[: self.inequalities] > 0
-        outward = np.sign(is_over @ self._all_rows[: self.inequalities]) * np.abs(y)
-        z = np.where((self.lower < y) & (y < self.upper), self.clip(y - ROUNDING * outward), y)
-        return z if self.values(z)[: self.inequalities].max() <= 0 and self.holds(z) else y
+    def _polished(self, y: Vector) -> Vector:
+        """In large units even rounding looks like a violation, so one more pass removes most."""
+        miss = self._excess(y).max()
+        z = self._projected(y, 0.0) if miss > _VISIBLE else None
+        return z if z is not None and self._excess(z).max() < miss and self.holds(z) else y
+
+    def _excess(self, x: Vector) -> Vector:
+        values = self.values(x)
+        return np.concatenate((values[: self.inequalities], np.abs(values[self.inequalities :])))
 
     def nearest(self, x: Vector) -> Vector | None:
         """The nearest point of the polytope, or None if none was found."""

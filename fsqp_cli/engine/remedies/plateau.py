@@ -22,6 +22,11 @@ _NARROWEST = 0.1
 #: So many variables are scanned alone, over so many powers of ten each way, and so many descents
 #: may follow.
 _MOST_SCANNED, _DECADES, _MOST_DESCENTS = 6, 15, 4
+#: How far a variable is let off its bound for a scan, as a share of its size.
+_RELEASE = 1e-3
+
+#: How much higher the merit is at a point, and the point.
+Rise = tuple[float, Vector]
 
 
 def leave_plateau(descent: Descent, diagnosis: Diagnosis) -> bool:
@@ -76,20 +81,32 @@ def _ways_off(
     if not descent.plateaus and (lost.any() or not descent.sizes.steepest.any()):
         back = np.where(lost if lost.any() else flat, start.x, x * units.x)
         yield from [(back, _CAUTIOUS_REACH)] * bool(np.any(back != x * units.x))
-    groups = [np.arange(len(x)) == i for i in np.flatnonzero(flat)[:_MOST_SCANNED]]
-    found: list[tuple[float, Vector]] = []
-    for group in [*groups, flat][: len(groups) + (len(groups) > 1)]:
+    found = sorted(_effects(state, flat, sizes, size), key=lambda each: each[0])
+    yield from ((y * units.x, USUAL_REACH) for _, y in found)
+
+
+def _effects(state: State, flat: Mask, sizes: Vector, size: float) -> Iterator[Rise]:
+    """Points at which the flat variables have an effect, each alone and then all together."""
+    x, groups = state.here.x, [np.arange(len(flat)) == i for i in np.flatnonzero(flat)]
+    # A variable on a bound may be what switches the others off, as a weight of 0 does.
+    is_held = ~flat & ((state.lower == 0) != (state.upper == 0))
+    released = _RELEASE * sizes * state.off_bounds * is_held
+    for group in groups[:_MOST_SCANNED] + [flat] * (len(groups) > 1):
         base = np.where(group & (x == 0), sizes * state.off_bounds, x)
-        found += [*_scan(state, base, group, 0.1, size), *_scan(state, base, group, 10.0, size)]
-    yield from ((y * units.x, USUAL_REACH) for _, y in sorted(found, key=lambda each: each[0]))
+        found = _scan(state, base, group, size)
+        yield from found or _scan(state, np.where(group, -base, base), group, size)
+        if is_held.any():
+            yield from (each for each in _scan(state, base + released, group, size) if each[0] < 0)
 
 
-def _scan(
-    state: State, base: Vector, group: Mask, factor: float, size: float
-) -> list[tuple[float, Vector]]:
+def _scan(state: State, base: Vector, group: Mask, size: float) -> list[Rise]:
+    return [each for factor in (0.1, 10.0) for each in _best(state, base, group, factor, size)]
+
+
+def _best(state: State, base: Vector, group: Mask, factor: float, size: float) -> list[Rise]:
     """The best point at which the group has an effect, as it is multiplied again and again."""
 
-    def effects() -> Iterator[tuple[float, Vector]]:
+    def effects() -> Iterator[Rise]:
         last = base
         for power in range(1, _DECADES + 1):
             y = state.model.polytope.clip(np.where(group, base * factor**power, base))

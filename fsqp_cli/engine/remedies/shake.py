@@ -1,12 +1,15 @@
-"""Descending briefly from points around the iterate, to go on from any that ends lower."""
+"""Descending briefly from other points, to go on from any that ends lower than the iterate."""
 
+from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import islice, takewhile
 
+from fsqp_cli.core.problem import Vector
 from fsqp_cli.engine.checks.diagnosis import Diagnosis
 from fsqp_cli.engine.descent import Descent
 from fsqp_cli.engine.evaluation.model import Breakdown
-from fsqp_cli.engine.starting import feasible_point_near, perturbations
+from fsqp_cli.engine.other_starts import fresh_starts, perturbations
+from fsqp_cli.engine.starting import feasible_point_near
 from fsqp_cli.engine.thresholds import ROUNDING, STAND_IN
 
 _MOST_SHAKES, _STEPS, _MOST_STEPS = 5, 20, 100
@@ -14,12 +17,31 @@ _MOST_SHAKES, _STEPS, _MOST_STEPS = 5, 20, 100
 _CLEARLY_LOWER = 1e-7
 #: A d0 this short shows that a trial has reached its own minimum.
 _SETTLED = 1e-6
+#: No fresh start is begun once they have taken so many times the calls of the run before them.
+_SPARE_CALLS = 1
 
 
 def shake(descent: Descent, diagnosis: Diagnosis) -> bool:
     if not descent.state.is_feasible or descent.shakes >= _MOST_SHAKES:
         return False
     descent.shakes += 1
+    around = perturbations(descent.run.problem, descent.x, descent.sizes.at(descent.x))
+    # One very near, and three about a third of the variables' sizes away.
+    return _moved_lower(descent, islice(around, 2, 6), "one nearby")
+
+
+def look_elsewhere(descent: Descent, diagnosis: Diagnosis) -> bool:
+    """Once in a run, where it is not coming to any point that derivatives could vouch for."""
+    if not (diagnosis.is_astray and descent.state.is_feasible) or descent.has_looked_elsewhere:
+        return False
+    descent.has_looked_elsewhere = True
+    effort = descent.run.effort
+    most = effort.ncallf * (1 + _SPARE_CALLS)
+    starts = fresh_starts(descent.run.problem, descent.start.x)
+    return _moved_lower(descent, takewhile(lambda _: effort.ncallf <= most, starts), "elsewhere")
+
+
+def _moved_lower(descent: Descent, points: Iterator[Vector], origin: str) -> bool:
     run, before = (
         descent.run,
         (descent.state, descent.iterates, descent.hessian, descent.is_guarded),
@@ -27,12 +49,11 @@ def shake(descent: Descent, diagnosis: Diagnosis) -> bool:
     ceiling = descent.F - _CLEARLY_LOWER * max(descent.magnitude, STAND_IN * descent.span)
     ceiling -= ROUNDING * abs(descent.F)
     ceiling -= 2 * descent.noise(run.latest and run.latest.d0) * descent.state.model.units.f
-    # One very near, and three about a third of the variables' sizes away.
-    for x in islice(perturbations(run.problem, descent.x, descent.sizes.at(descent.x)), 2, 6):
+    for x in points:
         if descent.restart_at(feasible_point_near(run, x)) and _falls_below(descent, ceiling):
-            descent.announce("shake", "found a lower point by descending from one nearby")
+            descent.announce("shake", f"found a lower point by descending from {origin}")
             descent.restart(descent.state.here)
-            descent.idle = 0
+            descent.idle, run.runaway = 0, []
             return True
     descent.state, descent.iterates, descent.hessian, descent.is_guarded = before
     return False

@@ -1,5 +1,7 @@
 """A run of the interior iteration: iterate, and then regain the equalities, go lower or land."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from fsqp_cli.core.events import Detail
@@ -14,7 +16,7 @@ from fsqp_cli.engine.iterations.interior.landing import landings
 from fsqp_cli.engine.iterations.interior.loop import Interior, Progress
 from fsqp_cli.engine.iterations.interior.restoration import regain_equalities
 from fsqp_cli.engine.iterations.interior.saddle import leave_saddle
-from fsqp_cli.engine.iterations.interior.start import first_barrier
+from fsqp_cli.engine.iterations.interior.start import first_barrier, rescaled
 from fsqp_cli.engine.iterations.interior.visit import Visit, meets_equalities, visit_of
 from fsqp_cli.engine.run import Run
 from fsqp_cli.engine.thresholds import CANCELLED, LEAST_GAIN, NEARLY_MET, ROUNDING, STAND_IN, WEAK
@@ -32,13 +34,23 @@ _CREEPING = 0.1
 _ENDLESS_SHIFT = 1e8
 #: A landing that leaves this share of the gradient unbalanced took a free variable for a held one.
 _LANDED = 1e-4
+#: An objective that is down to this share of its first value is scaled anew.
+_FALLEN = 1e-8
 
 
 def solve_interior(run: Run, most: float) -> Inform:
     """It stalls after `most` iterations, which leaves the rest for another try."""
     barrier = first_barrier(run)
     run.is_retrying = False
-    return _Descent(run, barrier, most).minimise()
+    while True:
+        with suppress(_OutOfScale):
+            return _Descent(run, barrier, most).minimise()
+        run.note("restart", "restarted in units that suit the objective's fall")
+        barrier = rescaled(barrier)
+
+
+class _OutOfScale(Exception):
+    """The objective has fallen so far that its first scale would hide its curvature."""
 
 
 class _Descent:
@@ -91,6 +103,9 @@ class _Descent:
                 return False
             if self._is_unbounded(visit):
                 raise Stop(Inform.UNBOUNDED)
+            if self.is_feasible and max(abs(visit.F), 1) < _FALLEN * self.first:
+                run.check_budget()
+                raise _OutOfScale
             close = close + 1 if self._has_converged(progress, is_last_resort=True) else 0
             if close > _PATIENCE or (close and self._has_converged(progress)):
                 break

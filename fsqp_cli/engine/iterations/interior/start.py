@@ -46,6 +46,15 @@ def first_barrier(run: Run) -> Barrier:
     raise Stop(Inform.UNDEFINED)
 
 
+def rescaled(barrier: Barrier) -> Barrier:
+    """A first barrier problem at the same point, scaled for the slopes that are there now."""
+    old = barrier.program
+    program = Program(old.problem, old.reduction, old.effort)
+    point = _defined_point(program, barrier.point.x[: old.problem.n])
+    slopes = point and program.slopes(point.x)
+    return _barrier(program, point, program.scaled(slopes, point)) if point and slopes else barrier
+
+
 def _starts(run: Run, reduction: Reduction) -> Iterator[Vector]:
     start, inside = run.problem.start, pushed_inside(run.problem.start, reduction)
     if not run.iterations[2] and np.array_equal(run.start[0], start):
