@@ -159,11 +159,12 @@ def _second_differences(
     B, (rows, columns) = np.zeros((count, count)), np.transpose(pairs)
     B[rows, columns] = B[columns, rows] = bends
     B = 2 * B - (B.diagonal() + B.diagonal()[:, None]) / 2
-    # A last and shorter probe shows up a slope, a noise or a cubic that has passed for curvature.
-    softest = np.linalg.eigh(B)[1][:, 0] / 2
-    if (last := _bends(state, d0, [softest @ directions], sizes)) is None:
+    # Shorter probes show up what has passed for curvature: a slope or a noise in any direction,
+    # and a cubic in the softest.
+    checks = np.array([np.full(count, count**-0.5), np.linalg.eigh(B)[1][:, 0]])[:count] / 2
+    if (bends := _bends(state, d0, list(checks @ directions), sizes)) is None:
         return None
-    excess = abs(softest @ B @ softest - last[0]) - _AGREEING * abs(last[0])
+    excess = float(np.max(np.abs((checks @ B * checks).sum(1) - bends) - _AGREEING * np.abs(bends)))
     descent.doubts_slopes = excess * _LENGTH**2 > _UNEXPLAINED * descent.tolerance
     return B if excess <= 0 else None
 

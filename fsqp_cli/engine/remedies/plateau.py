@@ -12,6 +12,7 @@ from fsqp_cli.engine.descent import Descent
 from fsqp_cli.engine.iterations.guarded.loop import USUAL_REACH
 from fsqp_cli.engine.iterations.state import State
 from fsqp_cli.engine.starting import feasible_point_near
+from fsqp_cli.engine.thresholds import CANCELLED
 
 _CAUTIOUS_REACH = 0.1
 #: A variable has no effect if it moves the objective by less than the first share of its size.
@@ -92,7 +93,7 @@ def _effects(state: State, flat: Mask, sizes: Vector, size: float) -> Iterator[R
     is_held = ~flat & ((state.lower == 0) != (state.upper == 0))
     released = _RELEASE * sizes * state.off_bounds * is_held
     for group in groups[:_MOST_SCANNED] + [flat] * (len(groups) > 1):
-        base = np.where(group & (x == 0), sizes * state.off_bounds, x)
+        base = np.where(group & (np.abs(x) <= CANCELLED * sizes), sizes * state.off_bounds, x)
         found = _scan(state, base, group, size)
         yield from found or _scan(state, np.where(group, -base, base), group, size)
         if is_held.any():
