@@ -33,8 +33,9 @@ ABLATIONS = {
     "verification": _off(stationarity, gain_is_negligible=lambda *_: True),
     "saddle": _without(driver.leave_saddle),
     "shake": _without(driver.shake),
+    "elsewhere": _without(driver.look_elsewhere),
     "plateau": _without(driver.leave_plateau),
     "restore": _without(driver.restore, driver.restart),
-    "nudge": _off(starting, perturbations=lambda *_: iter(())),
+    "nudge": _off(starting, other_starts=lambda *_: iter(())),
     "pair": _off(starting, merge_pairs=lambda *_: False),
 }

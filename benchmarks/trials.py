@@ -27,7 +27,7 @@ def problem_files(name):
 
 
 class Trial:
-    """`disguise` is empty, `unitsN` (other units) or `movedN` (another start), with seed N."""
+    """`disguise` is empty, or with seed N, `unitsN` (other units), `movedN` or `farN` (starts)."""
 
     def __init__(self, path, disguise="", parameters=None):
         self.name, self.source, self.parameters = path.stem, locate(path), parameters

@@ -1,6 +1,7 @@
 """Exact second derivatives, and the wrong answers that they must not call solved."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,6 +9,8 @@ from pytest import approx
 from scipy.optimize import brentq
 
 from fsqp_cli import InputError
+from fsqp_cli.engine.algebra import lapack
+from fsqp_cli.engine.iterations.guarded.hessians import Bfgs
 from tests.engine.support import CASES, compiled, fenced, problem, solve, watch
 
 KINDS = {path.stem: path.read_text() for path in CASES.with_name("curvature").glob("*.yaml")}
@@ -193,3 +196,34 @@ def test_a_flat_valley_is_followed_to_where_a_weak_bound_lets_go():
     minimize: x*(1e-6 - y) + z
     """
     assert solve(text).objective == approx(1e-6 - 1)
+
+
+def test_an_answer_at_zero_between_curved_constraints_is_not_crept_up_to():
+    result = solve("hs017")
+    assert (result.status, result.x) == ("solved", approx([0, 0], abs=1e-8))
+    assert result.iterations + result.phase1_iterations <= 12
+
+
+def test_a_linear_fit_takes_one_step():
+    text = """
+    parameters: {y: [1, 3, 2, 5], t: [0, 1, 2, 3]}
+    variables: {a: 1, b: 2}
+    minimize: sum((y[i] - a - b*t[i])^2 for i in 1..4)
+    """
+    result = solve(text)
+    assert (result.iterations, result.x) == (2, approx([1.1, 1.1], rel=1e-12))
+
+
+def test_a_step_whose_length_underflows_is_not_hastened():
+    hessian, state = Bfgs(), SimpleNamespace(H=np.eye(1))
+    hessian.last = SimpleNamespace(d=np.array([1e-170]), norm=0.0)
+    hessian._hasten(state, SimpleNamespace(d=np.array([1e-150]), norm=1e-150), 1.0)
+    assert state.H == 1
+
+
+def test_numpys_public_functions_can_stand_in_for_its_bare_ones(monkeypatch):
+
+    for name in ("cholesky", "solve", "eigh", "eigvalsh"):
+        monkeypatch.setattr(lapack, name, getattr(np.linalg, name))
+    for name in ("hs040", "hs056", "hs071"):
+        assert solve(name, hessian="exact").objective == approx(compiled(name).expected.objective)

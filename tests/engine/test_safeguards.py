@@ -252,3 +252,14 @@ def test_slopes_that_strict_differences_cannot_reach_do_not_pass_for_zero():
     """
     result = solve(fenced(text, strict=True), strict=True, gradients="forward")
     assert result.status != "solved" or result.objective == approx(1.5)
+
+
+def test_rounding_in_a_row_with_a_huge_limit_does_not_show_as_a_violation():
+    result = solve((CASES.with_name("hard") / "size-klee-minty-cube.yaml").read_text())
+    assert (result.objective, result.violation) == (approx(1e18), approx(0, abs=1e-6))
+
+
+@pytest.mark.parametrize(("name", "minimum"), [("hs013", 1), ("hs108", -(3**0.5) / 2)])
+def test_strict_differences_in_a_cusp_and_in_a_corner_with_no_interior(name, minimum):
+    result = solve(fenced(name, strict=True), strict=True, gradients="forward")
+    assert (result.status, result.objective) == ("solved", approx(minimum, rel=1e-6))
