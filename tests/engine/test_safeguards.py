@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 from scipy.optimize import linprog
 
+from fsqp_cli.engine.evaluation.polytope import Polytope
 from tests.engine.support import (
     CASES,
     Fenced,
@@ -255,8 +256,9 @@ def test_slopes_that_strict_differences_cannot_reach_do_not_pass_for_zero():
 
 
 def test_rounding_in_a_row_with_a_huge_limit_does_not_show_as_a_violation():
-    result = solve((CASES.with_name("hard") / "size-klee-minty-cube.yaml").read_text())
-    assert (result.objective, result.violation) == (approx(1e18), approx(0, abs=1e-6))
+    text = "variables: {x: 0, y: 0}\nminimize: x^2 + y^2\nconstraints: ['x + y == 1e8']\n"
+    settled = Polytope(problem(text)).settle(np.array([5e7, 5e7 + 2e-5]))
+    assert abs(settled.sum() - 1e8) < 1e-7
 
 
 @pytest.mark.parametrize(("name", "minimum"), [("hs013", 1), ("hs108", -(3**0.5) / 2)])

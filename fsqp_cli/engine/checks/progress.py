@@ -144,14 +144,16 @@ def _has_advanced(descent: Descent, before: Point) -> bool:
 def _running_away(descent: Descent, before: Point, d0: Direction | None) -> list[int]:
     """The variables that have been seen on their way to infinity, and are still far out.
 
-    That shows in the next step if there is one to trust, or else in the whole of a slow cycle.
+    That shows in the whole of a cycle, or in the next step if there is one to trust.
     """
     state, x = descent.state, descent.state.here.x
     if largest(descent.x) <= _FAR:
         return []
     is_far = np.abs(descent.x) > _FAR * np.maximum(np.abs(descent.start.x), 1)
-    step, gain = (d0.d, -d0.slope) if d0 else (x - before.x, state.merit(before) - state.here.F)
-    is_growing = (step / x > _GROWING) & (gain < _LEVELLED * abs(state.here.F))
+    little = _LEVELLED * descent.magnitude / state.model.units.f
+    is_growing = ((x - before.x) / x > _GROWING) & (state.merit(before) - state.here.F < little)
+    if d0 and -d0.slope < little:
+        is_growing |= d0.d / x > _GROWING
     is_growing[descent.run.runaway] = True
     return np.flatnonzero(is_far & is_growing).tolist()
 

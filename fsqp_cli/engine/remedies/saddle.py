@@ -16,7 +16,7 @@ from fsqp_cli.engine.iterations.guarded.correction import corrected_trial
 from fsqp_cli.engine.iterations.state import Direction, State
 from fsqp_cli.engine.thresholds import CANCELLED, ROUNDING, STAND_IN, TINY, WEAK
 
-_MOST_DIRECTIONS = 3
+_MOST_DIRECTIONS, _CORRECTIONS = 3, 8
 #: The lengths of probes, in the variables' sizes, along flat directions and downward ones.
 _LENGTHS, _DOWNWARD_LENGTHS = (0.5, 0.03), (0.5, 0.05, 0.005, 0.0005)
 #: A cubic term shows at one of these, before higher ones hide it.
@@ -60,7 +60,9 @@ def _lower_point_nearby(
     ceiling = np.nextafter(here.F - margin - 2 * descent.noise(newton), -np.inf)
     stiffness = max(_OVER_FORCE * curvature.force, _LEAST_STIFFNESS * scale)
     stiffness = max(stiffness, _OVER_NEWTON * norm(state.H @ newton.d * sizes))
-    program = merit_qp(state, np.diag(stiffness / sizes**2), here.terms, state.room)
+    # Without the true curvature, what slope is left would push a probe up the stiffest direction.
+    H = np.diag(stiffness / sizes**2) + curvature.H
+    program = merit_qp(state, H, here.terms, state.room)
     try:
         for step in steps:
             length = float(np.abs(step / sizes).max())
@@ -68,8 +70,7 @@ def _lower_point_nearby(
             solution = qp.solve(pushed, newton.solution)
             if solution is None or norm(solution.d / sizes) < _BLOCKED * length:
                 continue
-            tolerance = STAND_IN * min(length, 0.5) ** 3 * scale
-            point = corrected_trial(state, pushed, solution, 1.0, ceiling, tolerance, 8)
+            point = corrected_trial(state, pushed, solution, 1.0, ceiling, margin, _CORRECTIONS)
             if point and state.merit(point) <= ceiling and (there := model.linearise(point)):
                 return there
     finally:

@@ -96,14 +96,18 @@ class Barrier:
             gradient += self.anchoring * (self.point.x - self.anchor)
         return gradient
 
+    def unbalanced(self, gradient: Vector) -> Vector:
+        """What the bounds' forces leave of the gradient."""
+        forces = self.on_variables(self.sides * self.split(self.duals)[0])
+        return (gradient - forces) * self.program.free
+
     def errors(self, gradient: Vector) -> tuple[float, float]:
         """How far the iterate is from stationary, and from solving the barrier problem."""
-        forces = self.on_variables(self.sides * self.split(self.duals)[0])
         count = len(self.duals) + len(self.y)
         size = max(
             1, (self.duals.sum() + np.abs(self.y).sum()) / (_USUAL_MULTIPLIER * max(count, 1))
         )
-        dual = largest((gradient - forces) * self.program.free) / size
+        dual = largest(self.unbalanced(gradient)) / size
         r = self.residuals(self.point, self.gaps) - self.softness * self.y
         centring = (self.gaps * self.duals - self.aims) / size
         return dual * max(1, size / _USUAL_MULTIPLIER), max(

@@ -50,7 +50,7 @@ def solve_interior(run: Run, most: float) -> Inform:
 
 
 class _OutOfScale(Exception):
-    """The objective has fallen so far that its first scale would hide its curvature."""
+    """The objective has fallen so far that its first scale would hide its slopes or its curvature."""
 
 
 class _Descent:
@@ -74,6 +74,9 @@ class _Descent:
                 if not (self.latest and self._has_converged(self.latest, is_last_resort=True)):
                     self._regain(failure.inform)
                     continue
+            if self._scale_hides_slope():
+                self.run.check_budget()
+                raise _OutOfScale
             margin = _LENIENCE * self._tolerance() + ROUNDING * abs(
                 self.program.objective(self.barrier.point)
             )
@@ -166,6 +169,15 @@ class _Descent:
         # step, and so could hide a slope.
         hidden = self.interior.newton.shift * largest(dx * sizes)
         return error <= WEAK or (is_last_resort and hidden <= tolerance)
+
+    def _scale_hides_slope(self) -> bool:
+        """Whether a slope, scaled for a steeper start, is too slight to move a huge variable."""
+        barrier, program = self.barrier, self.program
+        F = program.largest(barrier.point)
+        if program.objective_scale >= 1 or self.first - F <= STAND_IN * abs(F):
+            return False
+        change = largest(barrier.unbalanced(barrier.gradient()) * barrier.point.x)
+        return change > STAND_IN * max(abs(program.objective(barrier.point)), 1)
 
     def _is_unbounded(self, visit: Visit) -> bool:
         barrier, x = self.barrier, self.barrier.point.x
