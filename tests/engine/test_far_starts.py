@@ -24,6 +24,33 @@ def test_a_high_start_does_not_hide_a_saddle(term, least, height, options):
     assert (result.status, result.objective) == ("solved", approx(1 + least, abs=1e-7))
 
 
+@pytest.mark.parametrize("options", WAYS[:2], ids=str)
+@pytest.mark.parametrize(
+    ("start", "term"), [(1e6, "(x - 2)^2"), (1, "1e6*(x - 2)^2"), (60, f"{SLOPE} - 1")]
+)
+@pytest.mark.parametrize(
+    ("rest", "trap", "least"),
+    [
+        ("y: 0", "(y^2 - 1)^2", 0),
+        ("y: 1", "y^3 + y^4", -27 / 256),
+        ("y: 1, z: 2", "z + y^4\nconstraints: [z == y^3]", -27 / 256),
+    ],
+)
+def test_a_stiff_variable_does_not_hide_a_saddle(rest, trap, least, start, term, options):
+    result = solve(f"variables: {{x: {start}, {rest}}}\nminimize: 1 + {term} + {trap}\n", **options)
+    assert (result.status, result.objective) == ("solved", approx(1 + least, abs=1e-7))
+
+
+def test_a_variable_that_the_barrier_has_pushed_far_out_is_brought_back():
+    text = f"""
+    variables: {{x: 60, y: 1, z: 2}}
+    minimize: {SLOPE} + z - y^2 + y^3 + y^4
+    constraints: [z >= y^2]
+    """
+    result = solve(text, algorithm="interior")
+    assert (result.status, result.objective) == ("solved", approx(1 - 27 / 256, abs=1e-7))
+
+
 @pytest.mark.parametrize("options", WAYS[:3], ids=str)
 def test_a_plateau_that_ends_on_the_other_side_of_zero(options):
     text = f"variables: {{x: 20, y: 0}}\nminimize: {SLOPE} + (exp(-(y + 50)) - 0.5)^2\n"

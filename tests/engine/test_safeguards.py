@@ -265,3 +265,12 @@ def test_rounding_in_a_row_with_a_huge_limit_does_not_show_as_a_violation():
 def test_strict_differences_in_a_cusp_and_in_a_corner_with_no_interior(name, minimum):
     result = solve(fenced(name, strict=True), strict=True, gradients="forward")
     assert (result.status, result.objective) == ("solved", approx(minimum, rel=1e-6))
+
+
+def test_differences_across_a_pole_do_not_make_it_a_minimum():
+    text = (CASES.with_name("hard") / "edge-start-projected-onto-a-pole.yaml").read_text()
+    result = solve(text, gradients="forward")
+    assert (result.status, result.objective) == (
+        "solved",
+        approx(4, abs=1e-3),
+    )  # It passes for noise.

@@ -28,6 +28,8 @@ _LITTLE = 1e-4
 _LONG_GAIN, _SHORT_GAIN = 0.01, 10
 #: Noisy gradients can promise so many times the noise where there is nothing to gain.
 _NOISY_GAIN = 10
+#: A second difference within this factor of the objective itself belongs to a pole.
+_SPIKE = 0.1
 
 
 class SecondOrder(NamedTuple):
@@ -106,7 +108,8 @@ def sharpen_differences(state: State) -> None:
 def is_stationary(descent: Descent, here: SecondOrder, is_last_resort: bool) -> bool:
     run, state = descent.run, descent.state
     assert run.latest
-    if state.model.differences.was_blind or _is_on_a_cliff(descent, here.curvature):
+    is_unsmooth = _is_on_a_cliff(descent, here.curvature) or _is_on_a_spike(state, here.curvature)
+    if state.model.differences.was_blind or is_unsmooth:
         return False
     is_short = run.latest.d0 is not None and has_converged(state, here.d0)
     if gain_is_negligible(state, here, is_last_resort):
@@ -121,6 +124,15 @@ def _is_on_a_cliff(descent: Descent, curvature: Curvature) -> bool:
     units = descent.state.model.units
     at_start = float(descent.sizes.steepest @ (curvature.sizes * units.x))
     return curvature.force * units.f > CLIFF * max(descent.span, abs(descent.F), at_start) > 0
+
+
+def _is_on_a_spike(state: State, curvature: Curvature) -> bool:
+    """Whether most of the objective is gone a difference's step away, as beside a pole."""
+    differences, height = state.model.differences, abs(state.here.F)
+    if differences.is_noisy or not len(differences.f_rows):
+        return False
+    falls = -differences.bends[: len(differences.f_rows)]
+    return bool(np.any((_SPIKE * max(height, curvature.span) < falls) & (falls < height / _SPIKE)))
 
 
 def gain_is_negligible(state: State, here: SecondOrder, is_last_resort: bool) -> bool:

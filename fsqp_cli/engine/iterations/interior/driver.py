@@ -50,7 +50,7 @@ def solve_interior(run: Run, most: float) -> Inform:
 
 
 class _OutOfScale(Exception):
-    """The objective has fallen so far that its first scale would hide its slopes or its curvature."""
+    """The objective has fallen so far that its first scale hides its slopes or curvature."""
 
 
 class _Descent:
