@@ -11,7 +11,7 @@ from fsqp_cli.engine.algebra.slopes import norm, row_norms
 from fsqp_cli.engine.evaluation.polytope import Polytope
 
 #: How far inside a curved constraint a step aims, as a fraction of its length.
-_INWARD = (1e-2, 0.2, 0)
+_INWARD = (1e-2, 0.2, 1e-4, 0)
 #: How hard a step is pulled along its direction, and the least share that must go that way.
 _PULL, _LEAST_ALONG = 100, 1e-4
 

@@ -37,8 +37,8 @@ def corrected_trial(
     """A feasible point near x + t d, where d is the program's solution, or None.
 
     Objectives are evaluated only once the constraints' errors cost the merit no more than
-    `tolerance`. Several objectives get one correction of their own, if above the `ceiling`.
-    Without a program, it is that of d0.
+    `tolerance`. Above the `ceiling`, several objectives get corrections of their own, and a fit
+    gets one. Without a program, it is that of d0.
     """
     model, here, ni = state.model, state.here, state.model.ni
     latest, last_distance = solution, np.inf
@@ -59,9 +59,10 @@ def corrected_trial(
             # Far from the equalities the merit may fall without end.
             has_strayed = distance > 1 and distance > -2 * state.c[ni:].sum()
             point = None if has_strayed else _objectives(state, y, c)
-            if point is None or found or not has_parts or state.merit(point) <= ceiling:
-                is_worse = not point or (found and state.merit(found) < state.merit(point))
-                return found if is_worse else point
+            if point is None or not has_parts or (over := state.merit(point) - ceiling) <= 0:
+                return point or found
+            if found and (model.nf == 1 or over > _CLOSING_IN * (state.merit(found) - ceiling)):
+                return min(point, found, key=state.merit)
             found, program = point, _with_objective_errors(state, _own(state, program), point, t)
         elif not is_closing_in:
             break
