@@ -10,6 +10,8 @@ LEAST_GAIN = 1e-9
 WEAK = 1e-6
 #: A variable that has grown this many times since the start is running away.
 RUNAWAY = 1e6
+#: A variable that a step raises by this share has not settled.
+STILL_GROWING = 0.1
 #: Where a slope or a value all but vanishes, this share of its neighbour's size stands in for it.
 STAND_IN = 1e-3
 #: A variable this small at the start is taken for 0, which tells nothing of its size.

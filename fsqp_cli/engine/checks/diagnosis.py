@@ -58,7 +58,8 @@ def examine(descent: Descent, cycle: Cycle) -> Diagnosis:
     here = stationarity.second_order(descent, cycle)
     diagnosis = _by_curvature(descent, cycle, here)
     if here and not cycle.has_settled and _is_in_cusp(descent, diagnosis, here):
-        _refine_differences(descent)
+        descent.state.model.differences.noise.fineness, descent.idle = _FINER, 0
+        descent.state.relinearise()
         return Diagnosis(Condition.UNFINISHED, cycle.failure, here)
     return diagnosis
 
@@ -120,12 +121,6 @@ def _is_in_cusp(descent: Descent, diagnosis: Diagnosis, here: stationarity.Secon
     return diagnosis.condition == Condition.DEGENERATE or (
         is_crawling and stationarity.lacks_multipliers(descent, here)
     )
-
-
-def _refine_differences(descent: Descent) -> None:
-    state = descent.state
-    state.model.differences.noise.fineness, descent.idle = _FINER, 0
-    state.move_to(state.model.linearise(state.here.point) or state.here)
 
 
 def _has_wrong_gradient(descent: Descent, cycle: Cycle) -> bool:

@@ -13,14 +13,12 @@ from fsqp_cli.engine.algebra.slopes import largest, row_norms
 from fsqp_cli.engine.evaluation.model import Model, Point, all_finite
 from fsqp_cli.engine.run import Run
 from fsqp_cli.engine.snapshot import Snapshot, in_solver_order, solver_rows
-from fsqp_cli.engine.thresholds import CANCELLED, RUNAWAY
+from fsqp_cli.engine.thresholds import CANCELLED, RUNAWAY, STILL_GROWING
 
 #: Steps for looking just beyond the iterate and just inside it, relative to the size of x.
 _BEYOND, _INSIDE = 1e-6, 1e-5
 #: An interior must be this deep, as a share of that step.
 _LEAST_DEPTH = 1e-3
-#: A variable that the next step would raise by this share has not settled.
-_STILL_GROWING = 0.1
 #: Central differences are good to these shares of a gradient's length and of a function's value.
 _SLOPE_ERROR, _VALUE_ERROR = 1e-3, 1e-7
 #: Gradients with more entries would take longer to check than the run took.
@@ -91,7 +89,7 @@ def _endless(run: Run, latest: Snapshot) -> list[int]:
     if latest.d0 is None or largest(latest.x) <= RUNAWAY:
         return []
     is_far = np.abs(latest.x) > RUNAWAY * np.maximum(np.abs(run.start[0]), 1)
-    return np.flatnonzero(is_far & (latest.d0.d / latest.here.x > _STILL_GROWING)).tolist()
+    return np.flatnonzero(is_far & (latest.d0.d / latest.here.x > STILL_GROWING)).tolist()
 
 
 def _linear_rows(run: Run, rows: Rows) -> list[int]:

@@ -12,7 +12,7 @@ from fsqp_cli.engine.descent import Descent
 from fsqp_cli.engine.evaluation.equalities import terms_of
 from fsqp_cli.engine.evaluation.model import Breakdown, Point, Stop
 from fsqp_cli.engine.iterations.state import Direction, State
-from fsqp_cli.engine.thresholds import CANCELLED, LEAST_GAIN, RUNAWAY
+from fsqp_cli.engine.thresholds import CANCELLED, LEAST_GAIN, RUNAWAY, STILL_GROWING
 
 
 class Patience(NamedTuple):
@@ -36,9 +36,8 @@ _ABSURD_DEPTH, _ENDLESS_DEPTH, _ENDLESS_GROWTH = 1e20, 1e100, 1e50
 _VANISHED = 1e-17
 #: Long central differences can lead on to a gain of this share of the noise.
 _UNSEEN = 0.1
-#: A variable runs away if it has grown so many times, and grows by the second share more for a
-#: gain of less than the third.
-_FAR, _GROWING, _LEVELLED = 1e3, 0.1, 0.01
+#: A variable runs away if it has grown so many times, and goes on for less than this share of gain.
+_FAR, _LEVELLED = 1e3, 0.01
 
 
 class Cycle(NamedTuple):
@@ -151,9 +150,10 @@ def _running_away(descent: Descent, before: Point, d0: Direction | None) -> list
         return []
     is_far = np.abs(descent.x) > _FAR * np.maximum(np.abs(descent.start.x), 1)
     little = _LEVELLED * descent.magnitude / state.model.units.f
-    is_growing = ((x - before.x) / x > _GROWING) & (state.merit(before) - state.here.F < little)
+    gain = state.merit(before) - state.here.F
+    is_growing = ((x - before.x) / x > STILL_GROWING) & (gain < little)
     if d0 and -d0.slope < little:
-        is_growing |= d0.d / x > _GROWING
+        is_growing |= d0.d / x > STILL_GROWING
     is_growing[descent.run.runaway] = True
     return np.flatnonzero(is_far & is_growing).tolist()
 

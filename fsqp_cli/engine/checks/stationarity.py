@@ -102,7 +102,7 @@ def sharpen_differences(state: State) -> None:
     # In a strict run, this also shows whether any slope here had to be left out.
     if differences.needed and (differences.strict or not differences.is_central):
         differences.sharpened = True
-        state.move_to(state.model.linearise(state.here.point) or state.here)
+        state.relinearise()
 
 
 def is_stationary(descent: Descent, here: SecondOrder, is_last_resort: bool) -> bool:

@@ -82,13 +82,13 @@ class Polytope:
 
     def _polished(self, y: Vector) -> Vector:
         """In large units even rounding looks like a violation, so one more pass removes most."""
-        miss = self._excess(y).max()
+        miss = self._miss(y)
         z = self._projected(y, 0.0) if miss > _VISIBLE else None
-        return z if z is not None and self._excess(z).max() < miss and self.holds(z) else y
+        return z if z is not None and self._miss(z) < miss and self.holds(z) else y
 
-    def _excess(self, x: Vector) -> Vector:
+    def _miss(self, x: Vector) -> float:
         values = self.values(x)
-        return np.concatenate((values[: self.inequalities], np.abs(values[self.inequalities :])))
+        return float(max(values.max(), -values[self.inequalities :].min(initial=np.inf)))
 
     def nearest(self, x: Vector) -> Vector | None:
         """The nearest point of the polytope, or None if none was found."""

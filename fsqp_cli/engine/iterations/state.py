@@ -91,6 +91,10 @@ class State:
             self.room = np.concatenate((self.room, polytope.room(here.x)))
         self.recent.append((here.F, self.room[model.ni : model.nc]))
 
+    def relinearise(self) -> None:
+        """Take the iterate's gradients again, now that the differences have changed."""
+        self.move_to(self.model.linearise(self.here.point) or self.here)
+
     def penalty(self, c: Vector) -> float:
         return float(self.p.dot(np.abs(c[self.model.ni :]))) if self.model.ne else 0.0
 

@@ -17,8 +17,6 @@ _MOST_SHAKES, _STEPS, _MOST_STEPS = 5, 20, 100
 _CLEARLY_LOWER = 1e-7
 #: A d0 this short shows that a trial has reached its own minimum.
 _SETTLED = 1e-6
-#: No fresh start is begun once they have taken so many times the calls of the run before them.
-_SPARE_CALLS = 1
 
 
 def shake(descent: Descent, diagnosis: Diagnosis) -> bool:
@@ -36,7 +34,7 @@ def look_elsewhere(descent: Descent, diagnosis: Diagnosis) -> bool:
         return False
     descent.has_looked_elsewhere = True
     effort = descent.run.effort
-    most = effort.ncallf * (1 + _SPARE_CALLS)
+    most = 2 * effort.ncallf  # No fresh start is begun once the calls have doubled.
     starts = fresh_starts(descent.run.problem, descent.start.x)
     return _moved_lower(descent, takewhile(lambda _: effort.ncallf <= most, starts), "elsewhere")
 

@@ -45,6 +45,7 @@ def solve_interior(run: Run, most: float) -> Inform:
     while True:
         with suppress(_OutOfScale):
             return _Descent(run, barrier, most).minimise()
+        run.check_budget()
         run.note("restart", "restarted in units that suit the objective's fall")
         barrier = rescaled(barrier)
 
@@ -75,7 +76,6 @@ class _Descent:
                     self._regain(failure.inform)
                     continue
             if self._scale_hides_slope():
-                self.run.check_budget()
                 raise _OutOfScale
             margin = _LENIENCE * self._tolerance() + ROUNDING * abs(
                 self.program.objective(self.barrier.point)
@@ -107,7 +107,6 @@ class _Descent:
             if self._is_unbounded(visit):
                 raise Stop(Inform.UNBOUNDED)
             if self.is_feasible and max(abs(visit.F), 1) < _FALLEN * self.first:
-                run.check_budget()
                 raise _OutOfScale
             close = close + 1 if self._has_converged(progress, is_last_resort=True) else 0
             if close > _PATIENCE or (close and self._has_converged(progress)):
