@@ -222,7 +222,6 @@ def test_a_step_whose_length_underflows_is_not_hastened():
 
 
 def test_numpys_public_functions_can_stand_in_for_its_bare_ones(monkeypatch):
-
     for name in ("cholesky", "solve", "eigh", "eigvalsh"):
         monkeypatch.setattr(lapack, name, getattr(np.linalg, name))
     for name in ("hs040", "hs056", "hs071"):

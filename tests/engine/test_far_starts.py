@@ -57,13 +57,14 @@ def test_a_plateau_that_ends_on_the_other_side_of_zero(options):
     assert solve(text, **options).x == approx([0, np.log(2) - 50], abs=1e-4)
 
 
-def test_a_plateau_behind_a_weight_that_is_held_at_zero():
-    text = """
-    variables: {weight: {start: 0, lower: 0}, rate: {start: 1, lower: 0}}
-    minimize: (1 - weight*(2*exp(-rate) - 1))^2 + weight^2
+@pytest.mark.parametrize("first", [1, 0], ids=["from the plateau", "after a descent"])
+def test_a_plateau_behind_a_weight_that_is_held_at_zero(first):
+    text = f"""
+    variables: {{weight: {{start: 0, lower: 0}}, rate: {{start: 1, lower: 0}}, z: {first}}}
+    minimize: (1 - weight*(2*exp(-rate) - 1))^2 + weight^2 + (z - 1)^2
     """
     result = solve(text)
-    assert (result.objective, result.x) == (approx(0.5), approx([0.5, 0], abs=1e-7))
+    assert (result.objective, result.x) == (approx(0.5), approx([0.5, 0, 1], abs=1e-7))
 
 
 def from_start(name, start):

@@ -270,7 +270,5 @@ def test_strict_differences_in_a_cusp_and_in_a_corner_with_no_interior(name, min
 def test_differences_across_a_pole_do_not_make_it_a_minimum():
     text = (CASES.with_name("hard") / "edge-start-projected-onto-a-pole.yaml").read_text()
     result = solve(text, gradients="forward")
-    assert (result.status, result.objective) == (
-        "solved",
-        approx(4, abs=1e-3),
-    )  # It passes for noise.
+    # The pole passes for noise, so the run claims only three digits.
+    assert (result.status, result.objective) == ("solved", approx(4, abs=1e-3))
