@@ -123,4 +123,5 @@ def _result(problem: Problem, options: Options, outcome: Outcome, seconds: float
         algorithm=algorithm,
         worst_points=ending.worst_points(),
         calls=problem.budget.used if isinstance(problem.budget, Ledger) else None,
+        warnings=problem.warnings,
     )

@@ -8,7 +8,7 @@ from pathlib import Path
 from fsqp_cli.commands.exits import SOLVED
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.options import ALIASES, DECLARATIONS, Declaration, Options
-from fsqp_cli.report.streams import open_screen, warn
+from fsqp_cli.report.streams import open_screen, show_warnings
 
 _VARIABLE = "fsqp_options"
 #: Pyomo's newer driver was written for IPOPT. It sends its time limit under IPOPT's name, and
@@ -45,8 +45,7 @@ def _write_solution(arguments: Sequence[str]) -> None:
     check_outputs([solution])
     file = compile_source(source)
     assert file.solution_text is not None
-    for warning in file.warnings if options.iprint else ():
-        warn(_without_excerpt(warning))
+    show_warnings(map(_without_excerpt, file.warnings if options.iprint else ()))
     with outliving_the_output(solution):
         log = [GuideLog(ditto=_DITTO)] if options.iprint else []
         result = solve_problem(file.problem, options, log)

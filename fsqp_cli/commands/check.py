@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from fsqp_cli.commands import flags
-from fsqp_cli.report.streams import open_screen, warn
+from fsqp_cli.report.streams import open_screen, show_warnings
 
 
 @click.command("check", short_help="Show how a problem file was understood.")
@@ -39,8 +39,7 @@ def command(
     from fsqp_cli.simulations.answers import FunctionError
 
     file, screen = compile_source(locate(problem), parameters), open_screen(plain)
-    for warning in file.warnings:
-        warn(warning)
+    show_warnings(file.warnings)
     if any(supplied.values()):
         check_outputs([supplied["evaluations"]])
         try:
@@ -51,7 +50,7 @@ def command(
             raise InputError(str(error)) from None
     else:
         if file.problem.budget:
-            warn("No functions are supplied, so each row with a call is undefined, and fails.")
+            show_warnings(["No functions are supplied, so each row with a call is undefined."])
         show_overview(screen, file)
     if gradients:
         show_gradients(screen, file)

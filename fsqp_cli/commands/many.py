@@ -12,7 +12,7 @@ from fsqp_cli.report.files import check_outputs, check_suffix
 from fsqp_cli.report.row_files import FORMATS, save_rows
 from fsqp_cli.report.rows import BAD_VERDICTS, Row, error_messages, is_complete
 from fsqp_cli.report.screen import Screen
-from fsqp_cli.report.streams import open_screen, warn
+from fsqp_cli.report.streams import open_screen, show_warnings, warn
 from fsqp_cli.report.text import counted, json_text
 from fsqp_cli.report.unfinished import destination
 from fsqp_cli.runs.journal import Journal
@@ -42,7 +42,8 @@ class ManyRuns:
         rows = finished.rows
 
         def report() -> None:
-            for message in (*finished.warnings, *error_messages(rows)):
+            show_warnings(dict.fromkeys(each for row in rows for each in row.get("warnings", ())))
+            for message in error_messages(rows):
                 warn(message)
             if finished.recalled:
                 warn(f"{counted(finished.recalled, 'row')} came from {self.journal}")

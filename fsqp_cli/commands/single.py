@@ -24,7 +24,7 @@ from fsqp_cli.report.answers import show_answers
 from fsqp_cli.report.files import check_outputs, write_atomically
 from fsqp_cli.report.result_table import check_name, table_text
 from fsqp_cli.report.row_files import TABLES
-from fsqp_cli.report.streams import open_screen, warn
+from fsqp_cli.report.streams import open_screen, show_warnings, warn
 from fsqp_cli.report.summary import show_summary
 from fsqp_cli.report.text import json_text
 from fsqp_cli.report.trace import Record, Tracer
@@ -80,9 +80,7 @@ class SingleRun:
         self.questions = Questions(
             self.problem, self.options, sensitivity=request.sensitivity, errors=request.errors
         )
-        if self.options.iprint:
-            for warning in self.file.warnings:
-                warn(warning)
+        show_warnings(self.problem.warnings)
         self._trace = request.trace and TraceFile(request.trace)
         self.has_failed = False
         self._records: list[Record] = []
@@ -108,6 +106,7 @@ class SingleRun:
                 )
             except (FunctionError, InputError) as error:
                 result = self._salvaged(error)
+        show_warnings(warning for warning in result.warnings if warning not in problem.warnings)
         if not readers:
             return result
         # A picture shows the problem as it was run, with the start and the mode that it was given.

@@ -232,6 +232,8 @@ class Problem:
     #: What counts the calls of its costly functions, if it has any.
     budget: Budget | None = None
     written: Written | None = None
+    #: What was doubtful in its input. The result repeats them.
+    warnings: tuple[str, ...] = ()
 
     @property
     def n(self) -> int:

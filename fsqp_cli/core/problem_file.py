@@ -39,7 +39,6 @@ class ProblemFile:
     #: The file's `source` key.
     citation: str = ""
     expected: Expected | None = None
-    warnings: tuple[str, ...] = ()
     #: The files of data or of names that were read from disk.
     data_files: tuple[Path, ...] = ()
     givens: tuple[Given, ...] = ()
@@ -51,3 +50,7 @@ class ProblemFile:
     gradient_formulas: Callable[[], Iterable[tuple[str, str]]] = field(default=tuple, repr=False)
     #: For a `.nl` file, gives the `.sol` file that answers it.
     solution_text: Callable[[Result], str] | None = field(default=None, repr=False)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.problem.warnings

@@ -104,6 +104,8 @@ class Result:
     fit: Fit | None = None
     #: Why there is no fit, although one was asked for.
     no_fit: str = ""
+    #: What was doubtful in the input or in the run. Printing adds `warning:` to each.
+    warnings: tuple[str, ...] = ()
 
     @cached_property
     def variables(self) -> dict[str, Any]:
@@ -149,7 +151,7 @@ _JSON_KEYS = (
     *("problem", "inform", "status", "message", "feasible", "violation", "objective", "x"),
     *("variables", "objectives", "constraints", "definitions", "multipliers", "iterations"),
     *("phase1_iterations", "ncallf", "ncallg", "d0norm", "ktnorm", "snecv", "seconds"),
-    *("load_seconds", "worst_points", "algorithm"),
+    *("load_seconds", "worst_points", "algorithm", "warnings"),
 )
 
 

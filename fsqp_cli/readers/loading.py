@@ -50,12 +50,12 @@ def _compile_yaml(source: Source, parameters: Mapping[str, object]) -> ProblemFi
     kept = replace(source, data={**source.data, **shelf.contents})
     declared = {name: numbers[name] for name in outline.parameters if name in numbers}
     written = Rereading(_Reader(kept, parameters), declared, formulation.ledger)
+    warnings = [*outline.warnings, *shelf.warnings, *warnings, *assembled.warnings]
     return ProblemFile(
-        replace(assembled.problem, written=written),
+        replace(assembled.problem, written=written, warnings=tuple(warnings)),
         description=outline.texts.get("description", ""),
         citation=outline.texts.get("source", ""),
         expected=expected,
-        warnings=(*outline.warnings, *shelf.warnings, *warnings, *assembled.warnings),
         data_files=_on_disk(source, shelf.contents),
         givens=tuple(givens),
         dropped_rows=shelf.dropped,
@@ -102,9 +102,9 @@ def _compile_nl(source: Source, parameters: Mapping[str, object]) -> ProblemFile
     formulation, header, origins, warnings = read_nl(source)
     assembled = compiled(formulation)
     origins = [origins[group] for group in assembled.groups.tolist()]
+    written = Rereading(lambda _: read_nl(source)[0], {})
     return ProblemFile(
-        replace(assembled.problem, written=Rereading(lambda _: read_nl(source)[0], {})),
-        warnings=(*warnings, *assembled.warnings),
+        replace(assembled.problem, written=written, warnings=(*warnings, *assembled.warnings)),
         data_files=_on_disk(source, source.name_files().values()),
         gradient_formulas=lambda: [("d", "(not shown for a .nl file)")],
         solution_text=SolutionWriter(header, origins, formulation.maximize).text,

@@ -3,6 +3,7 @@
 import os
 import sys
 import textwrap
+from collections.abc import Iterable
 from typing import TextIO
 
 from fsqp_cli.core.places import printable, shortened, text_width
@@ -31,6 +32,11 @@ def warn(message: str) -> None:
             print("\n".join(lines), file=sys.stderr, flush=True)
         except OSError:
             silence(sys.stderr)
+
+
+def show_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        warn(f"warning: {warning}")
 
 
 def wrapped(lines: list[str], width: int) -> list[str]:

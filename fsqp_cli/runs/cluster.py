@@ -11,9 +11,10 @@ from typing import Any
 import distributed
 
 from fsqp_cli.core.errors import InputError
+from fsqp_cli.report.rows import Row
 from fsqp_cli.runs.cluster_health import SAME_VERSIONS, Health
 from fsqp_cli.runs.processes import Workers
-from fsqp_cli.runs.tasks import Outcome, Task, as_finished, failure
+from fsqp_cli.runs.tasks import Task, as_finished, failure
 from fsqp_cli.version import __version__
 
 CONNECT_SECONDS = 3
@@ -24,7 +25,7 @@ IDLE_SECONDS = 3
 _dask: Any = distributed
 
 
-def on_cluster(address: str, tasks: Sequence[Task]) -> Generator[tuple[int, Outcome], None, None]:
+def on_cluster(address: str, tasks: Sequence[Task]) -> Generator[tuple[int, Row], None, None]:
     with connect(address) as client:
         health = Health(client, address)
         # Dask would take a bare Task apart, to look for futures in it.
@@ -34,12 +35,12 @@ def on_cluster(address: str, tasks: Sequence[Task]) -> Generator[tuple[int, Outc
         for future in as_finished(futures, idle=health.look_for_workers):
             position = positions[future.key]
             try:
-                outcome = future.result()
+                row = future.result()
             except Exception as error:
                 cause = health.cause_of(error)
-                outcome = failure(tasks[position], f"the cluster did not solve it: {cause}")
+                row = failure(tasks[position], f"the cluster did not solve it: {cause}")
             future.release()
-            yield position, outcome
+            yield position, row
 
 
 def connect(address: str) -> Any:
@@ -72,7 +73,7 @@ class _Host:
         self._workers, self._lock = Workers(), threading.Lock()
         self._release: threading.Timer | None = None
 
-    def solve(self, task: Task) -> Outcome:
+    def solve(self, task: Task) -> Row:
         worker = _dask.get_worker()
         # Dask cannot stop a running call. It only marks one that nobody waits for.
         call = worker.state.tasks[worker.get_current_task()]
@@ -93,7 +94,7 @@ class _Host:
 _HOST = _Host()
 
 
-def _solve(task: Task, version: str) -> Outcome:
+def _solve(task: Task, version: str) -> Row:
     if version != __version__:  # It joined after the versions were compared.
         return failure(task, f"its Dask worker has fsqp {__version__}, not {version}")
     return _HOST.solve(task)

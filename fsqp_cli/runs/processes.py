@@ -16,8 +16,9 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 
+from fsqp_cli.report.rows import Row
 from fsqp_cli.runs.blas import ONE_THREAD
-from fsqp_cli.runs.tasks import Outcome, Task, as_finished, failure
+from fsqp_cli.runs.tasks import Task, as_finished, failure
 
 #: A worker is taken to hang after twice the time limit (to load, and to solve) and this long.
 GRACE_SECONDS = 5.0
@@ -30,9 +31,9 @@ _STOP_SECONDS = 1.5
 
 def on_processes(
     jobs: int, tasks: Sequence[Task], keeps_unfinished: bool = False
-) -> Generator[tuple[int, Outcome], None, None]:
+) -> Generator[tuple[int, Row], None, None]:
     """With `keeps_unfinished`, the solves in hand at Ctrl-C give their best points."""
-    workers, threads, positions = Workers(), ThreadPoolExecutor(jobs), dict[Future[Outcome], int]()
+    workers, threads, positions = Workers(), ThreadPoolExecutor(jobs), dict[Future[Row], int]()
     try:
         positions |= {threads.submit(workers.solve, task): i for i, task in enumerate(tasks)}
         for future in as_finished([*positions]):
@@ -42,7 +43,7 @@ def on_processes(
             in_hand = [future for future in positions if not future.cancel()]
             workers.interrupt()
             for future in wait(in_hand, _STOP_SECONDS).done:
-                if "inform" in future.result().row:
+                if "inform" in future.result():
                     yield positions[future], future.result()
         raise
     finally:
@@ -65,7 +66,7 @@ class Workers:
         self._idle: list[_Worker] = []
         self._is_open = True
 
-    def solve(self, task: Task, is_abandoned: Callable[[], bool] = lambda: False) -> Outcome:
+    def solve(self, task: Task, is_abandoned: Callable[[], bool] = lambda: False) -> Row:
         try:
             worker = self._take()
         except OSError as error:
@@ -121,7 +122,7 @@ class _Worker:
         self._requests, self._replies = self.process.stdin, self.process.stdout
         self._is_ready = self._has_hung = False
 
-    def solve(self, task: Task, is_abandoned: Callable[[], bool]) -> Outcome:
+    def solve(self, task: Task, is_abandoned: Callable[[], bool]) -> Row:
         limit = task.options.get("time_limit")
         patience = 2 * limit + GRACE_SECONDS if limit else math.inf
         try:
@@ -132,11 +133,11 @@ class _Worker:
             with self._watched(patience, is_abandoned):
                 self._requests.write(pickle.dumps(task))
                 self._requests.flush()
-                reply: tuple[Outcome, bool] = pickle.load(self._replies)
-            outcome, is_spent = reply
+                reply: tuple[Row, bool] = pickle.load(self._replies)
+            row, is_spent = reply
             if is_spent:
                 self.release()
-            return outcome
+            return row
         except (EOFError, OSError, pickle.UnpicklingError):
             self.release()
             if self._has_hung:

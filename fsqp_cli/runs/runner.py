@@ -21,7 +21,6 @@ from fsqp_cli.runs.tasks import Executor, Task, error_row
 class Finished(NamedTuple):
     #: One for each task, in their order, even after Ctrl-C.
     rows: list[Row]
-    warnings: list[str]
     was_interrupted: bool
     seconds: float
     #: How many rows came from the journal.
@@ -42,7 +41,6 @@ class Runner:
         began = time.perf_counter()
         rows = [error_row(t.source.name, NOT_RUN) if isinstance(t, Task) else t for t in tasks]
         pending = {i: task for i, task in enumerate(tasks) if isinstance(task, Task)}
-        warnings: dict[int, Sequence[str]] = {}
         was_interrupted, recalled = False, 0
         try:
             if self.journal or self.scheduler:
@@ -54,17 +52,16 @@ class Runner:
             positions = list(pending)
             outcomes = self._executor()(list(pending.values()))
             with self._progress(len(pending)) as advance, closing(outcomes):
-                for position, outcome in outcomes:
+                for position, row in outcomes:
                     i = positions[position]
-                    rows[i], warnings[i] = outcome
+                    rows[i] = row
                     if self.journal:
-                        self.journal.record(pending[i], outcome.row)
+                        self.journal.record(pending[i], row)
                     advance()
         except KeyboardInterrupt:
             was_interrupted = True
         rows = [t.labelled(rows[i]) if isinstance(t, Task) else t for i, t in enumerate(tasks)]
-        distinct = dict.fromkeys(warning for i in sorted(warnings) for warning in warnings[i])
-        return Finished(rows, [*distinct], was_interrupted, time.perf_counter() - began, recalled)
+        return Finished(rows, was_interrupted, time.perf_counter() - began, recalled)
 
     def _executor(self) -> Executor:
         if self.scheduler is None:

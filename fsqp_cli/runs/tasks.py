@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from queue import Empty, SimpleQueue
-from typing import Any, NamedTuple
+from typing import Any
 
 from fsqp_cli.readers.sources import Source
 from fsqp_cli.report.rows import Row
@@ -25,13 +25,8 @@ class Task:
         return row | {"file": self.source.name} | ({"parameters": values} if values else {})
 
 
-class Outcome(NamedTuple):
-    row: Row
-    warnings: Sequence[str] = ()
-
-
-#: Yields each task's position and outcome, as they finish. Closing it abandons the rest.
-Executor = Callable[[Sequence[Task]], Generator[tuple[int, Outcome], None, None]]
+#: Yields each task's position and row, as they finish. Closing it abandons the rest.
+Executor = Callable[[Sequence[Task]], Generator[tuple[int, Row], None, None]]
 
 
 #: On Windows, Ctrl-C is not noticed until a wait ends.
@@ -56,5 +51,5 @@ def error_row(file: str, message: str) -> Row:
     return {"format": 1, "file": file, "expected": None, "verdict": "error", "message": message}
 
 
-def failure(task: Task, message: str) -> Outcome:
-    return Outcome(error_row(task.source.name, f"{task.source.name}: {message}"))
+def failure(task: Task, message: str) -> Row:
+    return error_row(task.source.name, f"{task.source.name}: {message}")

@@ -1,4 +1,4 @@
-"""The program of a worker process: pickled tasks in, and pickled outcomes out."""
+"""The program of a worker process: pickled tasks in, and pickled rows out."""
 
 import os
 import pickle
@@ -20,17 +20,18 @@ from fsqp_cli.core.result import finite_or_none
 from fsqp_cli.core.watch import is_work_left_behind
 from fsqp_cli.readers.loading import compile_source
 from fsqp_cli.readers.sources import Source
-from fsqp_cli.runs.tasks import Outcome, Task, error_row, failure
+from fsqp_cli.report.rows import Row
+from fsqp_cli.runs.tasks import Task, error_row, failure
 from fsqp_cli.runs.verdicts import verdict
 from fsqp_cli.solving import solve_problem
 
 
-def perform(task: Task) -> Outcome:
+def perform(task: Task) -> Row:
     name = task.source.name
     try:
         file = _compiled(task.source, tuple(task.parameters.items()))
     except InputError as error:
-        return Outcome(error_row(name, str(error)))
+        return error_row(name, str(error))
     problem = file.problem
     if task.start is not None:
         problem = replace(problem, start=np.array(task.start))
@@ -39,12 +40,11 @@ def perform(task: Task) -> Outcome:
     except InputError as error:
         return failure(task, str(error))
     expected = None if task.parameters else file.expected
-    row = result.to_dict() | {
+    return result.to_dict() | {
         "file": name,
         "expected": finite_or_none(expected and expected.objective),
         "verdict": verdict(result, expected, problem.maximize),
     }
-    return Outcome(row, file.warnings)
 
 
 @lru_cache(maxsize=1)
@@ -65,7 +65,7 @@ def serve() -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job would ignore it.
     tasks: SimpleQueue[Task] = SimpleQueue()
     threading.Thread(target=_receive, args=(requests, tasks), daemon=True).start()
-    reply: Outcome | None = None  # The first reply only says that the imports are done.
+    reply: Row | None = None  # The first reply only says that the imports are done.
     while True:
         try:
             # A call that was left behind would slow every later solve, so this process is spent.

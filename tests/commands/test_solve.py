@@ -98,11 +98,15 @@ def test_iprint_0_prints_only_what_went_wrong(tmp_path):
     assert "never" in ran.err
 
 
-def test_warnings_go_to_standard_error(tmp_path):
+@pytest.mark.parametrize(
+    "command", ["solve", "solve --iprint 0", "solve --starts 2", "trace", "batch"]
+)
+def test_a_warning_goes_once_to_standard_error_and_into_the_result(tmp_path, command):
     path = written(tmp_path / "p.yaml", "variables: {x: 1, idle: 0}\nminimize: x^2\n")
-    ran = fsqp("solve", path, "--json")
-    assert ran.json["status"] == "solved"
-    assert "idle" in ran.err
+    ran = fsqp(*command.split(), path, "--json")
+    (warning,) = (ran.json[0] if command == "batch" else ran.json)["warnings"]
+    assert "'idle'" in warning
+    assert (ran.code, ran.err) == (0, f"warning: {warning}\n")
 
 
 def test_a_problem_on_standard_input():

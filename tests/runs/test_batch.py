@@ -48,16 +48,16 @@ HILL = "variables: {x: 0}\nmaximize: 1 - (x - 1)^2\n"
     ],
 )
 def test_verdicts(text, verdict):
-    assert perform(Task(Source("p.yaml", text.encode()))).row["verdict"] == verdict
+    assert perform(Task(Source("p.yaml", text.encode())))["verdict"] == verdict
 
 
 def test_a_violation_above_the_tolerance_is_a_miss():
-    row = perform(Task(locate("hs071"), {"eps": 10, "epseqn": 20, "classic": True})).row
+    row = perform(Task(locate("hs071"), {"eps": 10, "epseqn": 20, "classic": True}))
     assert (row["inform"], row["objective"], row["verdict"]) == (0, 16, "missed")
 
 
 def test_set_leaves_a_row_unchecked():
-    row = perform(Task(locate("truss"), parameters={"load": "40"})).row
+    row = perform(Task(locate("truss"), parameters={"load": "40"}))
     assert (row["verdict"], row["expected"]) == ("unchecked", None)
 
 
@@ -84,7 +84,7 @@ def test_a_task_from_windows_can_be_read_anywhere():
     source = Source("models\\hill.yaml", HILL.encode(), PureWindowsPath("C:/work/models"))
     sent = pickle.dumps(Task(source))
     assert b"pathlib" not in sent
-    assert perform(pickle.loads(sent)).row["problem"] == "hill"
+    assert perform(pickle.loads(sent))["problem"] == "hill"
 
 
 def test_the_examples_reach_their_values_whatever_the_jobs():
@@ -114,14 +114,14 @@ def test_a_worker_that_hangs_costs_one_row(monkeypatch):
     workers, quick = processes.Workers(), Task(locate("hs021"))
     before = set(psutil.Process().children())
     try:
-        assert workers.solve(quick).row["verdict"] == "best"
+        assert workers.solve(quick)["verdict"] == "best"
         (worker,) = set(psutil.Process().children()) - before
         assert worker.environ()["OPENBLAS_NUM_THREADS"] == "1"
         worker.suspend()
         monkeypatch.setattr(processes, "GRACE_SECONDS", 0)
-        hung = workers.solve(Task(quick.source, {"time_limit": 0.05})).row
+        hung = workers.solve(Task(quick.source, {"time_limit": 0.05}))
         assert (hung["verdict"], "time limit" in hung["message"]) == ("error", True)
-        assert workers.solve(quick).row["verdict"] == "best"
+        assert workers.solve(quick)["verdict"] == "best"
     finally:
         workers.release_idle()
 

@@ -14,7 +14,7 @@ from tests.commands.running import INFEASIBLE, fsqp, timeless, written
 def solved_from_starts(source, count):
     problem = compile_source(source).problem
     starts = starting_points(problem, count, seed=0).tolist()
-    return problem, [worker.perform(Task(source, start=start)).row for start in starts]
+    return problem, [worker.perform(Task(source, start=start)) for start in starts]
 
 
 @pytest.mark.parametrize(
