@@ -44,7 +44,13 @@ def solve_problem(problem: Problem, options: Options, listeners: Sequence[Listen
         began = time.perf_counter()
         outcome = _solve(problem, options, listeners)
         result = _result(problem, options, outcome, time.perf_counter() - began)
-    if (error := outcome.error) is not None:
+        error: BaseException | None = outcome.error
+        try:
+            for listener in () if error else listeners:
+                result = listener.reviewed(result, outcome.final)
+        except (Exception, KeyboardInterrupt) as raised:
+            error = raised
+    if error is not None:
         # Python wraps a StopIteration that passes through the engine's generators.
         cause = error.__cause__
         if isinstance(cause, StopIteration) and str(error) == "generator raised StopIteration":

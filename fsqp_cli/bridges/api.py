@@ -2,8 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -81,6 +82,17 @@ def solve(
     "interrupted" by returning True or raising StopIteration. `sensitivity` and `errors` fill in
     the result's `sensitivities` and `fit`.
     """
+    asked = {"start": start, "callback": callback, "sensitivity": sensitivity, "errors": errors}
+    return solve_with_keywords(problem, asked | options)
+
+
+def solve_with_keywords(
+    problem: Problem, keywords: Mapping[str, Any], listeners: Sequence[Listener] = ()
+) -> Result:
+    """`solve`, for a bridge that has listeners of its own."""
+    options = dict(keywords)
+    start, callback = options.pop("start", None), options.pop("callback", None)
+    asked = {name: options.pop(name, False) for name in ("sensitivity", "errors")}
     if not isinstance(problem, Problem):
         raise InputError(
             f"solve takes a Problem, not a {type(problem).__name__}; get one from fsqp_cli.load"
@@ -88,8 +100,9 @@ def solve(
     if start is not None:
         problem = replace(problem, start=read_vector(start, "start", problem.n))
     chosen = Options().updated({"iprint": 0}).updated(problem.options).updated(options)
-    listeners = log_listeners(chosen) + ([] if callback is None else [_Callback(callback)])
-    questions = Questions(problem, chosen, sensitivity=sensitivity, errors=errors)
+    watchers = [] if callback is None else [_Callback(callback)]
+    listeners = [*listeners, *log_listeners(chosen), *watchers]
+    questions = Questions(problem, chosen, **asked)
     return questions.answered(solve_problem(problem, chosen, listeners))
 
 

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fsqp_cli.bridges.api import solve
-from fsqp_cli.bridges.linear_rows import Stencil, nearest_zero, read_rows
+from fsqp_cli.bridges.api import solve_with_keywords
+from fsqp_cli.bridges.linear_rows import LinearCheck, Stencil, around_start, nearest_zero, read_rows
 from fsqp_cli.bridges.user_blocks import block_of, whole
 from fsqp_cli.bridges.user_functions import Memory, UserFunction
 from fsqp_cli.bridges.user_input import check_limits, check_start, read_vector
 from fsqp_cli.core.errors import InputError
+from fsqp_cli.core.events import Listener
 from fsqp_cli.core.options import MACHINE_EPSILON, Options, checked_option
 from fsqp_cli.core.problem import Labels, Problem, Vector
 from fsqp_cli.core.result import Inform, Result
@@ -20,6 +21,9 @@ from fsqp_cli.core.result import Inform, Result
 #: A function of x and of j, which counts from 1. None, "" and [] stand for no function.
 Callback = Callable[[Vector, int], ArrayLike] | Sequence[Any] | None
 Outputs = tuple[Vector, Vector, Vector, Vector, int]
+#: The relative error that shows a row not to be linear, after its first reading and its second.
+#: Both leave room for a row that is computed in single precision.
+_NOT_LINEAR = 1e-4, 1e-6
 
 
 def fsqp(
@@ -58,15 +62,22 @@ def fsqp(
         counts = nf, nineqn, nineq, neqn, neq
         rest = miter, udelta, bigbnd, bl, bu, start, tol1, tol2
         call = ClassicCall(Arguments(mode, iprint, obj, constr, gradob, gradcn, *counts, *rest))
-        problem = call.problem("classic call", nearest_zero(call.lower, call.upper))
-        return call.outputs(solve(problem, **call.options | options))
+        return call.solve(
+            "classic call",
+            nearest_zero(call.lower, call.upper),
+            lambda problem, check: solve_with_keywords(problem, call.options | options, [check]),
+        )[1]
     except InputError as error:
         return refusal(error, start)
 
 
 def refusal(error: InputError, x: Vector) -> Outputs:
-    print(f"fsqp: {error}", file=sys.stderr)
+    _complain(str(error))
     return x, np.zeros(0), np.zeros(0), np.zeros(0), int(Inform.BAD_INPUT)
+
+
+def _complain(cause: str) -> None:
+    print(f"fsqp: {cause}", file=sys.stderr)
 
 
 class Arguments(NamedTuple):
@@ -119,7 +130,7 @@ class Counts(NamedTuple):
 
 
 class ClassicCall:
-    """Checked arguments. None of the user's functions is called before `problem`."""
+    """Checked arguments. None of the user's functions is called before `solve`."""
 
     def __init__(self, given: Arguments, tolerances: tuple[str, str] = ("tol1", "tol2")) -> None:
         self.start = read_vector(given.x0, "x0")
@@ -137,7 +148,23 @@ class ClassicCall:
         #: How many objectives have a multiplier.
         self.weights = counts.nf if counts.nf > 1 or Options().updated(self.options).absolute else 0
 
-    def problem(self, name: str, stencil: Stencil) -> Problem:
+    def solve(
+        self, name: str, stencil: Stencil, run: Callable[[Problem, Listener], Result]
+    ) -> tuple[Result, Outputs]:
+        """Linear rows that were read far from the solution may lose digits, and are read again."""
+        linear = [self.constraints[j - 1] for group in self.counts.linear for j in group]
+        for tolerance in _NOT_LINEAR:
+            problem = self._problem(name, stencil)
+            check = LinearCheck(problem, linear, stencil, tolerance)
+            result = run(problem, check)
+            if result.inform != Inform.SOLVED or not check.has_lost_digits:
+                break
+            self.start, stencil = result.x, around_start(result.x, self.lower, self.upper)
+        if result.inform == Inform.BAD_INPUT:
+            _complain(result.message)
+        return result, self._outputs(result, check.values)
+
+    def _problem(self, name: str, stencil: Stencil) -> Problem:
         g_rows, h_rows, A_rows, E_rows = (
             [self.constraints[j - 1] for j in group]
             for group in (*self.counts.nonlinear, *self.counts.linear)
@@ -152,13 +179,13 @@ class ClassicCall:
         labels = Labels(dict.fromkeys(self.variables, ()), *names)
         return Problem(name, self.start, self.lower, self.upper, f, g, h, A, b, E, e, labels)
 
-    def outputs(self, result: Result) -> Outputs:
+    def _outputs(self, result: Result, linear: dict[str, float]) -> Outputs:
         multipliers = result.multipliers
         weights = multipliers["objectives"].values() if self.weights else ()
         return (
             result.x,
             np.array([*result.objectives.values()]),
-            np.array([*result.constraints.values()]),
+            np.array([*(result.constraints | linear).values()]),
             np.array([*multipliers["bounds"], *multipliers["constraints"].values(), *weights]),
             result.inform,
         )

@@ -1,12 +1,19 @@
-"""The coefficients of linear constraints that come as functions."""
+"""Linear constraints that come as functions: their coefficients, and whether those hold."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from fsqp_cli.bridges.user_functions import UserFunction
+from fsqp_cli.bridges.user_input import discredited
 from fsqp_cli.core.errors import InputError
-from fsqp_cli.core.problem import Matrix, Vector
+from fsqp_cli.core.events import Iterate, Listener
+from fsqp_cli.core.options import MACHINE_EPSILON
+from fsqp_cli.core.problem import Matrix, Problem, Vector
+from fsqp_cli.core.result import Result
+
+#: The error in a row that is only rounding, relative to the size of its terms.
+_ROUNDING = 1e-12
 
 
 class Stencil(NamedTuple):
@@ -49,3 +56,47 @@ def read_rows(rows: list[UserFunction], stencil: Stencil) -> tuple[Matrix, Vecto
         if not (np.isfinite(coefficients).all() and np.isfinite(value)):
             raise InputError(f"{row.name} is counted as linear, but is not finite everywhere")
     return A, A @ base - values
+
+
+class LinearCheck(Listener):
+    """Calls the rows at the answer, and refuses it if one that matters is not as it was read."""
+
+    def __init__(
+        self, problem: Problem, rows: list[UserFunction], stencil: Stencil, tolerance: float
+    ) -> None:
+        self._A = np.concatenate((problem.A, problem.E))
+        self._b = np.concatenate((problem.b, problem.e))
+        self._is_inequality = np.arange(len(rows)) < len(problem.b)
+        self._rows, self._stencil, self._tolerance = rows, stencil, tolerance
+        #: What each row gave at the answer, by name.
+        self.values: dict[str, float] = {}
+        self.has_lost_digits = False
+
+    def reviewed(self, result: Result, final: Iterate) -> Result:
+        x, A, b = result.x, self._A, self._b
+        for row in self._rows:
+            with row.memory.set_aside():
+                self.values[row.name] = row.values(x).item()
+        values = np.array([*self.values.values()])
+        binds = np.abs([result.multipliers["constraints"][name] for name in self.values]) > 0
+        assumed, terms = A @ x - b, np.abs(A) @ np.maximum(np.abs(x), 1) + np.abs(b)
+        is_slack = self._is_inequality & ~binds & (values <= 0)
+        errors = np.where(is_slack, 0, np.abs(values - assumed))
+        allowed = self._tolerance * terms + self._lost_in_reading(x)
+        if len(wrong := np.flatnonzero(~(errors <= allowed))):
+            k = wrong[0]
+            return discredited(
+                result,
+                f"{self._rows[k].name} is counted as linear, but is {values[k]:.6g} "
+                f"where its slopes give {assumed[k]:.6g}; "
+                "check nineqn, neqn, the order of the constraints, and gradcn",
+            )
+        self.has_lost_digits = bool((errors > _ROUNDING * terms).any())
+        return result
+
+    def _lost_in_reading(self, x: Vector) -> Vector:
+        """The rounding of a difference, which grows with each step's length from the base."""
+        base, steps = self._stencil
+        lengths = np.abs((x - base)[steps != 0] / steps[steps != 0]).sum()
+        lost: Vector = MACHINE_EPSILON * lengths * np.abs(self._A @ base - self._b)
+        return lost

@@ -48,8 +48,8 @@ def minimize(
     """
     chosen, objective = translated(options, jac), _objective(fun, jac, args, size=1)
     objective.hessian = of_objective(options.get("hess"), options.get("hessp"), objective.args)
-    problem, slsqp_rows = constrained("minimize", x0, bounds, constraints, objective.memory)
-    reporter = Reporter(objective, slsqp_rows, callback)
+    given = constrained("minimize", x0, bounds, constraints, objective.memory)
+    problem, reporter = given.problem, Reporter(objective, given, callback)
     with _side_by_side(objective, chosen, options):
         return reporter.report(lambda: _solve(problem, objective, chosen, reporter))
 
@@ -80,11 +80,11 @@ def minimax(
     marks = read_vector(absolute, "absolute")
     if not np.isin(marks, (0, 1)).all():
         raise InputError("absolute must be True, False, or one truth value for each objective")
-    problem, slsqp_rows = constrained("minimax", x0, bounds, constraints, objective.memory)
-    reporter = Reporter(objective, slsqp_rows, callback, several=True)
+    given = constrained("minimax", x0, bounds, constraints, objective.memory)
+    problem, reporter = given.problem, Reporter(objective, given, callback, several=True)
 
     def solve() -> Result:
-        if failure := _find_size(problem, objective, chosen):
+        if failure := _find_size(problem, objective, chosen, reporter):
             return failure
         if len(marks) not in (1, objective.size):
             raise InputError(f"absolute has {len(marks)} entries, but fun has {objective.size}")
@@ -137,14 +137,16 @@ def _with_objectives(problem: Problem, objectives: Functions) -> Problem:
     return replace(problem, objectives=objectives, labels=labels)
 
 
-def _find_size(problem: Problem, fun: UserFunction, options: Options) -> Result | None:
+def _find_size(
+    problem: Problem, fun: UserFunction, options: Options, reporter: Reporter
+) -> Result | None:
     """Learn how many objectives there are, or return the run that failed before it could.
 
     Only a call of `fun` tells, and the start may be infeasible. So the engine runs up to its
     first call. The real run then retraces those steps from memory.
     """
     try:
-        failure = solve_problem(_with_objectives(problem, _Unsized(fun)), options)
+        failure = solve_problem(_with_objectives(problem, _Unsized(fun)), options, [reporter])
     except _SizeKnown:
         if not fun.size:
             raise InputError("fun must return at least 1 number, not 0") from None

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
+from fsqp_cli.bridges.call_order import first_call
 from fsqp_cli.bridges.user_blocks import Part, block_of
 from fsqp_cli.bridges.user_functions import Memory, UserFunction
 from fsqp_cli.bridges.user_hessians import UserHessian
@@ -28,6 +29,24 @@ class Constrained(NamedTuple):
     #: The rows' names in the order of SLSQP's multipliers, each with the sign that turns ours
     #: into SLSQP's.
     slsqp_rows: dict[str, float]
+    #: In the order given.
+    constraints: list["_Constraint"]
+    has_bounds: bool
+
+    def bodies(self, x: Vector) -> list[Vector]:
+        """trust-constr's `constr`: each constraint without its limits, and then the bounds."""
+        bodies = [each.body for each in self.constraints]
+        values = [b.values(x).copy() if isinstance(b, UserFunction) else b @ x for b in bodies]
+        return values + [x.copy()] * self.has_bounds
+
+    def body_multipliers(self, on_rows: Vector, on_bounds: Vector) -> list[Vector]:
+        """trust-constr's `v`, laid out like `bodies`. It is negative at a lower limit."""
+        by_name = dict(zip(self.problem.labels.constraints, on_rows, strict=True))
+        multipliers = [np.zeros(len(each.names)) for each in self.constraints]
+        for v, each in zip(multipliers, self.constraints, strict=True):
+            for sides in (each.equalities(), each.inequalities()):
+                np.add.at(v, sides.components, sides.signs * [by_name[n] for n in sides.names])
+        return multipliers + [on_bounds.copy()] * self.has_bounds
 
 
 def constrained(name: str, x0: Any, bounds: Any, constraints: Any, memory: Memory) -> Constrained:
@@ -51,7 +70,7 @@ def constrained(name: str, x0: Any, bounds: Any, constraints: Any, memory: Memor
     mixed_last = sorted(range(len(read)), key=lambda k: bool(equalities[k].names))
     slsqp_rows = {row: -1.0 for sides in equalities for row in sides.names}
     slsqp_rows |= {row: 1.0 for k in mixed_last for row in inequalities[k].names}
-    return Constrained(problem, slsqp_rows)
+    return Constrained(problem, slsqp_rows, read, bounds is not None)
 
 
 def _bounds(bounds: Any, variables: list[str]) -> tuple[Vector, Vector]:
@@ -152,7 +171,7 @@ def _constraint(name: str, given: Any, inside: Vector, memory: Memory) -> _Const
         body = UserFunction(name, fun, jac if callable(jac) else None, args, memory)
         if callable(hess := getattr(given, "hess", None)):
             body.hessian = UserHessian(name, hess)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), first_call():
             body.values(inside)
         if body.size is None:
             # It failed with a lone NaN, which says nothing about its size.

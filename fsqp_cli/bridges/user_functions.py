@@ -3,6 +3,7 @@
 import reprlib
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -47,6 +48,15 @@ class Memory:
             self._bytes += _bytes_of(answers[question]) + _OVERHEAD_BYTES
             self._forget_oldest()
         return answers[question]
+
+    @contextmanager
+    def set_aside(self) -> Iterator[None]:
+        """Within this, the functions are really called again."""
+        kept, self._points, self._bytes = (self._points, self._bytes), OrderedDict(), 0
+        try:
+            yield
+        finally:
+            self._points, self._bytes = kept
 
     def knows(self, x: Vector, question: Hashable) -> bool:
         return question in self._points.get((x + 0.0).tobytes(), ())

@@ -1,6 +1,7 @@
 """Numbers that come from the user's code, checked and copied."""
 
 import reprlib
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.problem import Vector
+from fsqp_cli.core.result import Inform, Result
 
 
 def read_array(given: Any, what: str) -> NDArray[np.float64]:
@@ -63,6 +65,12 @@ def check_start(start: Vector, names: list[str]) -> None:
     if not np.isfinite(start).all():
         i = int(np.isfinite(start).argmin())
         raise InputError(f"x0 must be finite, but has {names[i]} = {start[i]}")
+
+
+def discredited(result: Result, cause: str) -> Result:
+    """The result of a run whose functions proved not to be what it took them for."""
+    inform, unknown = Inform.BAD_INPUT, replace(result, feasible=False, violation=np.nan)
+    return replace(unknown, inform=int(inform), status=inform.status, message=cause)
 
 
 def numbers(count: int) -> str:

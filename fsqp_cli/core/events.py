@@ -83,6 +83,10 @@ class Listener:
     def detail(self, detail: Detail) -> None:
         """Part of the step from the latest iterate."""
 
+    def reviewed(self, result: Result, final: Iterate) -> Result:
+        """The last chance to call the user's functions, and to correct or refuse the result."""
+        return result
+
     def finished(self, result: Result, final: Iterate) -> None:
         """`final` is the point returned, with the counts of the whole run.
 

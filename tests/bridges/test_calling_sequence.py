@@ -99,7 +99,8 @@ def test_no_more_is_called_than_the_published_method_counts(name, ncallf, ncallg
     logged = dict(re.findall(r"(ncall[fg]) +(\d+)", capsys.readouterr().out))
     assert logged == {"ncallf": str(ncallf), "ncallg": str(ncallg)}
     if name == "hs032":
-        assert (calls.pop(("constr", 2)), calls.pop(("gradcn", 2))) == (1, 1)  # It is linear.
+        # It is linear, so it is read once, and checked at the answer.
+        assert (calls.pop(("constr", 2)), calls.pop(("gradcn", 2))) == (2, 1)
     assert calls["obj", 1] <= ncallf
     assert calls["constr", 1] + calls["constr", 2] <= ncallg
 
@@ -158,8 +159,49 @@ def test_linear_rows_are_read_once_by_unit_steps_inside_the_bounds_if_they_fit()
 
     problem = counts(1, 0, 0, 0, 1) | {"bl": [0, -9, 2], "bu": [9, -1, 2], "x0": [1e-3, -7, 2]}
     x, *_ = fsqp_cli.fsqp(**SETTINGS | problem, obj=lambda x, j: x[0], constr=row)
-    assert points == [[0, -1, 2], [1, -1, 2], [0, -2, 2], [0, -1, 3]]
+    assert points == [[0, -1, 2], [1, -1, 2], [0, -2, 2], [0, -1, 3], [0, -9, 2]]
     assert x.tolist() == [0, -9, 2]
+
+
+def with_one_linear_row(obj, row, is_equality=False, **changes):
+    """In two variables that are not negative."""
+    problem = counts(1, 0, 1 - is_equality, 0, is_equality) | {"bl": [0, 0], "bu": [np.inf] * 2}
+    problem |= {"x0": [0, 0], "bigbnd": 1e20} | changes
+    return fsqp_cli.fsqp(**SETTINGS | problem, obj=lambda x, j: obj(x), constr=lambda x, j: row(x))
+
+
+@pytest.mark.parametrize(("x0", "miter"), [([0, 0], 500), ([3, -2], 1)])
+@pytest.mark.parametrize("is_equality", [False, True])
+def test_a_curved_row_counted_as_linear_is_refused_with_its_true_value(
+    is_equality, x0, miter, capsys
+):
+    def disc(x):
+        return x @ x - 1
+
+    settings = {"bl": [-9, -9], "x0": x0, "miter": miter, "iprint": 1}
+    x, _, g, _, info = with_one_linear_row(
+        lambda x: (x[0] - 2) ** 2 + (x[1] + 1) ** 2, disc, is_equality, **settings
+    )
+    out, err = capsys.readouterr()
+    assert (info, g.tolist()) == (7, [disc(x)])
+    assert "constr(x, 1) is counted as linear" in err and "Normal termination" not in out
+
+
+def test_a_curved_row_that_is_slack_is_reported_as_it_is():
+    *_, g, _, info = with_one_linear_row(lambda x: sum((x - 0.25) ** 2), lambda x: x @ x - 1)
+    assert (info, g[0]) == (0, pytest.approx(-0.875))
+
+
+@pytest.mark.parametrize("size", [1e6, 1e10, 1e14])
+def test_a_linear_row_holds_to_rounding_far_from_where_it_was_read(size):
+    def row(x):
+        return 0.1 * x[0] + 0.3 * x[1] - size
+
+    x, _, g, _, info = with_one_linear_row(
+        lambda x: sum((x / size - [20, 10]) ** 2), row, x0=[size, size]
+    )
+    assert (info, g.tolist()) == (0, [row(x)]) and g[0] <= 3e-12 * size
+    assert_allclose(x / size, [10, 0], atol=1e-6)
 
 
 def test_a_wrong_gradient_is_named(capsys):

@@ -45,6 +45,11 @@ def test_the_worked_examples(run):
         assert_as_in_the_guide(*example)
 
 
+def test_a_linear_row_is_returned_as_constr_gives_it(run):
+    out, err = run(f"source ('{Path(__file__).with_name('linear_rows.m')}');")
+    assert out.split() == ["7", "0"] and "counted as linear" in err
+
+
 def test_numbers_cross_without_loss_even_when_they_overflow_the_pipe(run):
     out, _ = run("""
         x0 = [pi; 1/3; realmin / 8; -realmax / 2; 0.1 + eps];

@@ -53,6 +53,34 @@ def test_the_callback_sees_only_feasible_iterates_and_may_stop():
     assert result.x.tolist() == seen[-1].x.tolist()
 
 
+def test_a_callback_for_trust_constr_gets_its_state_and_may_stop():
+    def states(method, stop_at=None):
+        seen = []
+
+        def watch(x, state):
+            assert x.tolist() == state.x.tolist()
+            seen.append(state)
+            return state.nit == stop_at
+
+        disc = scipy.optimize.NonlinearConstraint(lambda x: [x @ x, x[0]], [-np.inf, -5], [1, 5])
+        limits = {"constraints": disc, "bounds": [(-2, 2), (0.6, 2)], "callback": watch}
+        return scipy.optimize.minimize(distance, [0, 0.7], method=method, **limits), seen
+
+    (result, ours), (_, theirs) = states(fsqp_cli.minimize), states("trust-constr")
+    assert result.success and len(ours) == result.nit
+    for key in ("x", "fun", "grad", "constr", "v", "optimality", "constr_violation"):
+        assert_allclose(np.ravel(ours[-1][key]), np.ravel(theirs[-1][key]), atol=2e-3, err_msg=key)
+    assert all(math.isnan(state.tr_radius) and state.nfev >= state.niter for state in ours)
+    result, seen = states(fsqp_cli.minimize, stop_at=2)
+    assert (result.success, result.status, len(seen)) == (False, 99, 2)
+
+
+def test_a_callback_with_a_default_keeps_it_and_cannot_stop_by_its_value():
+    seen = []
+    result = minimize(distance, [0, 0], callback=lambda x, log=seen: log.append(x) or True)
+    assert result.success and len(seen) == result.nit
+
+
 def test_statuses_are_slsqps_where_one_fits():
     apart = [DISC, {"type": "ineq", "fun": lambda x: x[0] - 2}]
     infeasible = minimize(lambda x: pytest.fail("called outside"), [0, 0], constraints=apart)

@@ -42,8 +42,9 @@ function [x, f, g, lambda, info] = fsqp (varargin)
   %
   % Each function is a handle or a name, and is given x as a column. Vectors may be
   % rows or columns. A NaN, infinite or complex value means that the function is
-  % undefined there, and shortens the step. Linear constraints are read once, from
-  % gradcn or else by unit steps. Only those steps may leave the bounds.
+  % undefined there, and shortens the step. Linear constraints are read from
+  % gradcn or else by unit steps. Only those steps may leave the bounds. One that
+  % proves at the end not to be linear gives info 7.
   %
   % Outputs, all columns. What was never evaluated is NaN.
   %   x        The solution, or else the best point found.

@@ -9,7 +9,7 @@ from fsqp_cli.bridges.calling_sequence import Arguments, read_counts
 from fsqp_cli.bridges.served.frames import Asked, Caller, Frame, Sent
 from fsqp_cli.core.events import Iterate, Listener, StopRun
 from fsqp_cli.core.problem import Vector
-from fsqp_cli.core.result import Result
+from fsqp_cli.core.result import Inform, Result
 
 Answer = Vector | str
 
@@ -61,8 +61,12 @@ class Routines(Listener):
         self._can_stop = iterate.phase == 2
         self._stop_if_asked()
 
-    def finished(self, result: Result, final: Iterate) -> None:
+    def reviewed(self, result: Result, final: Iterate) -> Result:
+        """Programs go on to print what their routines left in COMMON, as results for this x."""
         self._can_stop = False
+        if result.inform == Inform.SOLVED:
+            self.evaluate(result.x)
+        return result
 
     def _stop_if_asked(self) -> None:
         if self.wants_stop and self._can_stop:

@@ -5,21 +5,14 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from fsqp_cli.bridges.calling_sequence import Arguments, ClassicCall, Outputs
 from fsqp_cli.bridges.linear_rows import around_start
-from fsqp_cli.bridges.served.frames import Asked, Frame
+from fsqp_cli.bridges.served.frames import Frame
 from fsqp_cli.bridges.served.routines import Routines
 from fsqp_cli.bridges.served.subroutine_log import SubroutineLog
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.options import Options
-from fsqp_cli.core.problem import Problem, Rows, Vector
-from fsqp_cli.core.result import Inform
 from fsqp_cli.solving import solve_problem
-
-#: Errors in a linear row, as shares of the size of its terms.
-_ROUNDING, _NOT_LINEAR = 1e-12, 1e-4
 
 
 class Subroutine(NamedTuple):
@@ -45,21 +38,12 @@ def solve_subroutine(subroutine: Subroutine, routines: Routines, classic: bool) 
     options = Options().updated({**call.options, **subroutine.tests, "classic": classic})
     if subroutine.name == "FSQPD":  # Its bigbnd only stands for infinity, and caps no penalty.
         options = replace(options, bigbnd=max(options.bigbnd, Options.bigbnd))
-    # Rows that were read far from the solution may have lost digits, so they get a second reading.
-    for _ in range(2):
-        problem = call.problem(subroutine.name, around_start(call.start, call.lower, call.upper))
-        log = SubroutineLog(is_fsqpd=subroutine.name == "FSQPD")
-        result = solve_problem(problem, options, [log, routines])
-        x, f, g, multipliers, inform = call.outputs(result)
-        if inform != Inform.SOLVED:
-            break
-        # Programs go on to print what their routines left in COMMON, as results for this x.
-        routines.evaluate(x)
-        rows = np.array([j - 1 for group in call.counts.linear for j in group], dtype=np.intp)
-        g[rows] = [routines.value(Asked.CONSTR, x, row + 1)[0] for row in rows.tolist()]
-        if _drift(problem, x, rows, g[rows], multipliers[len(x) + rows]) <= _ROUNDING:
-            break
-        call.start = x
+    log = SubroutineLog(is_fsqpd=subroutine.name == "FSQPD")
+    result, (x, f, g, multipliers, _) = call.solve(
+        subroutine.name,
+        around_start(call.start, call.lower, call.upper),
+        lambda problem, check: solve_problem(problem, options, [log, routines, check]),
+    )
     return x, f, g, multipliers, log.conclude(result, routines.wants_stop)
 
 
@@ -85,19 +69,3 @@ def _tolerated(given: Arguments) -> Arguments:
         miter=given.miter.item() or 1,  # The last iteration takes no step.
         udelta=max(given.udelta.item(), 0),
     )
-
-
-def _drift(problem: Problem, x: Vector, rows: Rows, values: Vector, multipliers: Vector) -> float:
-    """How far the linear rows that matter at x are from what the run has taken them to be."""
-    A, b = np.concatenate((problem.A, problem.E)), np.concatenate((problem.b, problem.e))
-    assumed, terms = A @ x - b, np.abs(A) @ np.maximum(np.abs(x), 1) + np.abs(b)
-    is_slack = (np.arange(len(b)) < len(problem.b)) & (multipliers == 0) & (values <= 0)
-    errors = np.where(is_slack, 0, np.abs(values - assumed))
-    if len(wrong := np.flatnonzero(~(errors <= _NOT_LINEAR * terms))):
-        k = wrong[0]
-        raise InputError(
-            f"{problem.labels.constraints[rows[k]]} is counted as linear, but is {values[k]:.6g} "
-            f"where its slopes at the start give {assumed[k]:.6g}; "
-            "check nineqn, neqn, the order of the constraints, and gradcn"
-        )
-    return float((errors[terms > 0] / terms[terms > 0]).max(initial=0))

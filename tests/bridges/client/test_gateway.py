@@ -56,6 +56,11 @@ def test_the_worked_examples(run):
         assert_as_in_the_guide(*example)
 
 
+def test_a_linear_row_is_returned_as_constr_gives_it(run):
+    ran = run(f"source ('{Path(__file__).parents[1] / 'linear_rows.m'}');")
+    assert ran.out.split() == ["7", "0"] and "counted as linear" in ran.err
+
+
 def test_it_takes_and_refuses_what_fsqp_m_does(run):
     ran = run("""
         x(1) = unconstrained (@(x, j) 10 * x - log (x), int8 (2), false);

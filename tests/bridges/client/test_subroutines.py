@@ -158,7 +158,8 @@ def test_a_linear_row_holds_to_rounding_far_from_where_it_was_read(solve):
 
 
 def test_a_curved_row_counted_as_linear_is_not_called_solved(solve, program):
-    assert solve(f"{DISC}, nineqn=0").inform == 7
+    got = solve(f"{DISC}, nineqn=0")
+    assert (got.inform, got.f) == (7, 777)
     assert "constr(x, 1) is counted as linear" in complaint(program)
 
 
