@@ -2,6 +2,7 @@ import json
 import math
 import re
 
+import numpy as np
 import pytest
 
 from fsqp_cli.report.text import fortran
@@ -105,6 +106,21 @@ def test_level_3_adds_the_details_in_the_same_columns():
         *("P", "psmu", "multipliers", "hess"),
     } <= set(labels(log))
     assert {len(line) for line in log.splitlines() if REAL.search(line)} == {43}
+
+
+@pytest.mark.parametrize(
+    ("nonlinear", "rows"),
+    [
+        ("", [[1, 2, 0], [0, 0, 1]]),
+        ("z^2 <= 9, (z - 1)^2 == 1, ", [[0, 0, 4], [1, 2, 0], [0, 0, 2], [0, 0, 1]]),
+    ],
+)
+def test_gradg_has_a_row_for_every_constraint_in_their_order(nonlinear, rows, tmp_path):
+    text = "variables: {x: 0, y: 0, z: 2}\nminimize: (x - 5)^2 + y^2\n"
+    path = written(tmp_path / "p.yaml", f"{text}constraints: [{nonlinear}z == 2, x + 2*y <= 1]")
+    log = fsqp("solve", path, "--iprint", 3, "--classic").out
+    first = re.search(r"( gradg.*\n(  .*\n)+)+", log)[0]
+    assert [float(line.split()[-1]) for line in first.splitlines()] == pytest.approx(np.ravel(rows))
 
 
 def test_a_label_too_long_for_its_value_gets_its_own_line(tmp_path):

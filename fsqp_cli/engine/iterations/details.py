@@ -9,7 +9,9 @@ def show_gradients(state: State) -> None:
     if state.show:
         if state.model.differences.needed:
             state.detail("delta", state.model.differences.steps(state.here.x))
-        for label, gradients in (("gradf", state.here.G), ("gradg", state.J)):
+        problem, (g, h) = state.model.problem, np.split(state.J, [state.model.ni])
+        jacobian = np.concatenate((g, problem.A, h, problem.E))
+        for label, gradients in (("gradf", state.here.G), ("gradg", jacobian)):
             if len(gradients):
                 state.detail(label, gradients)
 
