@@ -132,7 +132,7 @@ start = click.option(
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON and nothing else.")
 trace = click.option("--trace", type=FILE, metavar="FILE", help="Save every iterate as JSON Lines.")
-plain = click.option("--plain", is_flag=True, help="Print on a terminal what a pipe would get.")
+plain = click.option("--plain", is_flag=True, help="Print plain text, and shorten no list.")
 jobs = click.option(
     "--jobs",
     "-j",

@@ -32,7 +32,8 @@ def show_block(screen: Screen, entries: Sequence[Entry], ditto: str = "") -> Non
     if screen.is_terminal:
         screen.table(_COLUMNS, [row for entry in entries for row in _rows(screen, entry)])
     else:
-        show_text(screen, "\n".join(line for entry in entries for line in _lines(entry, ditto)))
+        lines = (line for entry in entries for line in _lines(screen, entry, ditto))
+        show_text(screen, "\n".join(lines))
 
 
 def show_text(screen: Screen, text: str, style: str = "") -> None:
@@ -44,10 +45,22 @@ def show_gap(screen: Screen) -> None:
     screen.paragraph("" if screen.is_terminal else "\n")
 
 
-def _lines(entry: Entry, ditto: str) -> Iterator[str]:
-    indices = [entry.row] if entry.row else entry.indices
-    for i, value in enumerate(entry.values):
-        label = ditto if i else entry.label
+def _shown(screen: Screen, entry: Entry) -> Sequence[int]:
+    count = len(entry.values)
+    # x is the answer, so its free entries matter as much as those at a bound.
+    if entry.label == "x":
+        return screen.shown(count, range(count))
+    violated = [i for i, mark in entry.marks.items() if mark == "violated"]
+    return screen.shown(count, violated or list(entry.marks))
+
+
+def _lines(screen: Screen, entry: Entry, ditto: str) -> Iterator[str]:
+    shown, count = _shown(screen, entry), len(entry.values)
+    indices: Sequence[int] = [entry.row] if entry.row else entry.indices
+    if len(shown) < count:
+        indices = range(1, count + 1)
+    for i in shown:
+        label, value = entry.label if i == shown[0] else ditto, entry.values[i]
         number = str(value) if isinstance(value, int) else fortran(value)
         if i < len(indices):
             number = f"{indices[i]} {number:>21}"
@@ -55,12 +68,12 @@ def _lines(entry: Entry, ditto: str) -> Iterator[str]:
             yield label
             label = ditto
         yield label + number.rjust(_WIDTH - len(label))
+    if len(shown) < count:
+        yield f"and {count - len(shown)} more, which the result holds".rjust(_WIDTH)
 
 
 def _rows(screen: Screen, entry: Entry) -> Iterator[list[Cell]]:
-    count = len(entry.values)
-    # x is the answer, so its free entries matter as much as those at a bound.
-    shown = screen.shown(count, range(count) if entry.label == "x" else list(entry.marks))
+    shown, count = _shown(screen, entry), len(entry.values)
     for i in shown:
         label = entry.label if i == shown[0] else ""
         if label and entry.row:

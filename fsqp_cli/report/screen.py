@@ -45,10 +45,12 @@ def encodable(text: str) -> str:
 
 
 class Screen:
-    """Plain text, which is never wrapped or cut."""
+    """Plain text, which is never wrapped."""
 
     is_terminal = False
     width = sys.maxsize
+    #: The longest list that is shown in full.
+    longest_list = sys.maxsize
 
     def line(self, *cells: Cell) -> None:
         """One line, from its parts."""
@@ -71,8 +73,8 @@ class Screen:
         self.paragraph("\n".join(lines))
 
     def shown(self, count: int, notable: Sequence[int] = ()) -> Sequence[int]:
-        """Which entries of a list to show: all, or on a terminal the notable ones of a long one."""
-        if not self.is_terminal or count <= LONG_LIST:
+        """Which entries of a list to show: all, or the notable ones of a long one."""
+        if count <= self.longest_list:
             return range(count)
         return notable[: 2 * LONG_LIST] or range(LONG_LIST // 2)
 

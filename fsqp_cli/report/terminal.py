@@ -8,11 +8,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from fsqp_cli.report.screen import Cell, Column, Screen, column_widths, encodable, styled
+from fsqp_cli.report.screen import LONG_LIST, Cell, Column, Screen, column_widths, encodable, styled
 
 
 class Terminal(Screen):
     is_terminal = True
+    longest_list = LONG_LIST
 
     def __init__(self) -> None:
         self.console = Console(markup=False, emoji=False, highlight=False)

@@ -85,7 +85,7 @@ def test_the_time_limit_ends_the_command_in_the_middle_of_a_qp(tmp_path, command
 def test_a_signal_while_the_log_waits_for_its_reader_spares_the_answer(tmp_path):
     text = "variables: {x: 1}\nminimize: x\nconstraints: ['x >= -i for i in 1..20000']\n"
     problem, output = written(tmp_path / "p.yaml", text), tmp_path / "r.json"
-    with started("solve", problem, "-o", output) as process:
+    with started("solve", problem, "-o", output, "--plain") as process:
         # The last block has begun, and is more than the pipe holds.
         assert any("iteration" in line for line in process.stdout)
         process.terminate()

@@ -151,3 +151,19 @@ def test_safeguards_print_from_level_2(tmp_path):
     path = written(tmp_path / "p.yaml", text)
     assert re.search(r"safeguard: .*: a, b\n", fsqp("solve", path, "--iprint", 2).out)
     assert "safeguard:" not in fsqp("solve", path).out
+
+
+def test_a_pipe_gets_the_active_rows_of_thousands_and_every_row_of_hundreds(tmp_path):
+    text = "parameters: {n: 1}\nvariables: {x: {size: n, start: 2}}\nminimize: sum(x^2)\n"
+    text += "constraints: ['x[i] >= (1 if i == 700 else -1) for i in 1..n']"
+    path = written(tmp_path / "p.yaml", text)
+
+    def last_block(n, *flags):
+        return fsqp("solve", path, "--set", f"n={n}", *flags).out.split("\n\n\n")[-2]
+
+    short = last_block(3000)
+    assert len(short.splitlines()) < 60 and "and 2960 more" in short
+    assert re.search(r"\n constraints +700 +\S+\n +and 2999 more", short)
+    assert {len(line) for line in short.splitlines()} == {43}
+    for n, flags in ((900, ()), (3000, ("--plain",))):
+        assert len(last_block(n, *flags).splitlines()) > 2 * n
