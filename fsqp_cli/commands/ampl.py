@@ -1,13 +1,13 @@
 """`fsqp STUB -AMPL key=value ...`, which is how modelling languages call a solver."""
 
 import os
-import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
 from fsqp_cli.commands.exits import SOLVED
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.options import ALIASES, DECLARATIONS, Declaration, Options
+from fsqp_cli.core.words import split_words
 from fsqp_cli.report.streams import open_screen, show_warnings
 
 _VARIABLE = "fsqp_options"
@@ -39,7 +39,7 @@ def _write_solution(arguments: Sequence[str]) -> None:
     if not words:
         raise InputError("-AMPL needs a model, as in 'fsqp model.nl -AMPL eps=1e-6'")
     stub = words[0].removesuffix(".nl")
-    options = Options().updated(_settings(_split(os.environ.get(_VARIABLE, ""), _VARIABLE)))
+    options = Options().updated(_settings(split_words(os.environ.get(_VARIABLE, ""), _VARIABLE)))
     options = options.updated(_settings(words[1:]))
     source, solution = locate(f"{stub}.nl"), Path(f"{stub}.sol")
     check_outputs([solution])
@@ -63,13 +63,6 @@ def list_options() -> int:
 def _without_excerpt(message: str) -> str:
     """A line of a `.nl` file tells a modeller nothing, and may start with a digit."""
     return "\n".join(line for line in message.split("\n") if not line.startswith("    "))
-
-
-def _split(text: str, origin: str) -> list[str]:
-    try:
-        return shlex.split(text)
-    except ValueError as error:
-        raise InputError(f"{origin}: {str(error).lower()}") from None
 
 
 def _settings(words: Sequence[str], may_name_file: bool = True) -> dict[str, str]:
@@ -98,7 +91,7 @@ def _unquoted(value: str) -> str:
 
 def _words_of_file(name: str) -> list[str]:
     try:
-        return _split(Path(name).read_text("utf-8-sig", errors="replace"), name)
+        return split_words(Path(name).read_text("utf-8-sig", errors="replace"), name)
     except OSError as error:
         raise InputError(f"{_FILE} {name}: {str(error.strerror).lower()}") from None
 

@@ -27,9 +27,10 @@ _guards: list[subprocess.Popen[bytes]] = []
 
 
 def start(command: list[str], **settings: Any) -> subprocess.Popen[bytes]:
-    """In a session of its own, so that Ctrl-C reaches only us and is not taken for a crash."""
+    """In a process group of its own, so that Ctrl-C reaches only us and is not taken for a crash."""
     _tell_guard(b"")
-    child = subprocess.Popen(command, start_new_session=True, **settings)
+    on_windows = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
+    child = subprocess.Popen(command, start_new_session=True, creationflags=on_windows, **settings)
     _tell_guard(b"%d\n" % child.pid)
     return child
 

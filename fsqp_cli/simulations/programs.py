@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 import shutil
 import signal
 import subprocess
@@ -17,6 +16,7 @@ import numpy as np
 from fsqp_cli.core.calls import Answer
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.places import printable, quoted
+from fsqp_cli.core.words import split_words
 from fsqp_cli.simulations import children
 from fsqp_cli.simulations.answers import Cancelled, Failure, timed_out
 
@@ -32,10 +32,7 @@ _SHELL_SIGNS = frozenset(("|", "||", "&&", ";", "<", ">", ">>", "2>", "2>&1"))
 class Program:
     def __init__(self, name: str, command: str, size: int, timeout: float | None) -> None:
         self.name, self.size, self.timeout = name, size, timeout
-        try:
-            self.words = shlex.split(command, posix=os.name != "nt")
-        except ValueError as error:
-            raise InputError(f"--program {name}: {str(error).lower()} in {command}") from None
+        self.words = split_words(command, f"--program {name}")
         if sign := next((word for word in self.words if word in _SHELL_SIGNS), None):
             fix = "Put the command in a script, and give that."
             raise InputError(f"--program {name}: no shell runs it, so {sign} has no meaning\n{fix}")
