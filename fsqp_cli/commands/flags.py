@@ -159,6 +159,11 @@ def supplying(command: Function) -> Function:
     pairs: dict[str, Any] = {"multiple": True, "callback": assignments}
     for flag in (
         click.option(
+            "--retry-failed",
+            is_flag=True,
+            help="Make the calls again that failed in the file of --evaluations.",
+        ),
+        click.option(
             "--evaluations",
             type=FILE,
             metavar="FILE",

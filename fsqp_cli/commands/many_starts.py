@@ -34,6 +34,7 @@ def solve_from_starts(
         warn(message)
     minima = distinct_minima(problem, rows)
     result = {k: v for k, v in rows[best].items() if k not in ("file", "expected", "verdict")}
+    result["warnings"] = [*dict.fromkeys((*problem.warnings, *result["warnings"]))]
 
     def show() -> None:
         nonlocal was_interrupted

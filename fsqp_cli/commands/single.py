@@ -15,13 +15,13 @@ from fsqp_cli.commands.supplying import Supply
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.events import Listener
 from fsqp_cli.core.options import Options
-from fsqp_cli.core.problem import Vector
+from fsqp_cli.core.problem import Problem, Vector
 from fsqp_cli.core.problem_file import ProblemFile
 from fsqp_cli.core.result import Result
 from fsqp_cli.readers.loading import compile_source
 from fsqp_cli.readers.sources import locate
 from fsqp_cli.report.answers import show_answers
-from fsqp_cli.report.files import check_outputs, write_atomically
+from fsqp_cli.report.files import check_outputs, is_stream, write_atomically
 from fsqp_cli.report.result_table import check_name, table_text
 from fsqp_cli.report.row_files import TABLES
 from fsqp_cli.report.streams import open_screen, show_warnings, warn
@@ -50,6 +50,7 @@ class Request:
     programs: Mapping[str, str]
     call_timeout: float | None
     evaluations: Path | None
+    retry_failed: bool
     jobs: int | None
     scheduler: str | None
     sensitivity: bool = False
@@ -69,10 +70,15 @@ class SingleRun:
         check_outputs((*request.files, request.evaluations), inputs)
         check_name(request.output)
         self.file = compile_source(self.source, request.parameters)
-        self.problem = self.file.problem
+        warnings = (*self.file.problem.warnings, *_misnamed(request.output))
+        self.problem = replace(self.file.problem, warnings=warnings)
         self.options = Options().updated(self.problem.options).updated(request.options)
         self._supply = Supply(
-            request.functions, request.programs, request.call_timeout, request.evaluations
+            request.functions,
+            request.programs,
+            request.call_timeout,
+            request.evaluations,
+            request.retry_failed,
         )
         self.has_functions = bool(self._supply.checked(self.problem).declared)
         if request.start is not None:
@@ -83,6 +89,8 @@ class SingleRun:
         show_warnings(self.problem.warnings)
         self._trace = request.trace and TraceFile(request.trace)
         self.has_failed = False
+        #: What went wrong with the file of evaluations. It is reported once the result is saved.
+        self._unwritten: InputError | None = None
         self._records: list[Record] = []
         self._to_draw: tuple[ProblemFile, Result] | None = None
 
@@ -99,19 +107,27 @@ class SingleRun:
         ]
         problem = self.problem if start is None else replace(self.problem, start=start)
         tracer = Tracer(readers)
-        with self._supply.serving(problem, self.request.jobs, self.request.scheduler):
-            try:
-                result = solve_problem(
-                    problem, self.options, [tracer] * bool(readers) + [*listeners]
-                )
-            except (FunctionError, InputError) as error:
-                result = self._salvaged(error)
-        show_warnings(warning for warning in result.warnings if warning not in problem.warnings)
+        result = self._solve_with_supply(problem, [tracer] * bool(readers) + [*listeners])
         if not readers:
             return result
         # A picture shows the problem as it was run, with the start and the mode that it was given.
         self._to_draw = replace(self.file, problem=tracer.problem), result
         return result
+
+    def _solve_with_supply(self, problem: Problem, listeners: Sequence[Listener]) -> Result:
+        result = None
+        try:
+            with self._supply.serving(problem, self.request.jobs, self.request.scheduler) as shown:
+                try:
+                    result = solve_problem(problem, self.options, listeners)
+                except (FunctionError, InputError) as error:
+                    result = self._salvaged(error)
+        except InputError as error:
+            if result is None:
+                raise
+            self._unwritten = error
+        show_warnings(warning for warning in result.warnings if warning not in problem.warnings)
+        return replace(result, warnings=(*result.warnings, *shown))
 
     def _salvaged(self, error: Exception) -> Result:
         """The best point before a supplied function broke, which is still to be saved."""
@@ -154,9 +170,17 @@ class SingleRun:
             self._trace.close if self._trace else None,
             partial(self._draw, is_finished),
         )
+        if self._unwritten:
+            raise self._unwritten
 
     def _draw(self, is_finished: bool) -> None:
         if self.request.plot and self._to_draw:
             from fsqp_cli.report.plots import draw_run
 
             draw_run(destination(self.request.plot, is_finished), self._records, self._to_draw)
+
+
+def _misnamed(output: Path | None) -> list[str]:
+    if output is None or is_stream(output) or output.suffix.lower() in ("", ".json", *TABLES):
+        return []
+    return [f"{output} will hold JSON, whatever its name says. For a table, end it in .csv or .md."]

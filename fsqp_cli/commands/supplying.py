@@ -1,6 +1,6 @@
 """From the flags to the functions that a problem file only declares."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +8,7 @@ from pathlib import Path
 from fsqp_cli.core.calls import Ledger, ledger_of
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.problem import Problem
-from fsqp_cli.report.streams import warn
+from fsqp_cli.report.streams import show_warnings
 
 #: How many calls a cluster is given at once, unless --jobs says otherwise.
 _ON_CLUSTER = 256
@@ -20,6 +20,7 @@ class Supply:
     programs: Mapping[str, str]
     call_timeout: float | None
     evaluations: Path | None
+    retry_failed: bool
 
     def checked(self, problem: Problem) -> Ledger:
         """The problem's functions, if the flags supply just those."""
@@ -29,21 +30,37 @@ class Supply:
         ledger.check_names([*self.functions, *self.programs])
         if not ledger.declared and (self.call_timeout or self.evaluations):
             raise InputError("--call-timeout and --evaluations need a problem with 'functions'")
+        if self.retry_failed and not self.evaluations:
+            raise InputError("--retry-failed needs --evaluations, which names the earlier calls")
         return ledger
 
     @contextmanager
     def serving(
         self, problem: Problem, jobs: int | None = None, scheduler: str | None = None
-    ) -> Iterator[None]:
-        """The problem's calls can be made within this, and not after it."""
+    ) -> Iterator[list[str]]:
+        """The problem's calls can be made within this, and not after it.
+
+        It gives a list that collects the warnings which it shows.
+        """
+        shown: list[str] = []
+
+        def warn(warning: str) -> None:
+            shown.append(warning)
+            show_warnings([warning])
+
         with ExitStack() as stack:
             if (ledger := self.checked(problem)).declared:
-                self._connect(ledger, stack, jobs, scheduler)
+                self._connect(ledger, stack, jobs, scheduler, warn)
                 stack.callback(ledger.end)
-            yield
+            yield shown
 
     def _connect(
-        self, ledger: Ledger, stack: ExitStack, jobs: int | None, scheduler: str | None
+        self,
+        ledger: Ledger,
+        stack: ExitStack,
+        jobs: int | None,
+        scheduler: str | None,
+        warn: Callable[[str], None],
     ) -> None:
         from fsqp_cli.simulations.answers import Supplier
         from fsqp_cli.simulations.dispatch import Dispatcher
@@ -57,7 +74,7 @@ class Supply:
             local |= {k: kind(k, text, declared[k].size, timeout) for k, text in given.items()}
         suppliers: Mapping[str, Supplier] = local
         path = self.evaluations
-        record = None if path is None else Evaluations(path, declared, local, timeout)
+        record = Evaluations(path, declared, local, timeout, self.retry_failed) if path else None
         if scheduler is None:
             for supplier in local.values():
                 supplier.check()
@@ -68,4 +85,6 @@ class Supply:
         jobs = jobs or (_ON_CLUSTER if scheduler else 1)
         dispatcher = Dispatcher(declared, suppliers, jobs, record, warn)
         stack.callback(dispatcher.close)
+        if record:
+            stack.callback(record.tell_replayed_failures, ledger, warn)
         ledger.supply(dispatcher, record.earlier if record else None)

@@ -105,6 +105,9 @@ class Ledger(Budget):
         """The distinct calls of this run, with those that an earlier one answered."""
         return len(self._known)
 
+    def has_used(self, call: Call) -> bool:
+        return call in self._known
+
     def fetch(self, calls: Iterable[Call]) -> None:
         """Make those that are new, side by side if the caller can."""
         new = [c for c in dict.fromkeys(calls) if c not in self._known and _is_finite(c)]

@@ -27,7 +27,7 @@ _guards: list[subprocess.Popen[bytes]] = []
 
 
 def start(command: list[str], **settings: Any) -> subprocess.Popen[bytes]:
-    """In a process group of its own, so that Ctrl-C reaches only us and is not taken for a crash."""
+    """In its own process group, so that Ctrl-C reaches only us and is not taken for a crash."""
     _tell_guard(b"")
     on_windows = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
     child = subprocess.Popen(command, start_new_session=True, creationflags=on_windows, **settings)

@@ -2,17 +2,19 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fsqp_cli.core.calls import Answer, Call, Declared
+from fsqp_cli.core.calls import Answer, Call, Declared, Ledger
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.result import finite_or_none
 from fsqp_cli.report.files import JsonLines
+from fsqp_cli.report.text import counted
 from fsqp_cli.simulations.answers import Failure, Supplier
 
 FORMAT = 1
@@ -25,6 +27,7 @@ class Evaluations:
         declared: Mapping[str, Declared],
         suppliers: Mapping[str, Supplier],
         timeout: float | None,
+        retries_failures: bool,
     ) -> None:
         functions = {
             name: {**suppliers[name].identity, "arguments": each.arguments, "results": each.size}
@@ -39,6 +42,8 @@ class Evaluations:
             _check_header(path, lines[0], functions)
         self._header = None if lines else header
         self.earlier = _answers(lines[1:], declared, timeout)
+        if retries_failures:
+            self.earlier = {c: a for c, a in self.earlier.items() if np.isfinite(a).all()}
         self._file = JsonLines(path, append=True)
 
     def record(self, call: Call, outcome: Answer | Failure) -> None:
@@ -52,6 +57,14 @@ class Evaluations:
         else:
             record["results"] = finite_or_none(outcome)
         self._file.write(record)
+
+    def tell_replayed_failures(self, ledger: Ledger, warn: Callable[[str], None]) -> None:
+        failed = (call for call, answer in self.earlier.items() if not np.isfinite(answer).all())
+        for name, count in Counter(call.name for call in failed if ledger.has_used(call)).items():
+            warn(
+                f"{counted(count, 'call')} of {name} had failed in {self._file.path}, and counted "
+                "as undefined without a new try. If the cause has passed, add --retry-failed."
+            )
 
     def close(self) -> None:
         self._file.close()

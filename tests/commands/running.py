@@ -21,6 +21,9 @@ COMMAND = [sys.executable, "-m", "fsqp_cli"]
 # A shell's background job ignores Ctrl-C, and so would every process that these tests start.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
+# Likewise SIGHUP under nohup. A handler, unlike ignoring, is not inherited.
+if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+    signal.signal(signal.SIGHUP, lambda *_: None)
 
 PARABOLA = """\
 parameters: {a: 1}

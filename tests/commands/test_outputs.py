@@ -146,3 +146,16 @@ def test_any_name_prints_under_an_ascii_locale():
         ran = finish(process, "name: größe\nvariables: {θ: 1}\nminimize: θ^2\n")
     assert (ran.code, ran.err) == (0, "")
     assert "\\u03b8" in ran.out
+
+
+@pytest.mark.parametrize("flags", [(), ("--starts", 2, "--jobs", 1)])
+def test_json_under_another_name_is_saved_with_a_warning(flags, tmp_path):
+    ran = fsqp("solve", "hs021", "--iprint", 0, "-o", tmp_path / "fit.html", *flags)
+    [warning] = json.loads((tmp_path / "fit.html").read_text())["warnings"]
+    assert (ran.code, ran.err) == (0, f"warning: {warning}\n")
+    assert "fit.html will hold JSON" in warning
+
+
+@pytest.mark.parametrize("name", ["r.JSON", "r.csv", "r.md", "r"])
+def test_a_name_that_does_not_mislead_gets_no_warning(name, tmp_path):
+    assert fsqp("solve", "hs021", "-o", tmp_path / name).err == ""

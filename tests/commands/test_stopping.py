@@ -36,11 +36,12 @@ def records(path):
     return [json.loads(line) for line in path.read_text().splitlines()]
 
 
-def test_sigterm_saves_as_ctrl_c_does_even_if_it_is_repeated(tmp_path):
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_a_signal_saves_as_ctrl_c_does_even_if_it_is_repeated(name, tmp_path):
     trace, output = tmp_path / "t.jsonl", tmp_path / "r.json"
     with under_way(tmp_path, trace, "--trace", trace, "-o", output) as process:
-        process.terminate()
-        process.terminate()
+        process.send_signal(getattr(signal, name))
+        process.send_signal(getattr(signal, name))
         ran = finish(process)
     result = json.loads(output.read_text())
     assert (ran.code, ran.err, result["status"], result["feasible"]) == (
@@ -51,6 +52,23 @@ def test_sigterm_saves_as_ctrl_c_does_even_if_it_is_repeated(tmp_path):
     )
     assert result["objective"] < records(trace)[1]["objective"]
     assert records(trace)[-1]["status"] == "interrupted"
+
+
+@pytest.mark.parametrize("command", ["solve", "batch"])
+def test_a_terminal_that_closes_spares_the_result(command, tmp_path):
+    ours, theirs = pytest.importorskip("pty").openpty()
+    problem, output = written(tmp_path / "p.yaml", SLOW), tmp_path / "r.json"
+    grows = tmp_path / "lines.jsonl"
+    flags = {"solve": ("--trace", grows), "batch": ("hs021", "-j", 2, "--journal", grows)}[command]
+    streams = {"stdout": theirs, "stderr": theirs, "env": {"TERM": "xterm"}}
+    with started(command, problem, *flags, "-o", output, **streams) as process:
+        os.close(theirs)
+        wait_for(lambda: line_count(grows) > (command == "solve"))
+        os.close(ours)
+        process.send_signal(signal.SIGHUP)
+        finish(process)
+    saved = json.loads(output.read_text())
+    assert (saved if command == "solve" else saved[1])["feasible"]
 
 
 def test_a_second_ctrl_c_ends_a_command_that_cannot_finish_saving(tmp_path):

@@ -10,7 +10,7 @@ import psutil
 import pytest
 from pytest import approx
 
-from tests.commands.running import fsqp, has_ended, line_count, started, wait_for
+from tests.commands.running import fsqp, has_ended, in_process, line_count, started, wait_for
 from tests.runs.test_cluster import on_loopback
 from tests.test_docs import ROOT, blocks
 
@@ -92,6 +92,41 @@ def test_a_failure_at_the_start_shows_standard_error_and_is_not_remembered():
     assert fsqp(*command("program"), "--evaluations", "e").json["x"] == approx([0.3, 0.2], abs=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("kind", "failure"), [("program", "sys.exit(1)"), ("function", "return 1e999")]
+)
+def test_the_failures_of_an_outage_are_replayed_with_a_warning_or_retried(kind, failure):
+    outage = f"if os.path.exists('outage') and len(open('calls').readlines()) > 3: {failure}"
+    arguments = *command(kind, outage), "--evaluations", "e"
+    Path("outage").touch()
+    fsqp(*arguments, "--max-calls", 8)
+    Path("outage").unlink()
+    replayed = fsqp(*arguments, "--max-calls", 1)
+    assert "warning: 5 calls of f had failed in e" in replayed.err
+    assert "--retry-failed" in replayed.json["warnings"][0]
+    retried = fsqp(*arguments, "--retry-failed")
+    assert (retried.code, retried.err, retried.json["x"]) == (0, "", approx([0.3, 0.2], abs=1e-6))
+    assert calls().count(calls()[0]) == 1
+    made, again = calls(), fsqp(*arguments)
+    assert (again.err, again.json["x"], calls()) == ("", retried.json["x"], made)
+
+
+def test_evaluations_that_cannot_grow_spare_the_result():
+    resource = pytest.importorskip("resource")
+    arguments = *command("function"), "--evaluations", "e"
+    fsqp(*arguments, "--max-calls", 2)
+    with open("e", "a") as file:
+        file.write("\n" * 10_000)
+    ran = in_process(
+        *arguments,
+        *("-o", "r.json"),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000)),
+        env={"PYTHONDONTWRITEBYTECODE": "1"},
+    )
+    assert (ran.code, ran.err) == (2, "cannot write e: file too large\n")
+    assert json.loads(Path("r.json").read_text())["x"] == approx([0.3, 0.2], abs=1e-6)
+
+
 def test_an_exception_ends_the_run_with_the_best_point_saved():
     ran = fsqp(*command("function", "assert y < 0.1, 'too far'"), "--output", "best.json")
     assert ran.code == 1
@@ -141,6 +176,7 @@ def test_a_file_of_other_evaluations_is_refused():
         (("--program", "f=cat 'a"), "no closing quotation"),
         (("--program", "g=cat"), "declares no function 'g'"),
         (("--program", "f=cat", "--function", "f=sim.py"), "both"),
+        (("--program", "f=cat", "--retry-failed"), "needs --evaluations"),
         (("--program", "f=cat", "--starts", 2), "--starts cannot"),
         (("--function", "f=absent.py:f"), "no file absent.py"),
         (("--function", "f=sim.py:g"), "has no 'g'"),
