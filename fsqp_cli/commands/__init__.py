@@ -110,7 +110,7 @@ def _collect_rarely() -> None:
 
 def _run(arguments: list[str]) -> int:
     # The AMPL protocol has no subcommand, and flags that Click cannot parse.
-    if "-AMPL" in arguments or arguments == ["-="]:
+    if arguments == ["-="] or _is_ampl_call(arguments):
         from fsqp_cli.commands import ampl
 
         return ampl.list_options() if arguments == ["-="] else ampl.answer(arguments)
@@ -120,6 +120,16 @@ def _run(arguments: list[str]) -> int:
 
         serve()
     return cli.main(arguments, prog_name="fsqp", standalone_mode=False) or 0
+
+
+def _is_ampl_call(arguments: list[str]) -> bool:
+    if "-AMPL" in arguments:
+        return True
+    if not arguments or arguments[0] in COMMANDS:
+        return False
+    from fsqp_cli.commands.ampl_options import asks_for_a_solution
+
+    return asks_for_a_solution(arguments)
 
 
 def _complain(message: str, code: int) -> int:

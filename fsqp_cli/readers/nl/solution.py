@@ -70,6 +70,21 @@ class SolutionWriter(NamedTuple):
         return multipliers if self.maximize else 0.0 - multipliers
 
 
+def for_objective(text: str, objno: int) -> str:
+    """The file, as the answer for another objective than the first. It counts them from 0."""
+    return text.replace("\nobjno 0 ", f"\nobjno {objno - 1} ")
+
+
+def contents(text: str) -> tuple[str, list[str], list[str]]:
+    """The message, the duals and the values of a file that was written here."""
+    message, _, rest = text.partition("\n\nOptions\n")
+    lines = rest.partition("\nobjno ")[0].split("\n")
+    has_tolerance = lines[2] == "3"
+    sizes = 1 + int(lines[0]) - 2 * has_tolerance
+    numbers, duals = lines[sizes + 4 + has_tolerance :], int(lines[sizes + 1])
+    return message, numbers[:duals], numbers[duals:]
+
+
 def _message(result: Result) -> list[str]:
     """A blank line would end it. JuMP looks for the words 'time limit, feasible solution'."""
     summary = [result.status.replace("-", " ")]

@@ -121,6 +121,9 @@ def test_a_model_that_is_nowhere_defined_is_a_failure_without_duals(answer):
         (["missing", "-AMPL"], "missing.nl: there is no such file"),
         (["m.nl", "-AMPL", "option_file_name=m.opt"], "m.opt: no such file"),
         (["-AMPL"], "needs a model"),
+        (["-s"], "needs a model"),
+        (["m.nl", "-AMPL", "objno=-1"], "objno must be a whole number"),
+        (["m.nl", "-AMPL", "outlev", "wantsol=1"], "outlev needs a value"),
     ],
 )
 def test_a_bad_call_is_explained(answer, arguments, words):
@@ -154,7 +157,49 @@ def test_every_ending_has_its_codes():
 
 
 def test_the_options_are_listed():
-    assert [line.split()[0] for line in fsqp("-=").out.splitlines()] == list(DECLARATIONS)
+    listed = [line.split()[0] for line in fsqp("-=").out.splitlines()]
+    assert listed == [*DECLARATIONS, "objno", "outlev", "wantsol"]
+
+
+@pytest.mark.parametrize(
+    ("variable", "words", "is_written", "printed"),
+    [
+        ("", "m -AMPL wantsol=0", True, set()),
+        ("wantsol 7", "m -AMPL", True, set()),
+        ("", "-s m", True, {"solved"}),
+        ("", "m.nl -s wantsol=8", True, set()),
+        ("wantsol=1", "m", True, {"solved"}),
+        ("", "m.nl wantsol=2", False, {"solved", "variable"}),
+        ("", "m.nl WantSol 13", True, {"constraint"}),
+    ],
+)
+def test_what_is_wanted_is_written_or_printed(
+    answer, monkeypatch, variable, words, is_written, printed
+):
+    Path("m.nl").write_text(SAMPLE)
+    monkeypatch.setenv("fsqp_options", variable)
+    ran = fsqp(*words.split(), "outlev=0")
+    assert (ran.code, Path("m.sol").exists()) == (0, is_written)
+    assert {word for word in ("solved", "variable", "constraint") if word in ran.out} == printed
+
+
+@pytest.mark.parametrize("first_line", ["g3 1 1 0", "g3 1 3 0 1e-05", "g"])
+def test_the_values_and_duals_that_are_printed(answer, first_line):
+    Path("m.nl").write_text(SAMPLE.replace("0 1 8", "0 1.5 8").replace("g3 1 1 0", first_line))
+    rows = [line.split() for line in fsqp("m", "wantsol=14", "outlev=0").out.splitlines() if line]
+    assert [row[0] for row in rows] == ["variable", "1", "2", "constraint", "1", "2"]
+    assert [float(rows[i][1]) for i in (1, 2, 4, 5)] == pytest.approx([1, 0.5, 1.4, 1.2])
+
+
+def test_without_a_file_the_exit_code_tells_the_outcome(answer):
+    Path("m.nl").write_text(ROSENBROCK)
+    assert [fsqp("m", f"wantsol={bits}", "miter=2").code for bits in (0, 1)] == [1, 0]
+
+
+@pytest.mark.parametrize(("outlev", "iprint"), [(0, 0), (1, 1), (2, 2), (5, 2)])
+def test_outlev_sets_the_level_of_the_log(answer, outlev, iprint):
+    Path("m.nl").write_text(ROSENBROCK)
+    assert fsqp("m", "-AMPL", f"outlev={outlev}") == fsqp("m", "-AMPL", f"iprint={iprint}")
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
@@ -172,3 +217,22 @@ def test_a_flow_through_signed_powers_is_found_from_zero(answer):
     ratio = 4 ** (1 / 1.852)
     assert list(map(float, lines[9:11])) == pytest.approx([-3 + 3 / (1 + ratio), -3 / (1 + ratio)])
     assert lines[11] == "objno 0 0"
+
+
+@pytest.mark.parametrize(("objno", "x"), [(1, 1), (2, 3), (3, 5), (0, 4), (4, None)])
+def test_objno_chooses_among_the_objectives_that_pyomo_wrote(answer, objno, x):
+    pyo = pytest.importorskip("pyomo.environ")
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=4)
+    m.room = pyo.Constraint(expr=m.x**2 <= 25)
+    m.near = pyo.Objective(expr=(m.x - 1) ** 2)
+    m.gain = pyo.Objective(expr=6 * m.x - m.x**2, sense=pyo.maximize)
+    m.far = pyo.Objective(expr=-m.x)
+    m.write("m.nl", io_options={"symbolic_solver_labels": True})
+    ran = fsqp("m", "-AMPL", f"objno={objno}")
+    if x is None:
+        assert (ran.code, ran.err) == (2, "objno is 4, but m.nl has 3 objectives\n")
+        return
+    before, after = Path("m.sol").read_text().split("\nobjno ")
+    assert (ran.code, ran.err, float(before.split()[-1])) == (0, "", pytest.approx(x))
+    assert after.split()[:2] == [str(max(objno - 1, 0)), "0"]

@@ -64,6 +64,12 @@ def test_options_arrive_and_tee_shows_the_log(solver, capsys):
     assert pyo.value(m.product.body) >= 25
 
 
+def test_the_usual_options_of_ampl_solvers_are_taken(solver, capsys):
+    m, _ = models.built(models.hs071)
+    results = solver.solve(m, tee=True, options={"wantsol": 1, "objno": 1, "outlev": 0})
+    assert pyo.check_optimal_termination(results) and "inform" not in capsys.readouterr().out
+
+
 def test_an_infeasible_model_is_reported_by_name(solver):
     m = pyo.ConcreteModel()
     m.x = pyo.Var(initialize=1)
