@@ -27,7 +27,7 @@ def f(x, y):
 if __name__ == "__main__":
     print(f(*map(float, input().split())), end="\\n\\n")
 """
-HANG = "import subprocess; print(subprocess.Popen(['sleep', '99']).pid, os.getpid(), file=open('pids', 'a'), flush=True); time.sleep(99)"  # noqa: E501
+HANG = "import subprocess; print(subprocess.Popen(['sleep', '999']).pid, os.getpid(), file=open('pids', 'a'), flush=True); time.sleep(999)"  # noqa: E501
 
 
 @pytest.fixture(autouse=True)
@@ -77,7 +77,7 @@ def test_a_failure_shortens_the_step(kind, trouble, cause):
     ran = fsqp(*command(kind, f"if y > 0.7: {trouble}"), "--call-timeout", 2)
     assert (ran.code, ran.json["x"]) == (0, approx([0.3, 0.2], abs=1e-6))
     assert cause in ran.err and "\x1b" not in ran.err
-    assert trouble != HANG or all_have_ended()
+    assert trouble != HANG or wait_for(all_have_ended)
 
 
 def test_a_program_that_prints_a_great_deal():
@@ -153,7 +153,7 @@ def test_a_killed_run_leaves_no_child_and_loses_no_call(kind, number):
 def test_the_time_limit_ends_a_call():
     ran = fsqp(*command("program", f"if y > 0.1: {HANG}"), "--time-limit", 2)
     assert ran.json["status"] == "time-limit"
-    assert not Path("pids").exists() or all_have_ended()
+    assert not Path("pids").exists() or wait_for(all_have_ended)
 
 
 def test_a_file_of_other_evaluations_is_refused():
