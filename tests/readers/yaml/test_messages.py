@@ -196,6 +196,7 @@ def test_control_characters_never_reach_a_message_or_a_name():
         ("minimize: y*t + sum(x) for t in [0, pi]", r"5:33: .*'for all t in \[0, pi\]'"),
         ("minimize: y*t + sum(x) for all t in 0..1", r"5:37: .*not an interval"),
         ("minimize: y + sum(x) + n% + 1", r"5:25: .*read as a remainder"),
+        ("minimize: y + sum(x) + 7% -2", r"5:24: .*read as a percentage"),
         ("minimize: y + sum([x, x], 1)", r"5:27: .*not an axis"),
         ("minimize: y + m\ndefinitions:\n  m: max(0, x)", r"7:6: .*all these entries together"),
         ("maximize: max(y, sum(x))", r"5:11: .* not smooth"),
@@ -217,6 +218,7 @@ def test_a_doubtful_file_gets_one_warning(text, warning):
     "text",
     [
         "minimize: [y^2,2*sum(x)]",
+        "minimize: y + sum(x) + 7% - 2 + 7 % (-2)",
         "minimize: y + x[2] + sum(x[i] for i in [1, 3])",
         "minimize: y + sum(sum(x[j] for j in 1..i-1) for i in 1..4)",
         "minimize: sum(x) + abs(y) + abs(y - 1)",

@@ -80,7 +80,8 @@ def test_a_misused_label_is_refused(formula, words):
 def test_arrays_with_no_declared_set_pair_up_by_label():
     text = "parameters: {a: {p: 1, q: 2}, b: {q: 10, %s: 20}}\nvariables:\n  x: a*b"
     assert load(text % "p").problem.start.tolist() == [20, 20]
-    assert "'p' in one, and 'P' in the other" in refusal(text % "P")
+    assert load(text % "P").problem.start.tolist() == [20, 20]
+    assert "'p', 'q' in one, and 'r', 'q' in the other" in refusal(text % "r")
 
 
 def test_results_and_rows_use_the_indices_and_labels():

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fsqp_cli.core.places import Fault
+from fsqp_cli.core.places import Fault, Place
 from fsqp_cli.graph import elementwise
 from fsqp_cli.graph.building.algebra import Algebra
 from fsqp_cli.graph.building.constants import first
@@ -20,6 +20,7 @@ from fsqp_cli.readers.yaml.expansion.arrays import (
     repeated,
     width,
 )
+from fsqp_cli.readers.yaml.expansion.axes import Axis
 from fsqp_cli.readers.yaml.expansion.budget import BATCH, Budget
 
 _SAME_SHAPE = "Arrays combine entry by entry, so they need one shape. A slice has both its ends."
@@ -48,6 +49,7 @@ class ArrayAlgebra:
 
     def conformed(self, operands: Sequence[Operand]) -> tuple[Array, list[Value]]:
         """The shape that the operands share, and what each is at every entry of it."""
+        operands = _the_same_way_round(operands)
         arrays = [numeric(operand) for operand in operands if isinstance(operand, Array)]
         copies, model = width(*operands) or 1, arrays[0]
         for other in arrays[1:]:
@@ -57,18 +59,18 @@ class ArrayAlgebra:
         extents = np.broadcast_to(model.extents, (copies, model.ndim))
         sizes = extents.prod(axis=1)
         self.budget.spend_on_arrays(sizes, len(operands))
-        axes = tuple(
-            next(filter(None, (a.axes[k] for a in arrays)), None) for k in range(model.ndim)
-        )
+        axes = tuple(_leading([array.axes[k] for array in arrays]) for k in range(model.ndim))
         values = []
         for operand in operands:
             if isinstance(operand, Array):
-                for k, axis in enumerate(axes):
-                    operand = operand.ordered_like(k, axis)
-                values.append(repeated(operand, copies).entries)
+                values.append(repeated(operand.in_order_of(axes), copies).entries)
             else:
                 values.append(take(operand, owners_of(sizes) if copies > 1 else 0))
-        return Array(0.0, extents, axes, all(array.is_row for array in arrays)), values
+        rows = [array.is_row for array in arrays]
+        # Beside a row that came from elsewhere, a prime does have a use.
+        is_used = any(array.is_row and not array.prime for array in arrays)
+        prime = None if is_used else next(filter(None, (array.prime for array in arrays)), None)
+        return Array(0.0, extents, axes, all(rows), prime=prime), values
 
     def times(self, a: Operand, b: Operand) -> Operand:
         """`*`, which is the product of a paper if it can be nothing else."""
@@ -84,13 +86,14 @@ class ArrayAlgebra:
         # In x*A*x the first product has to be a row, as it is on paper.
         return self.product(replace(a, is_row=True) if b.ndim == 2 == a.ndim + 1 else a, b)
 
-    def transposed(self, operand: Array) -> Array:
+    def transposed(self, operand: Array, prime: Place | None) -> Array:
         if numeric(operand).ndim > 2:
             raise Fault(f"{described(operand)} has no transpose")
         if operand.ndim == 1:
-            return replace(operand, is_row=not operand.is_row, is_set=False)
+            prime = prime if isinstance(operand.entries, Term) and not operand.is_row else None
+            return replace(operand, is_row=not operand.is_row, is_set=False, prime=prime)
         self.budget.spend_on_arrays(operand.sizes, 1)
-        return operand.transposed((1, 0))
+        return replace(operand.transposed((1, 0)), prime=prime)
 
     def product(self, a: Operand, b: Operand) -> Operand:
         """`@`: the inner or matrix product, or the outer one if only `b` is transposed."""
@@ -100,6 +103,8 @@ class ArrayAlgebra:
         if max(numeric(a).ndim, numeric(b).ndim) > 2 or (a.ndim == 2 and b.is_row):
             raise _mismatch(a, b, 0, "Write the product as a sum over a family.")
         is_outer = b.is_row and not a.is_row
+        b = b.turned_to((a.axes[-1], None))
+        a = a.turned_to((None, b.axes[0]))
         left = a if a.ndim == 2 else _as_matrix(a, along=int(not is_outer))
         right = b if b.ndim == 2 else _as_matrix(b, along=int(is_outer))
         if (differs := left.extents[:, 1] != right.extents[:, 0]).any():
@@ -172,6 +177,21 @@ class ArrayAlgebra:
         parts = [(runs(starts + i * sizes, sizes), value) for i, value in enumerate(values)]
         extents = np.insert(model.extents, 0, count, axis=1)
         return Array(elementwise.merged(count * model.size, parts), extents, (None, *model.axes))
+
+
+def _the_same_way_round(operands: Sequence[Operand]) -> Sequence[Operand]:
+    """Matrices turned to suit one of variables, if there is one, or else the first."""
+    matrices = [each for each in operands if isinstance(each, Array) and each.ndim == 2]
+    if len(matrices) < 2 or any(matrix.prime for matrix in matrices):
+        return operands
+    axes = max(matrices, key=lambda each: (any(each.axes), isinstance(each.entries, Term))).axes
+    return [each.turned_to(axes) if isinstance(each, Array) else each for each in operands]
+
+
+def _leading(axes: Sequence[Axis | None]) -> Axis | None:
+    """The first axis, unless several have labels, which must be paired with one another."""
+    labelled = [axis for axis in axes if axis and axis.is_listed]
+    return labelled[0] if len(labelled) > 1 else next(filter(None, axes), None)
 
 
 def _as_matrix(vector: Array, along: int) -> Array:

@@ -7,16 +7,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fsqp_cli.core.places import Fault
+from fsqp_cli.core.places import Fault, Place
 from fsqp_cli.core.problem import Vector
 from fsqp_cli.graph import elementwise
 from fsqp_cli.graph.elementwise import Value, take
 from fsqp_cli.graph.indexing import Integers, owners_of, runs, starts_of
 from fsqp_cli.graph.names import Marks
 from fsqp_cli.readers import limits
-from fsqp_cli.readers.yaml.expansion.axes import Axis
+from fsqp_cli.readers.yaml.expansion.axes import Axis, Pairing
 
 Axes = tuple[Axis | None, ...]
+NO_DERIVATIVE = "A prime is no derivative. For the rate of x on a grid of step h, write diff(x)/h."
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -38,6 +39,8 @@ class Array:
     texts: tuple[str, ...] | None = None
     #: Whether its entries are the indices of its own axis.
     is_set: bool = False
+    #: The prime that transposed a matrix, or a vector of variables, if no product has used it.
+    prime: Place | None = None
 
     @classmethod
     def shaped(cls, entries: Value, shape: Sequence[int], axes: Axes = ()) -> Array:
@@ -109,6 +112,23 @@ class Array:
         axes = (*self.axes[:k], axis, *self.axes[k + 1 :])
         return replace(self, entries=self.at(copies, positions), axes=axes, is_set=False)
 
+    def turned_to(self, axes: Axes) -> Array:
+        """Transposed, if it is a matrix whose labels show that it is the other way round."""
+        if not self.ndim == len(axes) == 2 or self.prime:
+            return self
+        straight, crossed = (
+            [a.pairing(b) if a else Pairing.BY_POSITION for a, b in zip(own, axes, strict=True)]
+            for own in (self.axes, self.axes[::-1])
+        )
+        is_reversed = Pairing.BY_LABEL in crossed and min(crossed) > min(straight)
+        return self.transposed((1, 0)) if is_reversed else self
+
+    def in_order_of(self, axes: Axes) -> Array:
+        array = self
+        for k, axis in enumerate(axes):
+            array = array.ordered_like(k, axis)
+        return array
+
     def marked(self, marks: Marks) -> int:
         """Name each entry by its indices, and return the first of those marks."""
         axes = [self.axis(k) for k in range(self.ndim)]
@@ -179,11 +199,14 @@ def merged(size: int, parts: Sequence[tuple[Integers, Operand]]) -> Operand:
     sizes = extents.prod(axis=1)
     limits.FAMILY.check(float(sizes.sum(dtype=float)))
     starts = starts_of(sizes)
-    entries = [(runs(starts[e], sizes[e]), repeated(array, len(e)).entries) for e, array in arrays]
     is_even = (extents == extents[0]).all()
     axes = model.axes if is_even else (None,) * model.ndim
+    entries = [
+        (runs(starts[e], sizes[e]), repeated(array.in_order_of(axes), len(e)).entries)
+        for e, array in arrays
+    ]
     joined = elementwise.merged(int(sizes.sum()), entries)
-    return Array(joined, extents, axes, model.is_row, model.texts)
+    return Array(joined, extents, axes, model.is_row, model.texts, prime=model.prime)
 
 
 def described(operand: Operand, element: int = 0) -> str:
@@ -196,6 +219,12 @@ def described(operand: Operand, element: int = 0) -> str:
     if operand.ndim == 1:
         return f"a {'transposed ' * operand.is_row}vector of {shape}"
     return f"a {shape} {'matrix' if operand.ndim == 2 else 'table'}"
+
+
+def refuse_idle_prime(array: Array) -> None:
+    """Transposing a vector matters only to a product, so any other prime meant a derivative."""
+    if array.prime and array.ndim == 1:
+        raise array.prime.error("this prime transposes a vector to no effect", NO_DERIVATIVE)
 
 
 def numeric(array: Array) -> Array:

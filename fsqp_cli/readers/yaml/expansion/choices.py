@@ -10,6 +10,7 @@ from fsqp_cli.graph import elementwise
 from fsqp_cli.graph.elementwise import Term, Value, take
 from fsqp_cli.readers.yaml.expansion import arrays
 from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand
+from fsqp_cli.readers.yaml.expansion.axes import Axis
 from fsqp_cli.readers.yaml.expansion.families import Families
 from fsqp_cli.readers.yaml.expansion.scope import Scope
 from fsqp_cli.readers.yaml.parsing import syntax
@@ -41,9 +42,12 @@ class Choices:
     ) -> tuple[Value, Value]:
         """Two labels as their positions in the larger of their sets."""
         texts = max(a.texts or (), b.texts or (), key=len)
-        places, codes = {text: float(i) for i, text in enumerate(texts)}, []
+        axis, codes = Axis(len(texts), labels=texts), []
         for label, written in zip((a, b), node.operands[position:], strict=False):
-            found = np.array([places.get(text, -1.0) for text in label.texts or ()])
+            is_stray = isinstance(written, syntax.Quoted) and written.text not in texts
+            found = np.array(
+                [-1 if is_stray else axis.position(t) for t in label.texts or ()], float
+            )
             if (found < 0).any() and node.operators[position] not in ("==", "!="):
                 raise Fault("only labels of one set have an order", "Compare them with == or !=.")
             if isinstance(written, syntax.Quoted) and found[0] < 0 and len(texts) > 1:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from fsqp_cli.readers import limits
 from fsqp_cli.readers.tables.request import Request
 from fsqp_cli.readers.tables.shelf import Block, Shelf
 from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand, described, numeric, picked
-from fsqp_cli.readers.yaml.expansion.axes import Axis
+from fsqp_cli.readers.yaml.expansion.axes import Axis, Pairing
 from fsqp_cli.readers.yaml.expansion.expander import Expander
 from fsqp_cli.readers.yaml.expansion.scope import TOP
 from fsqp_cli.readers.yaml.parsing import syntax
@@ -25,17 +24,18 @@ _SETS = "Write a range such as 0..n, or the name of a set."
 class Data:
     def __init__(self, expander: Expander, shelf: Shelf) -> None:
         self.expander, self.names, self.shelf = expander, expander.names, shelf
-        self._sets: dict[frozenset[str], Axis] = {}
+        self._sets: dict[frozenset[str | float], Axis] = {}
 
     def define(self, name: str, value: Operand) -> None:
         """Labels are put in the order of the set that has them, as variables over it are."""
         if isinstance(value, Array) and value.is_set:
             if value.axis(0).labels:
-                self._sets.setdefault(frozenset(value.axis(0).texts), value.axis(0))
+                self._sets.setdefault(value.axis(0).label_set, value.axis(0))
         elif isinstance(value, Array):
             for k, axis in enumerate(value.axes):
-                if axis and axis.labels:
-                    value = value.ordered_like(k, self._sets.get(frozenset(axis.labels)))
+                known = self._sets.get(axis.label_set) if axis and axis.labels else None
+                if axis and axis.pairing(known) is Pairing.BY_LABEL:
+                    value = value.ordered_like(k, known)
             if value.texts is None and np.isnan(value.constants()).any():
                 self.names.with_gaps.add(name)
         self.names.values[name] = value
@@ -125,18 +125,22 @@ class Data:
 
 def as_array(block: Block, *, is_keyed: bool) -> Array:
     rows = Axis.of(block.rows) if block.rows and is_keyed else _found_axis(block.rows)
+    if rows and rows.only_counts and rows.first == 0 and block.numbers.ndim == 1:
+        rows = None  # A column counts from 1, though pandas numbers its rows from 0.
     axes = (rows, _found_axis(block.columns))[: block.numbers.ndim]
     return Array.shaped(block.numbers.ravel(), block.numbers.shape, axes)
 
 
 def _found_axis(labels: list[str] | None) -> Axis | None:
-    """Labels that nobody asked for serve only if they do not get in the way of counting."""
+    """Labels that nobody asked for. They can be counted too, unless one looks like a count."""
     if not labels or "" in labels or len(set(labels)) < len(labels):
         return None
-    axis = Axis(len(labels), labels=tuple(labels))
-    if axis.numbers is not None and axis.numbers.min() <= axis.length:
-        return None
-    return replace(axis, is_countable=True)
+    axis = Axis.of(labels)
+    if axis.labels is None and axis.first in (0, 1):
+        return Axis(axis.length, axis.first)
+    is_countable = axis.numbers is None or bool(axis.numbers.min() > axis.length)
+    is_countable |= axis.numbers is not None and bool((axis.numbers % 1).all())
+    return Axis(len(labels), labels=tuple(labels), is_countable=is_countable, is_listed=True)
 
 
 def _outline(value: Operand) -> list[int | None]:
@@ -147,7 +151,9 @@ def _outline(value: Operand) -> list[int | None]:
 
 
 def _union(axes: Sequence[Axis | None]) -> Axis | None:
-    labels = dict.fromkeys(text for axis in axes if axis for text in axis.texts)
+    first = next(filter(None, axes), Axis(0))
+    others = (text for axis in axes if axis for text in axis.texts if first.position(text) < 0)
+    labels = dict.fromkeys((*first.texts, *others))
     return Axis.of(list(labels)) if labels else None
 
 
@@ -162,6 +168,8 @@ def placed(array: Array, axes: Sequence[Axis | None], shape: Sequence[int], gap:
         if (places[-1] < 0).any():
             stray = own.texts[int(places[-1].argmin())]
             raise Fault(f"there is no index {quoted(stray)} here", axis.described())
+        if len(np.unique(places[-1])) < own.length:
+            raise Fault("two of these labels differ only in case or spaces", axis.described())
     numbers = np.full(shape, gap)
     numbers[np.ix_(*places)] = array.constants()
     return numbers

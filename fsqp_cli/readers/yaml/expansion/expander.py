@@ -12,7 +12,7 @@ from fsqp_cli.graph.elementwise import Value
 from fsqp_cli.graph.graph import Graph
 from fsqp_cli.readers.yaml.expansion import misuse
 from fsqp_cli.readers.yaml.expansion.array_algebra import ArrayAlgebra
-from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand
+from fsqp_cli.readers.yaml.expansion.arrays import NO_DERIVATIVE, Array, Operand
 from fsqp_cli.readers.yaml.expansion.budget import Budget
 from fsqp_cli.readers.yaml.expansion.calls import Calls
 from fsqp_cli.readers.yaml.expansion.choices import Choices
@@ -184,4 +184,7 @@ class Expander:
                 "A prime is the transpose of an array. It is no derivative, and no part of a name."
             )
             raise Fault("one number has no transpose", fix)
-        return self.array_algebra.transposed(operand)
+        if node.operand.words()[-1] == "'" and node.operand.stop == node.stop - 1:
+            raise Fault("these two primes undo each other", NO_DERIVATIVE)
+        is_list = isinstance(node.operand, syntax.List) and operand.ndim == 1
+        return self.array_algebra.transposed(operand, None if is_list else node)

@@ -96,7 +96,7 @@ def _columns(request: Request, data: Data) -> Iterator[tuple[str, Array | InputE
 def _are_same_set(a: object, b: object) -> bool:
     if not (isinstance(a, Array) and isinstance(b, Array) and a.is_set and b.is_set):
         return False
-    return set(a.axis(0).texts) == set(b.axis(0).texts)
+    return a.axis(0).label_set == b.axis(0).label_set
 
 
 def _shown(name: str, value: Operand, origin: str) -> Given:

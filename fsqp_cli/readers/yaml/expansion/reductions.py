@@ -57,6 +57,7 @@ class Reductions:
     def _of_array(self, name: str, node: syntax.Call, array: Array) -> Value:
         if name == "len":
             return _per_element(array.sizes.astype(float), array.copies)
+        arrays.refuse_idle_prime(array)
         self.budget.spend_on_arrays(numeric(array).sizes, 1)
         is_named = name in _EXTREMES and (any(array.axes) or not _is_plain(node.arguments[0]))
         first_mark = array.marked(self.algebra.graph.marks) if is_named else None

@@ -16,7 +16,7 @@ from fsqp_cli.graph.formulation import RowGroup
 from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.graph.limits import ROWS
 from fsqp_cli.graph.names import LOWER, NO_MARK, UPPER
-from fsqp_cli.readers.yaml.expansion.arrays import Array
+from fsqp_cli.readers.yaml.expansion.arrays import Array, refuse_idle_prime
 from fsqp_cli.readers.yaml.expansion.expander import Expander
 from fsqp_cli.readers.yaml.expansion.families import UPWARDS
 from fsqp_cli.readers.yaml.expansion.intervals import index_of, within_interval
@@ -83,6 +83,7 @@ def _entries(
         # The members count as an operand, so that each has its rows even if all are alike.
         model, values = expander.array_algebra.conformed([*operands, members.astype(float)])
         ROWS.check(model.size)
+    refuse_idle_prime(model)
     marks = model.marked(expander.graph.marks) + np.arange(model.size)
     return members.repeat(model.sizes), marks, values[:-1]
 

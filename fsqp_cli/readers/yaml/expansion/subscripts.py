@@ -35,7 +35,7 @@ def subscripted(
     found: list[int | Integers | Array | None] = []
     for k, (index, place) in enumerate(zip(indices, node.indices, strict=True)):
         try:
-            found.append(None if index is None else _positions(array, k, index, node.name))
+            found.append(None if index is None else _positions(array, k, index, node))
         except Fault as fault:
             raise place.error(fault.cause + scope.described(fault.member), fault.fix) from None
     kept = [k for k, positions in enumerate(found) if isinstance(positions, Array | None)]
@@ -94,20 +94,20 @@ def without_gaps(operand: Operand, name: str) -> Operand:
     raise Fault(f"{quoted(name)} has no value for {keys}", "Add it.", int(copies[gap]))
 
 
-def _positions(array: Array, k: int, index: Operand, name: str) -> int | Integers | Array:
+def _positions(array: Array, k: int, index: Operand, node: syntax.Index) -> int | Integers | Array:
     """Where an index points, from 0. For a vector of indices, a vector of positions."""
     if not isinstance(index, Array):
-        return _located(array, k, index, None, None, name)
+        return _located(array, k, index, None, None, node)
     if index.ndim > 1:
         raise Fault(f"an index cannot be {described(index)}")
     if not index.ndim:
         codes = index.entries if index.copies > 1 else take(index.entries, 0)
-        return _located(array, k, codes, index.texts, None, name)
+        return _located(array, k, codes, index.texts, None, node)
     index = repeated(index, max(index.copies, array.copies))
     owners = places(index.extents)[0]
     entries = elementwise.filled(constant(index.entries, "an index"), len(owners))
     try:
-        positions = _located(array, k, entries, index.texts, owners, name)
+        positions = _located(array, k, entries, index.texts, owners, node)
     except Fault as fault:
         fault.member = int(owners[fault.member])
         raise
@@ -120,11 +120,13 @@ def _located(
     index: elementwise.Value,
     texts: tuple[str, ...] | None,
     owners: Integers | None,
-    name: str,
+    node: syntax.Index,
 ) -> int | Integers:
-    axis, numbers = array.axis(k).for_indexing(), constant(index, "an index")
+    axis, numbers, name = array.axis(k).for_indexing(), constant(index, "an index"), node.name
     if texts is None and axis.labels is None:
         positions = whole(numbers, "an index") - axis.first
+    elif isinstance(written := node.indices[k], syntax.Quoted) and written.text not in axis.texts:
+        positions = -1  # A label in quotes is spelt exactly, here as in a comparison.
     else:
         keys, ranks = np.unique(numbers, return_inverse=True)
         found = [axis.position(texts[int(key)] if texts else key) for key in keys.tolist()]

@@ -96,6 +96,7 @@ def _laid_out(value: Array, model: Array, is_partial: bool) -> Vector | None:
     if numeric(value).ndim != len(shape):
         is_flat = bool(shape) and value.shape() == (math.prod(shape),) and not any(value.axes)
         return value.constants() if is_flat else None
+    value = value.turned_to(model.axes)
     if is_partial and any(model.axes):
         if any(not a and m != n for a, m, n in zip(value.axes, value.shape(), shape, strict=True)):
             return None
@@ -103,8 +104,7 @@ def _laid_out(value: Array, model: Array, is_partial: bool) -> Vector | None:
         return placed(value, axes, shape, math.nan).ravel()
     if value.shape() != shape:
         return None
-    for k, axis in enumerate(model.axes):
-        value = value.ordered_like(k, axis)
+    value = value.in_order_of(model.axes)
     if not is_partial and any(value.axes) and np.isnan(value.constants()).any():
         raise Fault("this table leaves out some entries", "Add them.")
     return value.constants().ravel()

@@ -26,6 +26,7 @@ _HINTS = {
     **dict.fromkeys(("dropna", "drop", "na", "skipna"), "Write 'missing: drop'."),
 }
 _SIGN_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "point": "."}
+_ELLIPSIS = re.compile(r"\.\.\.|[…⋯]|^\. ?\.|\.\.$|^\w+ *\.\. *\w+$")
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
 
 
@@ -118,6 +119,9 @@ def _labels(values: list[Value]) -> list[str]:
             fix = "Put quotes around a label that holds ': '. For pairs, index by two sets."
             raise value.error("a label must be one word or number, not a list or a mapping", fix)
         label = label_from(value.text)
+        if _ELLIPSIS.search(label) and not (value.style and any(map(str.isalpha, label))):
+            fix = "Write out each label. A set can also be one range, as in 'T: 1..10'."
+            raise value.error(f"{quoted(label)} would be one label, not a run of them", fix)
         if not label or label in labels:
             cause = f"the label {quoted(label)} is repeated" if label else "this label is empty"
             raise value.error(cause, "Remove or rename it.")

@@ -64,6 +64,8 @@ def about_formula(root: syntax.Node) -> Iterator[str]:
     words = root.tokens.words
     if "%" in words:
         yield from _percentages(root)
+    if "%" in root.tokens.scalar.text:
+        yield from _signed_after_percentage(root)
     if "in" in words and (("in", "[") in pairwise(words) or not _FOR_ALL.isdisjoint(words)):
         yield from _two_points(root)
 
@@ -81,6 +83,19 @@ def _percentages(root: syntax.Node) -> Iterator[str]:
             yield syntax.Node(root.tokens, at, at).message(
                 "this % is read as a remainder, not as a percentage",
                 "For a percentage, divide by 100. For a remainder, write 'a % (b)'.",
+            )
+            return
+
+
+def _signed_after_percentage(root: syntax.Node) -> Iterator[str]:
+    """`7% -2` is spaced like the remainder by -2."""
+    words = root.tokens.words
+    signs = [(sign, *place) for sign in "+-" for place in root.tokens.spaced(sign)]
+    for sign, at, space_before, space_after in signs:
+        if space_before and not space_after and words[at - 1][1:].endswith("%"):
+            yield syntax.Node(root.tokens, at - 1, at).message(
+                "this % is read as a percentage, not as a remainder",
+                f"For a percentage, write '7% {sign} 2'. For a remainder, write '7 % ({sign}2)'.",
             )
             return
 
