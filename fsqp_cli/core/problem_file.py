@@ -30,6 +30,15 @@ class Given(NamedTuple):
     origin: str
 
 
+class TableAccount(NamedTuple):
+    """What each part of a table was taken to be."""
+
+    #: The file, and its sheet or its delimiter.
+    title: str
+    #: Pairs such as `rows 2-9` and `data`.
+    parts: list[tuple[str, str]]
+
+
 @dataclass(frozen=True, eq=False)
 class ProblemFile:
     """A compiled problem, with what its file says that the solver does not need."""
@@ -42,6 +51,7 @@ class ProblemFile:
     #: The files of data or of names that were read from disk.
     data_files: tuple[Path, ...] = ()
     givens: tuple[Given, ...] = ()
+    tables: tuple[TableAccount, ...] = ()
     #: How many rows with a missing value were dropped from each file of data.
     dropped_rows: Mapping[str, int] = field(default_factory=dict)
     #: Each objective's index value, if all are members of families over one index.

@@ -58,7 +58,8 @@ def _compile_yaml(source: Source, parameters: Mapping[str, object]) -> ProblemFi
         expected=expected,
         data_files=_on_disk(source, shelf.contents),
         givens=tuple(givens),
-        dropped_rows=shelf.dropped,
+        tables=shelf.accounts(),
+        dropped_rows=shelf.dropped(),
         objective_grid=assembled.objective_grid,
         gradient_formulas=lambda: _gradient_formulas(source, matrices),
     )

@@ -1,17 +1,23 @@
-"""The sets and parameters as they were read, so that a misreading can be seen."""
+"""The tables, sets and parameters as they were read, so that a misreading can be seen."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from fsqp_cli.core.problem import Key, Vector
-from fsqp_cli.core.problem_file import Given
+from fsqp_cli.core.problem_file import Given, TableAccount
 from fsqp_cli.report.screen import Column, Screen
 from fsqp_cli.report.text import digits
 
 #: A longer list shows this many of its first and last entries. A header or a row of totals that
 #: was read as data is at one of the ends.
 _FIRST, _LAST = 5, 3
+
+
+def show_tables(screen: Screen, tables: Sequence[TableAccount]) -> None:
+    for title, parts in tables:
+        columns = [Column(title, True), Column("taken as", True)]
+        screen.list_table(columns, parts, range(len(parts)))
 
 
 def show_givens(screen: Screen, givens: Sequence[Given]) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from fsqp_cli.core.options import Options
 from fsqp_cli.core.problem import Problem
 from fsqp_cli.core.problem_file import ProblemFile
-from fsqp_cli.report.givens import show_givens
+from fsqp_cli.report.givens import show_givens, show_tables
 from fsqp_cli.report.screen import Cell, Column, Screen, Styled
 from fsqp_cli.report.text import counted, digits, magnitude
 
@@ -18,6 +18,7 @@ def show_overview(screen: Screen, file: ProblemFile) -> None:
     for text in filter(None, (file.description, file.citation)):
         screen.paragraph(text.strip(), "dim")
     screen.paragraph("\n" + "\n".join(_facts(file)))
+    show_tables(screen, file.tables)
     show_givens(screen, file.givens)
     with np.errstate(all="ignore"):
         outside = _variables(screen, problem)

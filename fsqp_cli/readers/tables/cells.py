@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from functools import lru_cache
 
 from fsqp_cli.core.places import label_from
 
@@ -10,8 +10,8 @@ from fsqp_cli.core.places import label_from
 Cell = str | float
 
 CURRENCY = re.compile(r"(?:US|[ACR])?\$|[€£¥₹₩₽₺₪￥]|USD|EUR|GBP|CHF|JPY")
-#: `1,234` and `1.234` are numbers whichever sign is the decimal one.
-EITHER_WAY = re.compile(r"[^0-9.,]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9.,]*")
+#: Stands for a formula of a workbook that has no saved value.
+UNCALCULATED = "=?"
 
 _NUMBER = re.compile(
     r"[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?|(?i:inf|infinity))"
@@ -25,6 +25,10 @@ _MONEY = re.compile(rf"([-+]?) *(?:{CURRENCY.pattern}) *(.+)|(.+?) *(?:{CURRENCY
 _MISSING = frozenset(
     ("", "-", "--", "–", "—", "?", ".", "na", "n/a", "n.a.", "#n/a", "nan", "null")
 )
+# A spreadsheet's errors in any language, a formula, or a word for a value that is yet to come.
+_PLACEHOLDER = re.compile(
+    r"#[^a-z\s#,;]+[!?]|#N/?[AVD]|Err:\d+|=[^=].*|(?i:tb[acd]|n\.?d\.?|pending|unknown|missing|error)"
+)
 _LONGEST = 400  # No number is longer, and patterns are slow on long text.
 
 
@@ -32,6 +36,16 @@ def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.lower() in _MISSING
 
 
+def is_placeholder(cell: Cell) -> bool:
+    """Whether it stands where a number should. Unlike a missing value, it is never dropped."""
+    return isinstance(cell, str) and len(cell) <= _LONGEST and bool(_PLACEHOLDER.fullmatch(cell))
+
+
+def is_word(cell: Cell) -> bool:
+    return not (is_missing(cell) or is_number(cell) or is_placeholder(cell))
+
+
+@lru_cache(maxsize=1 << 16)  # The first rows are looked at many times.
 def is_number(cell: Cell) -> bool:
     return number(cell, ".") is not None or number(cell, ",") is not None
 
@@ -74,13 +88,3 @@ def _plain(cell: str, decimal: str) -> float | None:
         return None
     value = float(cell.lower().replace("d", "e"))
     return value if math.isfinite(value) or cell[-1].isalpha() else None
-
-
-def shown_decimal_sign(cells: Iterable[Cell]) -> str | None:
-    """That of the first cell which is a number with only one of the two."""
-    for cell in cells:
-        if isinstance(cell, str) and ("." in cell or "," in cell):
-            signs = [sign for sign in ".," if number(cell, sign) is not None]
-            if len(signs) == 1:
-                return signs[0]
-    return None

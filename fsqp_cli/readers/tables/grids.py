@@ -1,52 +1,61 @@
-"""A file as rows of cells: delimited text, or a sheet of a workbook."""
+"""A file as rows of cells, in each way that it might be split."""
 
 import csv
 import io
 import re
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from fsqp_cli.core.places import Fault, did_you_mean, listing, quoted
+from fsqp_cli.core.places import Fault, quoted
 from fsqp_cli.readers import limits
 from fsqp_cli.readers.files import decoded
-from fsqp_cli.readers.tables.cells import Cell
+from fsqp_cli.readers.tables.cells import Cell, is_placeholder
 from fsqp_cli.readers.tables.request import Layout
 
 #: How far down a header is looked for.
 TOP_ROWS = 200
 #: A run of spaces as the delimiter, and a wider gap, which lets a cell hold single spaces.
 SPACES, GAPS = " ", "  "
+#: The rarer a sign is inside cells, the earlier it comes.
+DELIMITERS = ("\t", ";", "|", ",", GAPS, SPACES)
 
-# The rarer a sign is inside cells, the earlier it comes.
-_DELIMITERS = ("\t", ";", "|", ",", GAPS, SPACES)
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\n')
+_COMMENT_MARK = re.compile(r"\s*#+ *(?i:(?:columns|fields):\s*)?")
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 class Row(NamedTuple):
     line: int
     cells: Sequence[Cell]
+    #: As it stands in a text file.
+    text: str = ""
+    #: Whether it began with `#`, which its cells and its text leave out.
+    is_comment: bool = False
 
 
 class Grid(NamedTuple):
     """One way to split a file."""
 
+    #: None in a workbook.
     delimiter: str | None
     #: Gives the rows that are not blank, without padding, anew at each call.
     rows: Callable[[], Iterator[Row]]
     top: list[Row]
+    sheet: str | None = None
+
+    @property
+    def is_spaced(self) -> bool:
+        """Whether a blank cell leaves no trace in it."""
+        return self.delimiter in (SPACES, GAPS)
 
 
 def grids(content: bytes, layout: Layout, *, is_workbook: bool) -> list[Grid]:
-    """Each way that the file might be split."""
     if content.startswith(_OLD_EXCEL):
         raise Fault("this workbook is in the old format, or locked", "Save it as a plain .xlsx.")
     if is_workbook and content.startswith(_ZIP):
-        rows = [row for row in _sheet_rows(content, layout.sheet) if row.line > layout.skip]
-        return [Grid(None, partial(iter, rows), rows[:TOP_ROWS])]
+        return [_sheet_grid(content, layout)]
     text = decoded(content)
     if not text.strip():
         raise Fault("the file is empty")
@@ -54,25 +63,64 @@ def grids(content: bytes, layout: Layout, *, is_workbook: bool) -> list[Grid]:
     hint = _EXCEL_HINT.match(text)
     given = layout.delimiter or (hint[1] if hint else None)
     found = []
-    for delimiter in [given] if given else _DELIMITERS:
-        split = partial(_text_rows, text, delimiter, max(layout.skip, bool(hint)))
-        found.append(Grid(delimiter, split, list(islice(split(), TOP_ROWS))))
+    for delimiter in [given] if given else DELIMITERS:
+        rows = partial(_text_rows, text, delimiter, max(layout.skip, bool(hint)))
+        found.append(Grid(delimiter, rows, list(islice(rows(), TOP_ROWS))))
     return found
 
 
+def _sheet_grid(content: bytes, layout: Layout) -> Grid:
+    from fsqp_cli.readers.tables.workbooks import read_sheet
+
+    title, every = read_sheet(content, layout.sheet)
+    rows = [Row(line, cells) for line, cells in enumerate(map(_trimmed, every), 1) if cells]
+    if not rows:
+        raise Fault(f"the sheet {quoted(title)} is empty")
+    rows = [row for row in rows if row.line > layout.skip]
+    return Grid(None, partial(iter, rows), rows[:TOP_ROWS], title)
+
+
+def split(line: str, delimiter: str) -> Sequence[Cell]:
+    return next(_text_rows(line, delimiter, 0), Row(0, [])).cells
+
+
+def uncommented(row: Row, delimiter: str | None) -> Row:
+    """What follows a `#` at the start of the row. One in quotes, or of `#N/A`, is no comment."""
+    if not (row.text.lstrip().startswith("#") or delimiter is None):
+        return row
+    at, first = next((i, str(cell)) for i, cell in enumerate(row.cells) if cell != "")
+    mark = _COMMENT_MARK.match(row.text or first)
+    # Alone in its cell, it is the header of a column of row numbers.
+    is_header = first == "#" and len(row.cells) > 1 and delimiter not in (SPACES, GAPS)
+    if not mark or is_placeholder(first) or is_header:
+        return row
+    if delimiter is None:
+        cells = [*row.cells[:at], first[mark.end() :], *row.cells[at + 1 :]]
+        return Row(row.line, cells, is_comment=True)
+    text = row.text[mark.end() :]
+    return Row(row.line, split(text, delimiter) or [""], text, is_comment=True)
+
+
 def _text_rows(text: str, delimiter: str, skip: int) -> Iterator[Row]:
-    lines: Iterator[str] = islice(io.StringIO(text), skip, None)
-    if delimiter == GAPS:
-        lines, delimiter = (re.sub(r"\s{2,}", "\t", line.strip()) for line in lines), "\t"
-    elif delimiter == SPACES:
-        lines = (line.strip().replace("\t", " ") for line in lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    taken: list[str] = []
+
+    def noted(lines: Iterable[str]) -> Iterator[str]:
+        for line in lines:
+            taken.append(line)
+            if delimiter == GAPS:
+                line = re.sub(r"\s{2,}", "\t", line.strip())
+            yield line.strip().replace("\t", " ") if delimiter == SPACES else line
+
+    lines = noted(islice(io.StringIO(text), skip, None))
+    sign = "\t" if delimiter == GAPS else delimiter
+    reader = csv.reader(lines, delimiter=sign, skipinitialspace=True)
     try:
         for row in reader:
             if cells := _trimmed([cell.strip() for cell in row]):
-                yield Row(skip + reader.line_num, cells)
+                yield Row(skip + reader.line_num, cells, "".join(taken).rstrip())
+            taken.clear()
     except csv.Error:
-        if delimiter not in " \t" or skip + reader.line_num > TOP_ROWS:
+        if sign not in " \t" or skip + reader.line_num > TOP_ROWS:
             raise Fault(f"row {skip + reader.line_num} has a cell that does not end") from None
 
 
@@ -80,56 +128,3 @@ def _trimmed(cells: list[Cell]) -> list[Cell]:
     while cells and cells[-1] == "":
         cells.pop()
     return cells
-
-
-def _sheet_rows(content: bytes, name: str | None) -> list[Row]:
-    try:
-        import openpyxl
-    except ImportError:
-        raise Fault("reading a workbook needs openpyxl", "pip install 'fsqp-cli[xlsx]'") from None
-    import zipfile
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            limits.WORKBOOK_BYTES.check(sum(entry.file_size for entry in archive.infolist()))
-        with warnings.catch_warnings(action="ignore"):  # They are about styles and the like.
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            return _rows_of(_sheet(book.worksheets, name))
-    except Fault:
-        raise
-    except Exception:  # A damaged workbook can fail anywhere in its archive or its XML.
-        raise Fault("this is not a workbook that can be read", "Save it again as .xlsx.") from None
-
-
-def _sheet(sheets: list[Any], name: str | None) -> Any:
-    """The one named, or else the first that is visible and has anything in it."""
-    titles = [sheet.title for sheet in sheets]
-    if name is None:
-        visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
-        return next((sheet for sheet in visible if any(map(any, sheet.values))), sheets[0])
-    folded = [title.strip().casefold() for title in titles]
-    if name.strip().casefold() in folded:
-        return sheets[folded.index(name.strip().casefold())]
-    if name in map(str, range(1, len(sheets) + 1)):
-        return sheets[int(name) - 1]
-    fix = f"{did_you_mean(name, titles)} The sheets are {listing(titles)}."
-    raise Fault(f"there is no sheet {quoted(name)}", fix.strip())
-
-
-def _rows_of(sheet: Any) -> list[Row]:
-    sheet.reset_dimensions()  # Some programs state them wrongly.
-    rows, count = [], 0
-    for line, values in enumerate(sheet.values, 1):
-        count += len(values) + 1
-        limits.WORKBOOK_CELLS.check(count)
-        if cells := _trimmed([_cell(value) for value in values]):
-            rows.append(Row(line, cells))
-    if not rows:
-        raise Fault(f"the sheet {quoted(sheet.title)} is empty")
-    return rows
-
-
-def _cell(value: object) -> Cell:
-    if type(value) in (int, float):
-        return float(value)  # type: ignore[arg-type]
-    return "" if value is None else str(value).strip().removesuffix(" 00:00:00")

@@ -1,198 +1,260 @@
-"""Finding the table in a file: its delimiter, its header, and where its data begin."""
+"""Finding the header among the first rows of a grid, by a name in it or by the table's shape."""
 
 import re
-from collections import Counter
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import takewhile
 from typing import NamedTuple
 
-from fsqp_cli.core.places import Fault, label_from
-from fsqp_cli.readers.tables.cells import Cell, is_missing, is_number, text_of
-from fsqp_cli.readers.tables.grids import GAPS, SPACES, Grid, Row
-from fsqp_cli.readers.tables.units import is_unit, without_unit
-
-_YEARS = range(1900, 2200)
-
-
-class Frame(NamedTuple):
-    grid: Grid
-    header: Row | None
-    #: The last line above the data.
-    above: int
-    width: int
-
-
-def name_from(header: str) -> str:
-    """A name for formulas: `Unit cost ($)` gives `Unit_cost`."""
-    return "_".join(re.findall(r"\w+", without_unit(header)))
-
-
-def _folded(name: str) -> str:
-    return label_from(name).casefold()
-
-
-#: Ways to compare a name with a header, from the strictest.
-_SPELLINGS: tuple[Callable[[str], str], ...] = (
-    str.strip,
-    _folded,
-    lambda header: _folded(without_unit(header)),
-    lambda header: name_from(header).casefold(),
+from fsqp_cli.core.places import Fault, quoted
+from fsqp_cli.readers.tables.cells import Cell, is_missing, is_number, is_word, text_of
+from fsqp_cli.readers.tables.frame import Frame
+from fsqp_cli.readers.tables.grids import DELIMITERS, GAPS, SPACES, Grid, Row, split, uncommented
+from fsqp_cli.readers.tables.heading import frame_under
+from fsqp_cli.readers.tables.names import closest, matches
+from fsqp_cli.readers.tables.rows import (
+    are_units,
+    are_years,
+    cell_at,
+    first_column,
+    has_numbers,
+    heads_columns,
+    is_rule,
+    may_head_columns,
+    numeric_columns,
+    usual_width,
+    words_in,
 )
+from fsqp_cli.readers.tables.units import is_unit
+
+SAY_IF_HEADER = "Say whether the table has a header, with 'header: true' or 'header: false'."
+#: More rows than this that hold a name are data, not headers.
+_MOST_CANDIDATES = 20
+_LONGEST_HEADER = 60
 
 
-def matches(name: str, cells: Sequence[Cell], ways: int = len(_SPELLINGS)) -> list[int]:
-    """The cells that the name means. A header may have a unit that the name leaves out."""
-    for way, spelt in enumerate(_SPELLINGS[:ways]):
-        wanted = _folded(name) if way else name.strip()
-        if found := [i for i, cell in enumerate(cells) if spelt(text_of(cell)) == wanted]:
-            return found
-    return []
+class _Rank(NamedTuple):
+    """How likely a row is to be the header. Earlier fields outweigh later ones."""
+
+    is_wide: bool
+    is_no_units: bool
+    is_over_numbers: bool
+    is_all_words: bool
+    is_no_comment: bool
+    width: int
+    exactness: int
 
 
-def frame_naming(name: str, grids: list[Grid]) -> Frame | None:
-    """Under the widest row that names the column. A title that happens to name it is narrower."""
-    signs = [grid for grid in grids if grid.delimiter not in (SPACES, GAPS)]
-    spaces = [grid for grid in grids if grid not in signs and _is_even(grid)]
-    for candidates, ways in ((signs, 2), (spaces, 2), (signs, 4), (spaces, 4)):
-        found = [(g, row) for g in candidates for row in g.top if matches(name, row.cells, ways)]
-        if ways > 2:  # A whole line can pass for a name with a unit.
-            found = [(g, row) for g, row in found if _has_numbers_under(g, row, name)]
-        if found:
-            return _widest(found)
-    return None
+class _Claim(NamedTuple):
+    rank: _Rank
+    row: Row
+    #: Those that it gives the name to.
+    columns: list[int]
 
 
-def _has_numbers_under(grid: Grid, header: Row, name: str) -> bool:
-    at = matches(name, header.cells)[0]
-    below = [row.cells for row in grid.top if row.line > header.line and at < len(row.cells)]
-    return any(is_number(cells[at]) and len(cells) <= len(header.cells) for cells in below)
+class Top:
+    """The first rows of a grid."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        rows = [uncommented(row, grid.delimiter) for row in grid.top]
+        data = [*filter(has_numbers, rows), *rows[-1:]]
+        self.has_comments = not all(row.is_comment for row in data)
+        self.rows = rows if self.has_comments else grid.top
+        self.plain = [row for row in self.rows if not row.is_comment]
+
+    @cached_property
+    def width(self) -> int:
+        return usual_width(self.plain)
+
+    def below(self, line: int) -> list[Row]:
+        return [row for row in self.plain if row.line > line]
+
+    def frame_naming(self, name: str) -> Frame | None:
+        """Under the row that best heads the column. A title or a setting may have its name too."""
+        word = "".join(re.findall(r"[^\W_]+", name.casefold())[:1])
+        rows = [row for row in self.rows if word in (row.text or str(row.cells)).casefold()]
+        rows = [row for row in rows if any(matches(name, cells) for cells in self._splits(row))]
+        claims = [self._claim(row, name) for row in rows[:_MOST_CANDIDATES]]
+        if not (claims := [claim for claim in claims if claim.columns]):
+            return None
+        best = max(claim.rank for claim in claims)
+        equals = [claim for claim in claims if claim.rank == best]
+        # A header that comes again is a fault in the data, but the last comment heads them.
+        _, row, columns = equals[-1] if equals[0].row.is_comment else equals[0]
+        frame = self.frame_headed_by(row)
+        if not best.is_no_units and frame.width > 1:
+            cause = f"{quoted(name)} is found only in row {row.line}, which looks like units"
+            return frame.doubting(cause, "Use its header, or give 'skip' if this is the header.")
+        for other in (claim.row for claim in equals if claim.columns != columns and row.is_comment):
+            cause = f"row {row.line} is read as the header, but row {other.line} has {quoted(name)}"
+            return frame.doubting(f"{cause} too", "Delete the one that is no header.")
+        return frame
+
+    def _claim(self, row: Row, name: str) -> _Claim:
+        below = self.below(row.line)
+        header, frame = self._fitted(row, below)
+        looseness, columns = closest(name, header.cells)
+        is_wide = not (frame.fault or frame.doubts) and len(header.cells) >= usual_width(below)
+        rank = _Rank(
+            is_wide=is_wide,
+            is_no_units=not (are_units(header) and self._upper(header)),
+            is_over_numbers=any(is_number(cell_at(r, c)) for r in below for c in columns),
+            is_all_words=not has_numbers(header),
+            is_no_comment=not row.is_comment,
+            width=0 if is_wide else len(header.cells),
+            exactness=-looseness,
+        )
+        return _Claim(rank, row, columns)
+
+    def frame_by_shape(self, has_header: bool | None, *, from_comments: bool) -> Frame | None:
+        """From the first full row of numbers, and the nearest row of words above it."""
+        full = [row for row in self.plain if len(row.cells) >= self.width and has_numbers(row)]
+        if not full:
+            return None
+        numeric = numeric_columns(full)
+        first = next((row for row in full if not words_in(row, numeric)), full[-1])
+        above = [row for row in self.rows if row.line < first.line]
+        data = self.below(first.line - 1)
+        wordy = [row for row in above if self._can_head(row, data, numeric)]
+        plain = [row for row in wordy if not row.is_comment]
+        if plain and has_header is not False:
+            return self._frame_from(plain[-1], wordy, data, has_header)
+        least = min(self.width, 2)
+        short = takewhile(
+            lambda row: len(row.cells) >= least and not words_in(row, numeric) and not is_rule(row),
+            reversed([row for row in above if not row.is_comment]),
+        )
+        first, *rest = data = [*short][::-1] + data
+        if has_header is not False and heads_columns(first, rest):
+            return self.frame_headed_by(first)
+        if has_header is not False and wordy and from_comments:
+            return self._frame_from(wordy[-1], wordy, data, has_header)
+        if has_header:
+            return self.frame_headed_by(first)
+        width = max(len(row.cells) for row in data)
+        frame = Frame(self.grid, width, first.line - 1, self.has_comments)
+        if has_header is None and may_head_columns(first, rest):
+            frame = frame.doubting(f"row {first.line} is read as data", SAY_IF_HEADER)
+        for row in self.plain[: self.plain.index(first)]:
+            if len(row.cells) == 1 and has_numbers(row):
+                cause = f"row {row.line} is shorter than the rest, and is left out"
+                return frame.doubting(cause, f"Fill it, or give 'skip: {row.line}'.")
+        return frame
+
+    def frame_headed_by(self, row: Row) -> Frame:
+        below = self.below(row.line)
+        header, frame = self._fitted(row, below)
+        return frame if frame.fault else frame_under(header, below, frame)
+
+    def _can_head(self, row: Row, data: list[Row], numeric: list[int]) -> bool:
+        header, frame = self._fitted(row, data)
+        count = len(header.cells)
+        if frame.fault or is_rule(header) or not words_in(header, numeric):
+            return False
+        if row.is_comment:
+            return count == self.width and not has_numbers(header)
+        if self.is_set_apart(row):
+            return count == self.width and not frame.doubts
+        return count >= min(max(self.width - 1, 2), self.width)
+
+    def is_set_apart(self, row: Row) -> bool:
+        """Whether a blank line follows it, as one more often follows a title than a header."""
+        following = next((each for each in self.rows if each.line > row.line), row)
+        return following.line - following.text.count("\n") > row.line + 1
+
+    def _frame_from(
+        self, row: Row, wordy: list[Row], data: list[Row], has_header: bool | None
+    ) -> Frame:
+        """Climb from the lowest row of words past any that cannot name the columns by itself."""
+        while (upper := self._upper(row)) and upper in wordy:
+            if not _needs_upper(self._fitted(row, data)[0], upper):
+                break
+            row = upper
+        frame = self.frame_headed_by(row)
+        if upper and upper in wordy and not upper.is_comment and "" not in upper.cells[1:]:
+            cause = f"row {row.line} is read as the header, and row {upper.line} is left out"
+            fix = f"If that is right, give 'skip: {upper.line}'."
+            frame = frame.doubting(cause, fix, by_name=False)
+        numbers = [cell for cell in row.cells if is_number(cell)]
+        is_corner = sum(map(is_word, row.cells)) == 1 and is_word(next(filter(None, row.cells)))
+        if has_header is None and numbers and not is_corner and not are_years(numbers * 2):
+            cause = f"row {row.line} has numbers in it, but is read as the header"
+            frame = frame.doubting(cause, SAY_IF_HEADER, by_name=False)
+        return frame
+
+    def _upper(self, row: Row) -> Row | None:
+        """The row straight above, unless it is too narrow to be a header over this one."""
+        line = row.line - row.text.count("\n") - 1
+        upper = next((each for each in self.rows if each.line == line and any(each.cells)), None)
+        return upper if upper and len(upper.cells) >= len(row.cells) - 1 else None
+
+    def _splits(self, row: Row) -> list[Sequence[Cell]]:
+        """A header need not be spaced as its data are, and one in a comment has any delimiter."""
+        if self.grid.delimiter is None or not (self.grid.is_spaced or row.is_comment):
+            return [row.cells]
+        others = (GAPS, SPACES, *DELIMITERS) if row.is_comment else (GAPS, SPACES)
+        signs = dict.fromkeys((self.grid.delimiter, *others))
+        return [
+            _with_units(split(row.text, s)) if s in (GAPS, SPACES) else split(row.text, s)
+            for s in signs
+        ]
+
+    def _fitted(self, row: Row, below: list[Row]) -> tuple[Row, Frame]:
+        """The row as a header with a cell for each column, and the start of its frame."""
+        frame = Frame(self.grid, len(row.cells), row.line, self.has_comments)
+        data = [*filter(has_numbers, below)] or below
+        widths, splits = {len(each.cells) for each in data}, self._splits(row)
+        fitting = [cells for cells in splits if len(cells) in widths]
+        if fitting or not data:
+            return row._replace(cells=(fitting or splits)[0]), frame
+        short = [cells for cells in splits if widths == {len(cells) + 1} and any(cells)]
+        if short and self.grid.delimiter and not row.is_comment:
+            header, first = row._replace(cells=["", *short[0]]), data[0]
+            if _lacks_corner(row, first, self.grid):
+                return header, frame
+            if is_word(first.cells[0]) and self.grid.delimiter != "," and len(short[0]) > 1:
+                cause = f"the header in row {row.line} is one short, so it is moved to the right"
+                return header, frame.doubting(cause, "Name the first column too.", by_name=True)
+        if not self.grid.is_spaced:
+            return row, frame
+        fault = Fault(
+            f"the header in row {row.line} has {len(splits[0])} cells, "
+            f"but row {data[0].line} has {len(data[0].cells)}",
+            "Put quotes around a header with spaces in it, and write n/a in each blank cell. "
+            "Or give 'header: false' and the column's number.",
+        )
+        return row._replace(cells=splits[0]), frame._replace(fault=fault)
 
 
-def _widest(headers: list[tuple[Grid, Row]]) -> Frame:
-    grid, header = max(headers, key=lambda pair: len(pair[1].cells))
-    if len(header.cells) == 1:
-        # In a file of one column, a comma can only be part of a number.
-        grid, header = next((pair for pair in headers if pair[0].delimiter == ";"), (grid, header))
-    for other, row in headers:
-        is_rival = row.line == header.line and len(row.cells) > 1 and other is not grid
-        if is_rival and grid.delimiter not in (SPACES, GAPS):
-            raise Fault(
-                f"the header in row {header.line} can be split at {grid.delimiter!r} "
-                f"or at {other.delimiter!r}",
-                "Say which with 'delimiter'.",
-            )
-    return _under(grid, header)
-
-
-def _under(grid: Grid, header: Row) -> Frame:
-    """The table under a header, less any row of units."""
-    below = [row for row in grid.top if row.line > header.line][:2]
-    # One unknown word may be a mistyped value, but several cannot be data.
-    has_units = len(below) == 2 and (_are_units(*below) or len(_words_above(*below)) > 1)
-    # Dashes alone stand for no unit, or rule the header off.
-    if len(below) == 2 and len(below[0].cells) > 1:
-        has_units |= not "".join(map(text_of, below[0].cells)).strip("-=")
-    return Frame(grid, header, (below[0] if has_units else header).line, len(header.cells))
-
-
-def _words_above(row: Row, data: Row) -> list[str]:
-    """What a row has above the numbers of another, unless it has a number there itself."""
-    above = [text_of(a) for a, b in zip(row.cells, data.cells, strict=False) if is_number(b)]
-    return [] if any(map(is_number, above)) else [cell for cell in above if not is_missing(cell)]
-
-
-def _are_units(row: Row, data: Row) -> bool:
-    words = _words_above(row, data)
-    return bool(words) and all(map(is_unit, words))
-
-
-def frame_by_shape(grids: list[Grid], has_header: bool | None) -> Frame:
-    """The table that begins at the first row as wide as most, whatever its columns are called."""
-    lone = next((grid for grid in grids if grid.delimiter == ";"), grids[0])
-    grid = next(filter(_is_even, grids), lone)
-    if grid.delimiter in (",", SPACES) and len(grids) > 1 and _is_one_column(lone, grid):
-        grid = lone
-    frame = _frame_in(grid, has_header)
-    if grid.delimiter == GAPS and frame.header is None:
-        # Columns that are lined up with spaces may have just one between their headers.
-        with suppress(Fault):
-            spaced = _frame_in(grids[-1], has_header)
-            return spaced if spaced.header and spaced.width == frame.width else frame
-    return frame
-
-
-def _frame_in(grid: Grid, has_header: bool | None) -> Frame:
-    width = _usual_width(grid)
-    rows = [row for row in grid.top if not _is_comment(row)] or grid.top
-    first = next((i for i, row in enumerate(rows) if _is_data(row, width)), None)
-    if first is None:
-        raise Fault("there is no table of numbers in it", "Check 'delimiter' and 'skip'.")
-    least = min(max(width - 1, 2), width)
-    above = [row for row in rows[:first] if len(row.cells) >= least and not _has_gap(row)]
-    if above and has_header is not False:
-        header = above[-1]
-        if len(above) > 1 and _are_units(header, rows[first]):
-            header = above[-2]
-        if len(header.cells) < width and not is_number(rows[first].cells[0]):
-            header = Row(header.line, ["", *header.cells])  # R leaves out the corner.
-        return _under(grid, header)
-    if has_header or (has_header is None and _heads_columns(rows[first], rows[first + 1 :])):
-        return _under(grid, rows[first])
-    return Frame(grid, None, rows[first].line - 1, max(len(row.cells) for row in rows[first:]))
-
-
-def _has_gap(row: Row) -> bool:
-    """Whether it is a row of data with no values."""
-    return all(map(is_missing, row.cells[len(row.cells) > 1 :]))
-
-
-def _is_comment(row: Row) -> bool:
-    return text_of(row.cells[0]).startswith("# ")
-
-
-def _is_data(row: Row, width: int) -> bool:
-    return len(row.cells) >= min(width, 2) and any(map(is_number, row.cells))
-
-
-def _heads_columns(row: Row, below: list[Row]) -> bool:
-    """Whether a row with numbers in it is a header, such as `,1,2,3` or `Plant,2024,2025`."""
-    if not below:
-        return False
-    pairs = list(zip(row.cells, below[0].cells, strict=False))
-    if row.cells[0] == "" and below[0].cells[0] != "":
+def _needs_upper(row: Row, upper: Row) -> bool:
+    """Whether a row of words is units, faulty data, or the lower half of a header."""
+    texts = [text_of(cell) for cell in row.cells if not is_missing(cell)]
+    if 2 * sum(map(is_unit, texts)) > len(texts):
         return True
-    if any(is_number(b) and not is_number(a) and not is_missing(a) for a, b in pairs):
+    if "" in upper.cells[1:] and row.cells[0] == "" != upper.cells[0]:
         return True
-    return not is_number(row.cells[0]) and _are_years(row) and not _are_years(below[0])
+    has_gap = any(map(is_missing, row.cells[first_column([row]) :]))
+    return (has_gap or has_numbers(row) or len(set(texts)) < len(texts)) and not has_numbers(upper)
 
 
-def _are_years(row: Row) -> bool:
-    texts = [text_of(cell) for cell in row.cells[1:]]
-    return len(texts) > 1 and all(t.isdecimal() and len(t) == 4 and int(t) in _YEARS for t in texts)
+def _lacks_corner(header: Row, data: Row, grid: Grid) -> bool:
+    """Whether it is written as R or pandas would, with nothing above the labels of the rows."""
+    label_end = len(data.text) - len(data.text.lstrip()) + len(text_of(data.cells[0]))
+    is_indented = grid.is_spaced and header.text[: label_end + 1].isspace()
+    return is_indented or header.text[:1] == data.text[:1] == '"'
 
 
-def _usual_width(grid: Grid) -> int:
-    numeric = [row for row in grid.top if any(map(is_number, row.cells))]
-    widths = Counter(len(row.cells) for row in numeric)
-    return max(widths, key=lambda width: (widths[width], width), default=1)
-
-
-def _is_even(grid: Grid) -> bool:
-    """Whether this delimiter splits most rows, and brings out numbers in them."""
-    rows = [row for row in grid.top if any(re.search(r"\d", text_of(c)) for c in row.cells)]
-    split = [row for row in rows if len(row.cells) > 1]
-    if grid.delimiter == GAPS and any(_is_pair(cell) for row in split for cell in row.cells):
-        return False
-    return 2 * len(split) >= len(rows) and _usual_width(grid) > 1
-
-
-def _is_pair(cell: Cell) -> bool:
-    words = text_of(cell).split()
-    return len(words) > 1 and all(map(is_number, words))
-
-
-def _is_one_column(whole: Grid, split: Grid) -> bool:
-    """Whether the commas or spaces are inside numbers, as under a header of one cell."""
-    first = next((i for i, row in enumerate(whole.top) if is_number(row.cells[0])), 0)
-    is_narrow = first > 0 and len(split.top[first - 1].cells) == 1
-    return is_narrow and all(is_number(row.cells[0]) for row in whole.top[first:])
+def _with_units(words: Sequence[Cell]) -> list[Cell]:
+    """`Time`, `(s)` and `y` are two headers."""
+    cells: list[str] = []
+    for word in map(text_of, words):
+        last = cells[-1] if cells else ""
+        is_open = len(last) < _LONGEST_HEADER and sum(map(last.count, "([")) > sum(
+            map(last.count, ")]")
+        )
+        if is_open or (word[:1] in "([" and last[:1] not in "([" and last[-1] not in ")]"):
+            cells[-1] += f" {word}"
+        else:
+            cells.append(word)
+    return [*cells]

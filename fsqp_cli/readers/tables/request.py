@@ -27,3 +27,9 @@ class Request(NamedTuple):
     key: str | None = None
     #: Whether rows with a missing value are dropped.
     drops: bool = False
+    #: Whether each column is wanted under the name that its header gives it.
+    by_headers: bool = False
+
+    @property
+    def is_matrix(self) -> bool:
+        return self.column is None and not self.by_headers

@@ -1,23 +1,28 @@
 """The tables of one problem. Each is read once, and all its columns keep the same rows."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.places import Fault, printable, quoted
-from fsqp_cli.core.problem import Mask, Matrix
+from fsqp_cli.core.problem import Matrix
+from fsqp_cli.core.problem_file import TableAccount
 from fsqp_cli.readers.sources import Source
-from fsqp_cli.readers.tables import totals
+from fsqp_cli.readers.tables import doubts
+from fsqp_cli.readers.tables.account import account_of
 from fsqp_cli.readers.tables.cells import is_number
+from fsqp_cli.readers.tables.delimiters import find_frame
+from fsqp_cli.readers.tables.frame import Frame
 from fsqp_cli.readers.tables.grids import grids
-from fsqp_cli.readers.tables.headers import Frame, frame_by_shape, frame_naming, matches
-from fsqp_cli.readers.tables.request import Request
-from fsqp_cli.readers.tables.table import DELETE_TOTALS, Table
+from fsqp_cli.readers.tables.headers import Top
+from fsqp_cli.readers.tables.request import Layout, Request
+from fsqp_cli.readers.tables.selection import Selection
+from fsqp_cli.readers.tables.table import Table
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 _OF_INFINITY = re.compile(r"finite|\binf\b|too large")
@@ -31,6 +36,14 @@ class Block(NamedTuple):
     columns: list[str] | None = None
 
 
+class _TableKey(NamedTuple):
+    """What requests share if they are for the same table."""
+
+    file: str
+    layout: Layout
+    shape: tuple[object, ...]
+
+
 class Shelf:
     def __init__(self, source: Source, requests: Iterable[Request] = ()) -> None:
         """`requests` are all that will be made, since a gap in one column drops a row of others."""
@@ -39,10 +52,10 @@ class Shelf:
         self.warnings: list[str] = []
         #: Where each column's first infinite cell is. It may be a bound, so it is no fault yet.
         self.infinities: list[str] = []
-        #: How many rows each file has lost to missing values.
-        self.dropped: dict[str, int] = {}
-        self._tables: dict[object, Table] = {}
-        self._kept: dict[Table, Mask] = {}
+        self._tops: dict[tuple[str, Layout], list[Top]] = {}
+        self._frames: dict[Request, Frame] = {}
+        self._selections: dict[_TableKey, Selection] = {}
+        self._said: set[tuple[str, str]] = set()
 
     def content(self, request: Request) -> bytes:
         if request.file not in self.contents:
@@ -60,164 +73,116 @@ class Shelf:
                 raise InputError(f"{error}\n{printable(self.infinities[0])}") from None
             raise
 
+    def accounts(self) -> tuple[TableAccount, ...]:
+        return tuple(account_of(key.file, s) for key, s in self._selections.items() if s.uses)
+
+    def dropped(self) -> dict[str, int]:
+        """How many rows each file has lost to missing values."""
+        used = ((key.file, s) for key, s in self._selections.items() if s.uses and s.dropping)
+        return {file: int((~selection.kept).sum()) for file, selection in used}
+
     def block(self, request: Request) -> Block:
-        with _blamed(request):
-            table = self._table(request)
-            columns = self._columns(request)
-            numbers = self._numbers(request, columns)
-            if len(columns) == 1:
-                return Block(numbers[:, 0], self._row_labels(request))
-            if len(columns) > 2 and len(numbers) > 1 and all(map(totals.is_sum, numbers)):
-                cause = f"{table.title(columns[-1])} looks like the sum of those before it"
-                self._warn(request, cause, "If it is a total, delete it.")
-            headers = [table.headers[c] for c in columns] if table.headers else None
-            return Block(numbers, self._row_labels(request), headers)
+        with self._reading(request) as selection:
+            table, columns = selection.table, selection.columns(request)
+            numbers, labels = self._numbers(request, columns), selection.row_labels(request)
+            if request.is_matrix:
+                label_column = selection.label_column(request)
+                table.doubts += doubts.about_matrix(table, columns, label_column, numbers)
+        if len(columns) == 1:
+            return Block(numbers[:, 0], labels)
+        return Block(numbers, labels, [*map(table.header, columns)] if table.headers else None)
 
     def named_columns(self, request: Request) -> Iterator[tuple[str, Block | InputError]]:
         """Each numeric column by its header. A faulty one matters only if it is used."""
-        with _blamed(request):
-            table = self._table(request)
+        with self._reading(request) as selection:
+            table = selection.table
             if not table.headers:
                 fix = "Add one, or read the table as a matrix: 'A: {csv: FILE}' under 'parameters'."
                 raise Fault("the table has no header to name its columns", fix)
-            columns, labels = self._columns(request), self._row_labels(request)
+            columns = selection.columns(request)
             table.read(columns)
-        for column in columns:
+            labels = selection.row_labels(request)
+        for column in filter(table.header, columns):
             try:
-                with _blamed(request):
-                    yield (
-                        table.headers[column],
-                        Block(self._numbers(request, [column])[:, 0], labels),
-                    )
+                with self._reading(request):
+                    block = Block(self._numbers(request, [column])[:, 0], labels)
+                yield table.headers[column], block
             except InputError as error:
                 yield table.headers[column], error
 
+    def other_columns(self, request: Request) -> Iterator[tuple[str, InputError]]:
+        """The header of each column that is not numeric, and the error for using it as one."""
+        table = self._selection(request).table
+        for column in sorted(set(range(len(table.headers))) - set(table.numeric)):
+            yield table.headers[column], _located(request, table.why_not_numeric(column))
+
     def labels(self, request: Request) -> tuple[str, list[str]]:
         """The header and the texts of the key column, or else of the column asked for."""
-        with _blamed(request):
-            table = self._table(request)
-            column = table.position(request.key or request.column or "1")
-            return "".join(table.headers[column : column + 1]), self._labels(request, column)
+        with self._reading(request) as selection:
+            table, name = selection.table, request.key or request.column
+            column = table.position(name) if name else table.first
+            may_repeat = request.key is None and request.column is not None
+            return table.header(column), selection.labels(column, may_repeat=may_repeat)
 
-    def _table(self, request: Request) -> Table:
-        file, layout, name = request.file, request.layout, request.column or request.key
-        if (file, layout, name) not in self._tables:
-            frame = self._frame(request, name)
-            same = (file, layout, frame.grid.delimiter, frame.above)
-            self._tables[file, layout, name] = self._tables.setdefault(same, Table(frame, layout))
-        return self._tables[file, layout, name]
-
-    def _frame(self, request: Request, name: str | None) -> Frame:
-        layout = request.layout
-        is_workbook = layout.sheet is not None or request.file.lower().endswith(WORKBOOK_SUFFIXES)
-        ways = grids(self.content(request), layout, is_workbook=is_workbook)
-        named = frame_naming(name, ways) if name and layout.header is not False else None
-        if named and not is_number(name or ""):
-            return named
-        shaped = frame_by_shape(ways, layout.header)
-        if name is None or named is None or named.header is None or shaped.header is not None:
-            return shaped
-        # A number was found in a row that looks like data. Is that a header, or a coincidence?
-        if named.header.line > shaped.above + 1:
-            return shaped
-        if not name.isdecimal() or not 1 <= int(name) <= shaped.width:
-            return named
-        is_header = not all(map(is_number, named.header.cells))
-        cause = f"row {named.header.line} is read as {'the header' if is_header else 'data'}"
-        if not is_header or len(matches(name, named.header.cells)) == 1:
-            fix = "Say whether the table has a header, with 'header: true' or 'header: false'."
-            self._warn(request, f"{cause}, and has {name} in it", fix)
-        return named if is_header else shaped
-
-    def _label_column(self, request: Request) -> int | None:
-        table = self._table(request)
-        if request.key is not None:
-            return table.position(request.key)
-        if request.column is not None or not table.numeric:
-            return None
-        first = next(c for c in range(table.frame.width) if any(table.labels(c)))
-        is_corner = table.headers[first : first + 1] == [""]
-        return first if is_corner or first not in table.numeric else None
-
-    def _columns(self, request: Request) -> list[int]:
-        table = self._table(request)
-        if request.column is not None:
-            return [table.position(request.column)]
-        labels = self._label_column(request)
-        if not (columns := [column for column in table.numeric if column != labels]):
-            raise Fault("there is no column of numbers in it", "Check 'delimiter' and 'skip'.")
-        return [column for column in columns if column < table.frame.width]
-
-    def _row_labels(self, request: Request) -> list[str] | None:
-        if request.key is not None:
-            return self.labels(request)[1]
-        if (column := self._label_column(request)) is None:
-            return None
-        # Nobody asked for these, so any that cannot serve are no fault.
-        with suppress(Fault):
-            return self._labels(request, column)
-        return None
-
-    def _labels(self, request: Request, column: int) -> list[str]:
-        table = self._table(request)
-        table.refuse_labelled_totals(column)
-        every = table.labels(column)
-        rows = np.flatnonzero(self._kept_rows(table)).tolist()
-        labels = [every[row] for row in rows]
-        if "" in labels:
-            row = rows[labels.index("")]
-            raise Fault(table.described(row, column), f"Give it a label. {_or_totals(table, row)}")
-        if request.key is None and request.column is not None:
-            return list(dict.fromkeys(labels))
-        for label, count in Counter(labels).most_common(1):
-            if count > 1:
-                row = rows[labels.index(label, labels.index(label) + 1)]
-                raise Fault(f"{table.described(row, column)} again", "Give each row its own label.")
-        return labels
+    def unused_labels(self, request: Request) -> list[str]:
+        """The words that begin the rows of a column that was asked for without a key."""
+        is_keyless = request.column is not None and request.key is None
+        return self._selection(request).first_words() if is_keyless else []
 
     def _numbers(self, request: Request, columns: list[int]) -> Matrix:
-        table = self._table(request)
-        table.read(columns)
-        numbers = np.column_stack([table.numbers(column) for column in columns])
-        kept = self._kept_rows(table)
-        for row, at in np.argwhere(np.isnan(numbers) & kept[:, None])[:1].tolist():
-            fix = "Fill it, or drop such rows from all columns with 'missing: drop'."
-            raise Fault(
-                table.described(row, columns[at]), f"{fix} {_or_totals(table, row)}".strip()
-            )
+        selection = self._selection(request)
+        table, numbers = selection.table, selection.numbers(columns)
         for row, at in np.argwhere(np.isinf(numbers))[:1].tolist():
-            self.infinities.append(
-                f"In {quoted(request.file)}, {table.described(row, columns[at])}."
-            )
-        if kept[-1] and table.ends_in_totals(columns):
-            cause = (
-                f"row {table.lines[-1]} looks like the total of those above, but is read as data"
-            )
-            self._warn(request, cause, DELETE_TOTALS)
-        return numbers[kept]
+            cell = table.described(np.flatnonzero(selection.kept)[row], columns[at])
+            self.infinities.append(f"In {quoted(request.file)}, {cell}.")
+        if not request.is_matrix:
+            table.doubts += doubts.about_neighbours(table, columns[0])
+        return numbers
 
-    def _kept_rows(self, table: Table) -> Mask:
-        if table not in self._kept:
-            kept = np.ones(len(table.lines), bool)
-            files = {request.file for request in self.requests if request.drops}
-            sharing = [r for r in self.requests if r.file in files and self._table(r) is table]
-            for request in sharing:
-                for column in set(self._columns(request)).intersection(table.numeric):
-                    kept &= ~np.isnan(table.numbers(column))
-                self.dropped[request.file] = int((~kept).sum())
-            if not kept.any():
-                raise Fault("every row has a missing value")
-            self._kept[table] = kept
-        return self._kept[table]
+    @contextmanager
+    def _reading(self, request: Request) -> Iterator[Selection]:
+        """Give the request's place to any fault, and to the doubts that arise."""
+        with _blamed(request):
+            selection = self._selection(request)
+            yield selection
+        name = request.column or request.key
+        by_name = request.by_headers or bool(name and not is_number(name))
+        found = [each for each in self._frame(request).doubts if each.by_name in (None, by_name)]
+        for cause, fix, _ in (*found, *selection.table.doubts):
+            if (request.file, cause) not in self._said:
+                self._said.add((request.file, cause))
+                self.warnings.append(request.place.message(f"{quoted(request.file)}: {cause}", fix))
 
-    def _warn(self, request: Request, cause: str, fix: str) -> None:
-        cause = f"{quoted(request.file)}: {cause}"
-        if not any(cause in warning for warning in self.warnings):
-            self.warnings.append(request.place.message(cause, fix))
+    def _selection(self, request: Request) -> Selection:
+        if (key := self._key(request)) not in self._selections:
+            selection = Selection(Table(self._frame(request), request.layout))
+            of_file = [each for each in self.requests if each.file == request.file]
+            if any(each.drops for each in of_file):
+                selection.dropping = [each for each in of_file if self._key(each) == key]
+            self._selections[key] = selection
+        return self._selections[key]
 
+    def _key(self, request: Request) -> _TableKey:
+        frame = self._frame(request)
+        shape = (frame.grid.delimiter, frame.above, *frame.headers)
+        return _TableKey(request.file, request.layout, shape)
 
-def _or_totals(table: Table, row: int) -> str:
-    return "If it holds totals, leave it out with 'footer: 1'." * (row == len(table.lines) - 1)
+    def _frame(self, request: Request) -> Frame:
+        if request not in self._frames:
+            file, layout = request.file, request.layout
+            if (file, layout) not in self._tops:
+                is_workbook = layout.sheet is not None or file.lower().endswith(WORKBOOK_SUFFIXES)
+                ways = grids(self.content(request), layout, is_workbook=is_workbook)
+                self._tops[file, layout] = [Top(grid) for grid in ways]
+            words = self._words if request.by_headers else ()
+            self._frames[request] = find_frame(self._tops[file, layout], request, words)
+        if fault := self._frames[request].fault:
+            raise fault
+        return self._frames[request]
+
+    @cached_property
+    def _words(self) -> set[str]:
+        return set(re.findall(r"[^\W\d]\w*", self.source.document().text))
 
 
 @contextmanager
@@ -225,4 +190,8 @@ def _blamed(request: Request) -> Iterator[None]:
     try:
         yield
     except Fault as fault:
-        raise request.place.error(f"{quoted(request.file)}: {fault.cause}", fault.fix) from None
+        raise _located(request, fault) from None
+
+
+def _located(request: Request, fault: Fault) -> InputError:
+    return request.place.error(f"{quoted(request.file)}: {fault.cause}", fault.fix)

@@ -4,7 +4,7 @@ A problem file can name any file, so a message quotes only the cell at fault, or
 what has proved to be a table of numbers.
 """
 
-from collections import Counter
+from collections import deque
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import islice
@@ -14,35 +14,48 @@ import numpy as np
 from fsqp_cli.core.places import Fault, did_you_mean, listing, quoted
 from fsqp_cli.core.problem import Vector
 from fsqp_cli.readers import limits
-from fsqp_cli.readers.tables import cells, totals
-from fsqp_cli.readers.tables.cells import Cell, is_missing, is_number, text_of
-from fsqp_cli.readers.tables.grids import TOP_ROWS, Row
-from fsqp_cli.readers.tables.headers import Frame, matches
+from fsqp_cli.readers.tables import cells, decimals
+from fsqp_cli.readers.tables.cells import UNCALCULATED, Cell, is_missing, is_number, text_of
+from fsqp_cli.readers.tables.frame import Doubt, Frame
+from fsqp_cli.readers.tables.grids import TOP_ROWS, Row, uncommented
+from fsqp_cli.readers.tables.names import matches
 from fsqp_cli.readers.tables.request import Layout
+from fsqp_cli.readers.tables.rows import cell_at, first_column, numeric_columns
 
-DELETE_TOTALS = "Delete the row, or leave it out with 'footer: 1'."
+_MOST_LABEL_COLUMNS = 3
+_ONE_TABLE = "Delete it, or choose one table with 'skip' and 'footer'."
 
 
 class Table:
     """Its columns are counted from 0, and each is read only when it is asked for."""
 
     def __init__(self, frame: Frame, layout: Layout) -> None:
-        self.frame, self.layout = frame, layout
-        self.headers = [text_of(cell) for cell in frame.header.cells] if frame.header else []
-        #: The line of each row in the file, once a column has been read.
+        self.frame, self.layout, self.headers = frame, layout, list(frame.headers)
+        #: Once a column has been read, the line of each row of data, and of the footer.
         self.lines: list[int] = []
+        self.footer_lines: list[int] = []
+        #: The rows from the header on that began with `#`, and those of data on several lines.
+        self.comments: list[Row] = []
+        self.folded: list[Row] = []
+        self.doubts: list[Doubt] = []
+        #: The decimal sign of each column that has been read as numbers.
+        self.signs: dict[int, str] = {}
         self._cells: dict[int, list[Cell]] = {}
         self._numbers: dict[int, Vector] = {}
 
+    def header(self, column: int) -> str:
+        return "".join(self.headers[column : column + 1])
+
     def title(self, column: int) -> str:
-        is_named = column < len(self.headers) and self.headers[column]
-        return f"column {quoted(self.headers[column]) if is_named else column + 1}"
+        return f"column {quoted(self.header(column)) if self.header(column) else column + 1}"
 
     def position(self, name: str) -> int:
         """The column with this header, or else with this number."""
-        found = matches(name, self.headers)
+        found = matches(name, self.headers) or matches(name, self.frame.groups)
         if len(found) > 1:
-            raise Fault(f"two columns are named {quoted(name)}", "Rename one, or give its number.")
+            known = listing(self.headers[column] for column in found)
+            fix = f"They are {known}. Give one's whole header or its number, or rename it."
+            raise Fault(f"{quoted(name)} could mean two columns or more", fix)
         if found:
             return found[0]
         if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= self.frame.width:
@@ -56,117 +69,175 @@ class Table:
         raise Fault(f"no header names a column {quoted(name)}", fix)
 
     @cached_property
+    def _top(self) -> list[Row]:
+        return [*islice(self._body([], []), TOP_ROWS)]
+
+    @cached_property
     def numeric(self) -> list[int]:
-        """The columns that begin with numbers, or with at least as many numbers as words."""
-        votes: Counter[int] = Counter()
-        for row in islice(self._rows(), TOP_ROWS):
-            for column, cell in enumerate(row.cells):
-                if not is_missing(cell):
-                    votes[column] += 1 if is_number(cell) else -1
-        return sorted(column for column, count in votes.items() if count >= 0)
+        """The columns that begin with numbers."""
+        return numeric_columns(self._top)
+
+    @cached_property
+    def first(self) -> int:
+        """The column at the table's left edge."""
+        return first_column(self._top)
+
+    @cached_property
+    def columns(self) -> list[int]:
+        """All that have a header, or anything in their first rows."""
+        rows = [self.headers, *(row.cells for row in self._top)]
+        return sorted({c for row in rows for c, cell in enumerate(row) if cell != ""})
+
+    @cached_property
+    def label_columns(self) -> list[int]:
+        """Where a total may be labelled: at the left edge, or in the first columns of text."""
+        texts = sorted(set(self.columns) - set(self.numeric))
+        return sorted({self.first, *texts[:_MOST_LABEL_COLUMNS]})
 
     def read(self, columns: Iterable[int]) -> None:
         """Take these columns from the file in one pass."""
-        wanted: dict[int, list[Cell]] = {c: [] for c in (0, *columns) if c not in self._cells}
+        wanted: dict[int, list[Cell]]
+        wanted = {
+            column: [] for column in (*self.label_columns, *columns) if column not in self._cells
+        }
         if not wanted:
             return
-        lines, most = [], limits.TABLE_CELLS.most // len(wanted)
-        for line, row in islice(self._rows(), most + 1):
-            lines.append(line)
+        header = next((r for r in self.frame.grid.top if r.line == self.frame.header_line), None)
+        last = header.cells[-1] if header else None
+        most = limits.TABLE_CELLS.most // len(wanted)
+        self.lines, self.footer_lines, self.comments, self.folded = [], [], [], []
+        for row in islice(self._body(self.comments, self.footer_lines), most + 1):
+            if len(row.cells) != self.frame.width:
+                self._check_width(row)
+            if (
+                row.cells[-1] == last
+                and [*map(text_of, row.cells)] == self.headers
+                and self.numeric
+            ):
+                raise Fault(f"row {row.line} repeats the header", _ONE_TABLE)
+            if "\n" in row.text:
+                self.folded.append(row)
+            self.lines.append(row.line)
             for column, found in wanted.items():
-                found.append(row[column] if column < len(row) else "")
-        limits.TABLE_CELLS.check(len(lines) * len(wanted))
-        self.lines = lines[: max(len(lines) - self.layout.footer, 0)]
+                found.append(cell_at(row, column))
+        limits.TABLE_CELLS.check(len(self.lines) * len(wanted))
         if not self.lines:
             raise Fault(f"there are no rows under the header in row {self.frame.above}")
-        self._cells |= {column: found[: len(self.lines)] for column, found in wanted.items()}
+        self._cells |= wanted
 
-    def _rows(self) -> Iterator[Row]:
-        grid, _, above, width = self.frame
-        for row in grid.rows():
-            line, found = row
-            if line <= above or (len(found) == 1 < width and str(found[0]).startswith("#")):
+    def _body(self, comments: list[Row], footer_lines: list[int]) -> Iterator[Row]:
+        """The rows of data. What else lies below the header is added to the lists."""
+        frame, held = self.frame, deque[Row]()
+        for row in frame.grid.rows():
+            if row.line <= frame.header_line:
                 continue
-            if len(found) > width and grid.delimiter:
-                raise Fault(
-                    f"row {line} has {len(found)} cells, but the header has {width}",
-                    "Name every column. If numbers hold commas, save the file with semicolons, "
-                    "or give 'delimiter'.",
-                )
-            yield row
+            is_whole_line = len(row.cells) == 1 < frame.width
+            if frame.has_comments:
+                row = uncommented(row, frame.grid.delimiter)
+            if row.is_comment and (is_whole_line or row.line <= frame.above):
+                comments.append(row)
+            elif row.line > frame.above:
+                held.append(row)
+                if len(held) > self.layout.footer:
+                    if (row := held.popleft()).is_comment:
+                        comments.append(row)
+                    else:
+                        yield row
+        footer_lines += [row.line for row in held]
+
+    def _check_width(self, row: Row) -> None:
+        grid, count = self.frame.grid, len(row.cells)
+        cause = f"row {row.line} has {count} cell{'s' * (count > 1)}, but the "
+        cause += f"{'header' if self.headers else 'table'} has {self.frame.width}"
+        if count > self.frame.width and grid.delimiter:
+            fix = "If numbers hold commas, save the file with semicolons, or give 'delimiter'."
+            fix = "Put quotes around a cell with spaces in it." if grid.is_spaced else fix
+            raise Fault(cause, f"Name every column. {fix}")
+        if grid.is_spaced and count <= self._last_with_a_number:
+            fix = "Spaces do not show which is blank, so write n/a there. Put quotes around a "
+            raise Fault(cause, f"{fix}cell with spaces in it. Leave out last rows with 'footer'.")
+
+    @cached_property
+    def _last_with_a_number(self) -> int:
+        found = (c for row in self._top for c, cell in enumerate(row.cells) if is_number(cell))
+        return max(found, default=-1)
+
+    def cells(self, column: int) -> list[Cell]:
+        self.read([column])
+        return self._cells[column]
 
     def labels(self, column: int) -> list[str]:
-        self.read([column])
-        return [text_of(cell) for cell in self._cells[column]]
+        if UNCALCULATED in (found := self.cells(column)):
+            raise self.not_a_number(found.index(UNCALCULATED), column)
+        return [text_of(cell) for cell in found]
 
     def numbers(self, column: int) -> Vector:
         """With NaN where a value is missing."""
         if column not in self._numbers:
-            self.read([column])
-            if not self._numbers:
-                self.refuse_labelled_totals(0)
-            decimal = self.layout.decimal or self._decimal_sign(column)
-            values = [cells.number(cell, decimal) for cell in self._cells[column]]
-            numbers = np.array(values, float)
+            found = self.cells(column)
+            self.signs[column] = self.layout.decimal or self._decimal_sign(column)
+            numbers = self.rough_numbers(column)
             for row in np.flatnonzero(np.isnan(numbers)).tolist():
-                if not is_missing(self._cells[column][row]):
-                    raise Fault(
-                        f"{self.described(row, column)}, not a number",
-                        f"Write a plain number such as -1{decimal}5, or delete the row. For "
-                        "another decimal sign give 'decimal', and for a lower header, 'skip'.",
-                    )
-            self._refuse_mixed_currencies(column)
+                if not is_missing(found[row]):
+                    raise self.not_a_number(row, column)
+            self._check_notation(column, numbers)
             self._numbers[column] = numbers
         return self._numbers[column]
+
+    def rough_numbers(self, column: int) -> Vector:
+        """With NaN for whatever is no number, and no questions asked."""
+        if column in self._numbers:
+            return self._numbers[column]
+        found = self.cells(column)
+        sign = self.signs.get(column) or next(iter(decimals.shown_signs(found)), ".")
+        return np.array([cells.number(cell, sign) for cell in found], float)
 
     def described(self, row: int, column: int) -> str:
         cell = text_of(self._cells[column][row])
         content = quoted(cell) if cell else "no value"
         return f"row {self.lines[row]} has {content} in {self.title(column)}"
 
-    def ends_in_totals(self, columns: Iterable[int]) -> bool:
-        """Whether the last row, by its values in these columns, looks like the sum of the rest."""
-        if not any(totals.is_sum(self.numbers(column)) for column in columns):
-            return False
-        self.read(self.numeric)
-        decimal = self.layout.decimal or self._table_sign or "."
-        every = [[cells.number(c, decimal) for c in self._cells[j]] for j in self.numeric]
-        label = self._cells[0][-1]
-        if 0 in self.numeric and not is_number(label):
-            return True
-        return totals.ends_in_totals(text_of(label), [np.array(each, float) for each in every])
-
-    def refuse_labelled_totals(self, column: int) -> None:
-        self.read([column])
-        for line, label in zip(self.lines, self._cells[column], strict=True):
-            if isinstance(label, str) and label[:1].isalpha() and totals.TOTAL.fullmatch(label):
-                raise Fault(f"row {line} looks like a total, not like data", DELETE_TOTALS)
-
-    def _refuse_mixed_currencies(self, column: int) -> None:
-        signs = sorted(set(cells.CURRENCY.findall(" ".join(map(str, self._cells[column])))))
-        if len(signs) > 1:
-            raise Fault(f"{self.title(column)} mixes {listing(signs)}", "Convert them to one.")
-
-    def _decimal_sign(self, column: int) -> str:
-        """The sign that the column shows, or else the rest of the table. `1,234` shows neither."""
-        found = self._cells[column]
-        if sign := cells.shown_decimal_sign(found):
-            return sign
-        texts = ((row, cell) for row, cell in enumerate(found) if isinstance(cell, str))
-        row, cell = next(((r, c) for r, c in texts if cells.EITHER_WAY.fullmatch(c)), (0, ""))
-        if not cell:
-            return "."
-        if self._table_sign:
-            return self._table_sign
-        is_continental = self.frame.grid.delimiter == ";" and self.frame.width > 1
-        if ("." in cell and not is_continental) or cell.lstrip("-(").startswith(("$", "£")):
-            return "."
-        raise Fault(
-            f"{quoted(cell)} in row {self.lines[row]} could have a decimal sign "
-            "or a separator of thousands",
-            "Say which sign is the decimal one, with decimal: ',' or decimal: '.'.",
+    def not_a_number(self, row: int, column: int) -> Fault:
+        if self._cells[column][row] == UNCALCULATED:
+            cause = (
+                f"row {self.lines[row]} has a formula with no saved value in {self.title(column)}"
+            )
+            return Fault(cause, "Open the workbook in a spreadsheet program, and save it.")
+        return Fault(
+            f"{self.described(row, column)}, not a number",
+            f"Write a plain number such as -1{self.signs.get(column, '.')}5, or delete the row. "
+            "For another decimal sign give 'decimal', and for a lower header, 'skip'.",
         )
 
+    def why_not_numeric(self, column: int) -> Fault:
+        """Of a column that is not `numeric`, without reading all of it."""
+        row = next((row for row in self._top if not is_number(cell_at(row, column))), self._top[0])
+        cell = text_of(cell_at(row, column))
+        cause = f"row {row.line} has {quoted(cell) if cell else 'no value'} in {self.title(column)}"
+        return Fault(f"{cause}, not a number", "To use a column as labels, name it with 'key'.")
+
+    def _check_notation(self, column: int, numbers: Vector) -> None:
+        text = " ".join(map(str, self._cells[column]))
+        if len(signs := sorted(set(cells.CURRENCY.findall(text)))) > 1:
+            raise Fault(f"{self.title(column)} mixes {listing(signs)}", "Convert them to one.")
+        for row in np.flatnonzero(np.nan_to_num(numbers)).tolist() if "%" in text else ():
+            if isinstance(cell := self._cells[column][row], str) and "%" not in cell:
+                cause = f"{self.described(row, column)}, among percentages"
+                self.doubts.append(Doubt(cause, "5% is read as 0.05. Write them all in one way."))
+                return
+
+    def _decimal_sign(self, column: int) -> str:
+        delimiter = self.frame.grid.delimiter if self.frame.width > 1 else None
+        sign, row = decimals.decimal_of(self._cells[column], delimiter, lambda: self._shown_signs)
+        if row is not None:
+            cause = f"{self.described(row, column)}, which could have a decimal sign or a "
+            cause += "separator of thousands"
+            if sign is None:
+                raise Fault(cause, decimals.SAY_DECIMAL)
+            self.doubts.append(Doubt(f"{cause}, and is read as a decimal", decimals.SAY_DECIMAL))
+        return sign or "."
+
     @cached_property
-    def _table_sign(self) -> str | None:
-        return cells.shown_decimal_sign(cell for row in self._rows() for cell in row.cells)
+    def _shown_signs(self) -> set[str]:
+        rows = islice(self._body([], []), 50 * TOP_ROWS)
+        return set(decimals.shown_signs(cell_at(row, c) for row in rows for c in self.numeric))

@@ -1,6 +1,7 @@
 """Matrices, the `data` section and workbooks."""
 
 import io
+import re
 import sys
 
 import openpyxl
@@ -9,6 +10,7 @@ import pytest
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.readers.loading import compile_source
 from fsqp_cli.readers.sources import Source
+from tests.commands.running import fsqp, written
 from tests.readers.yaml.support import load, refusal
 
 REST = "\nvariables: {x: 0}\nminimize: x^2\n"
@@ -53,6 +55,51 @@ def test_a_key_column_is_a_set_that_lines_up_two_files():
     text = "data: [{csv: a.csv, key: Food}, {csv: b.csv, key: Food}]\nparameters:\n  v: Cost @ Fat"
     file = load(text + REST, a="Food,Cost\nOats,1\nEggs,10", b="Fat,Food\n5,Eggs\n2,Oats")
     assert numbers(file)["v"] == 52
+
+
+def test_a_column_with_no_key_is_doubted_only_if_its_labels_are_in_another_order():
+    text = "sets: {s: [%s]}\nparameters: {y: {csv: d.csv, column: y}}" + REST
+    assert load(text % "p, q", d="n,y\np,1\nq,2").warnings == ()
+    (warning,) = load(text % "Q, P", d="n,y\np,1\nq,2").warnings
+    assert "labels in another order" in warning
+
+
+def test_numbers_under_an_empty_corner_label_the_rows_of_data():
+    text = "data: [a.csv, b.csv]\nparameters:\n  v: c @ q" + REST
+    found = numbers(load(text, a=",c\n1,1\n2,10", b=",q\n2,5\n1,2"))
+    assert found["v"] == 52
+    assert numbers(load("data: a.csv\nparameters:\n  v: c[1]" + REST, a=",c\n0,7\n1,8"))["v"] == 7
+
+
+def test_check_says_what_each_part_was_taken_for(tmp_path):
+    lines = [
+        "Trial",
+        "",
+        "n;y;z;note",
+        ";m;s",
+        "a;1,5;2;wet",
+        "#b;3;4",
+        "c;;1",
+        "d;7;9",
+        "Total;1;1",
+    ]
+    written(tmp_path / "d.csv", "\n".join(lines))
+    text = "data: {csv: d.csv, footer: 1, missing: drop}" + REST
+    shown = fsqp("check", written(tmp_path / "p.yaml", text)).out.split("\n\n")[2]
+    assert [re.split("  +", line) for line in shown.splitlines()] == [
+        ["'d.csv', split at ';'", "taken as"],
+        ["row 1", "left out, above the table"],
+        ["row 3", "header"],
+        ["row 4", "units"],
+        ["rows 5, 8", "data"],
+        ["row 7", "left out, for a missing value"],
+        ["row 6", "left out, after '#'"],
+        ["row 9", "left out by 'footer'"],
+        ["column 'n'", "labels"],
+        ["column 'y'", "numbers, with decimal commas"],
+        ["column 'z'", "numbers"],
+        ["column 'note'", "not used"],
+    ]
 
 
 def test_a_name_from_two_columns_is_refused_where_it_is_used():

@@ -63,10 +63,10 @@ def test_labels_decide_what_is_paired(formula, result):
     [
         ("cost*other", "'North Works', 'S' in one, and 'E', 'W' in the other"),
         ("t + cost + other", "'North Works', 'S' in one, and 'E', 'W' in the other"),
-        ("years*later", "'2024', '2025' in one, and '2026', '2025' in the other"),
+        ("years*later", "'2024', '2025' in one, and '2025', '2026' in the other"),
         ("y @ later", "different labels"),
         ("y - z", "different labels"),
-        ("t*from_one", "'0', '1' in one, and '2', '1' in the other"),
+        ("t*from_one", "'0', '1' in one, and '1', '2' in the other"),
         ("square - square'", "different labels"),
         ("square @ years", "different labels"),
     ],

@@ -81,7 +81,7 @@ def test_arrays_with_no_declared_set_pair_up_by_label():
     text = "parameters: {a: {p: 1, q: 2}, b: {q: 10, %s: 20}}\nvariables:\n  x: a*b"
     assert load(text % "p").problem.start.tolist() == [20, 20]
     assert load(text % "P").problem.start.tolist() == [20, 20]
-    assert "'p', 'q' in one, and 'r', 'q' in the other" in refusal(text % "r")
+    assert "'p', 'q' in one, and 'q', 'r' in the other" in refusal(text % "r")
 
 
 def test_results_and_rows_use_the_indices_and_labels():

@@ -15,6 +15,7 @@ from fsqp_cli.core.problem import Key, Vector
 from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.readers.yaml.parsing.tokens import SIGNED_NUMBER, number_value
 
+_MOST_SHOWN = 12
 _SAME_LABELS = (
     "Spell the labels alike. To pair the entries by position, slice one array from its first "
     "index to its last, as in a[1..3]."
@@ -147,8 +148,10 @@ class Axis:
         return None if (order == np.arange(len(order))).all() else order
 
     def _beside(self, other: Axis) -> str:
-        """The labels, with those that the other lacks first."""
-        return listing(sorted(self.texts, key=lambda text: other.position(text) >= 0))
+        """The labels. If there are too many to show, those that the other lacks come first."""
+        if self.length <= _MOST_SHOWN:
+            return listing(self.texts, _MOST_SHOWN)
+        return listing(sorted(self.texts, key=lambda text: other.position(text) >= 0), _MOST_SHOWN)
 
 
 def _folded(label: str) -> str | float:

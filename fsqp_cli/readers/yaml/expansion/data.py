@@ -19,12 +19,16 @@ from fsqp_cli.readers.yaml.parsing import syntax
 from fsqp_cli.readers.yaml.parsing.constants import Constant, Labelled, Listed, Members
 
 _SETS = "Write a range such as 0..n, or the name of a set."
+#: Longer columns are measurements, whose labels are not worth the time to compare.
+_MOST_COMPARED = 10_000
 
 
 class Data:
     def __init__(self, expander: Expander, shelf: Shelf) -> None:
         self.expander, self.names, self.shelf = expander, expander.names, shelf
         self._sets: dict[frozenset[str | float], Axis] = {}
+        #: The labels that stand beside each column that was read without them.
+        self._keyless: dict[Request, list[str]] = {}
 
     def define(self, name: str, value: Operand) -> None:
         """Labels are put in the order of the set that has them, as variables over it are."""
@@ -39,6 +43,23 @@ class Data:
             if value.texts is None and np.isnan(value.constants()).any():
                 self.names.with_gaps.add(name)
         self.names.values[name] = value
+
+    def compare_keyless_columns(self) -> None:
+        """Warn of a column that goes by position, although its rows are in another order."""
+        arrays = [value for value in self.names.values.values() if isinstance(value, Array)]
+        axes = [axis for array in arrays for axis in array.axes if axis and axis.labels]
+        for request, labels in self._keyless.items():
+            if not labels or len(set(labels)) < len(labels):
+                continue
+            own = Axis.of(labels)
+            alike = (
+                a for a in axes if a.length == own.length and own.pairing(a) is Pairing.BY_LABEL
+            )
+            if any(own.order_like(axis) is not None for axis in alike):
+                cause = f"{quoted(request.file)} has its labels in another order than elsewhere, "
+                cause += "but this column is read without them"
+                self.names.warn(request.place, cause, "Name the column of labels with 'key'.")
+            axes.append(own)
 
     def numbers(self, written: Constant) -> Vector:
         """A number, a vector or a matrix, for NumPy."""
@@ -62,7 +83,10 @@ class Data:
             if isinstance(content, Members):
                 return Array.set_of(Axis.of(content.labels))
             if isinstance(content, Request):
-                return as_array(self.shelf.block(content), is_keyed=content.key is not None)
+                block = self.shelf.block(content)
+                if 1 < len(block.numbers) <= _MOST_COMPARED:
+                    self._keyless[content] = self.shelf.unused_labels(content)
+                return as_array(block, is_keyed=content.key is not None)
             if isinstance(content, syntax.Node):
                 return self._evaluated(content)
         if content is not None:

@@ -8,7 +8,7 @@ from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.places import quoted
 from fsqp_cli.core.problem_file import Given
 from fsqp_cli.graph.elementwise import Numbers
-from fsqp_cli.readers.tables.headers import name_from
+from fsqp_cli.readers.tables.names import name_from
 from fsqp_cli.readers.tables.request import Request
 from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand
 from fsqp_cli.readers.yaml.expansion.axes import Axis
@@ -61,6 +61,10 @@ def define_givens(
         elif name not in origins:
             data.define(name, changed(name, value))
         origins.setdefault(name, origin)
+    for request in outline.data:
+        for header, error in data.shelf.other_columns(request):
+            if not names.has(name_from(header)):
+                names.faulty[name_from(header)] = error
     for name, written in outline.parameters.items():
         define_sets()
         given = overrides.get(name, written)
@@ -73,7 +77,9 @@ def define_givens(
                 names.lone_columns.add(name)
     define_sets(all_of_them=True)
     shown = [_shown(name, value, origins.get(name, "")) for name, value in names.values.items()]
-    return shown + [Given(name, None, (), origins[name]) for name in names.faulty]
+    return shown + [
+        Given(name, None, (), origins[name]) for name in names.faulty if name in origins
+    ]
 
 
 def _columns(request: Request, data: Data) -> Iterator[tuple[str, Array | InputError, str]]:

@@ -53,6 +53,7 @@ def translate(
         nodes = expander.graph.add_variables(len(variable.start))
         array = Array.shaped(Term(1.0, nodes), variable.shape, axes[key])
         expander.names.values[key] = array if variable.shape else Term(1.0, int(nodes[0]))
+    data.compare_keyless_columns()
     if results:
         expander.supplied.make_room(results)
     rows = 0

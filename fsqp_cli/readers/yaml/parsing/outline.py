@@ -168,7 +168,7 @@ class _Reader:
             )
             raise value.error("data must name a file", fix)
         for item in value.items if isinstance(value, Items) else [value]:
-            self.outline.data.append(read_request(item))
+            self.outline.data.append(read_request(item)._replace(by_headers=True))
             if self.outline.data[-1].column is not None:
                 fix = "Put one column under 'parameters', as 'y: {csv: FILE, column: NAME}'."
                 raise item.error("data takes all the columns of a file", fix)
