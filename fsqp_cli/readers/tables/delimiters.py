@@ -49,7 +49,8 @@ def find_frame(tops: Sequence[Top], request: Request, words: Collection[str]) ->
     if request.by_headers and may_have_header and not name:
         frame = _with_used_names(tops, request, frame, words)
     if frame is None:
-        raise Fault("there is no table of numbers in it", "Check 'delimiter' and 'skip'.")
+        key = "sheet" if tops[0].grid.sheet else "delimiter"
+        raise Fault("there is no table of numbers in it", f"Check '{key}' and 'skip'.")
     if is_number(name) and not frame.headers and request.layout.header is None:
         return _with_number(tops, frame, name)
     return frame

@@ -44,6 +44,7 @@ def value(formula):
         ("sum(cost[p]*shouted[p] for p in P)", 32),
         ("by_case @ by_case_too", 32),
         ("years @ decimals", 32),
+        ("by_case @ [1, 0] + by_case_too @ [1, 0]", 3),
         ("years @ y", 21),
         ("years[2024..2025] @ later", 21),
         ("cost @ t + t @ y", 26),
@@ -51,7 +52,6 @@ def value(formula):
         ("sum((x - turned)^2) + sum((turned - x)^2) + sum((x - turned')^2)", 0),
         ("cost @ turned", {"a": 41, "b": 52, "c": 63}),
         ("A[1, 1] + 10*A[0, 1]", 24),
-        ("sum((by_case if i == 1 else by_case_too) @ by_case for i in 1..2)", 133),
     ],
 )
 def test_labels_decide_what_is_paired(formula, result):
@@ -77,9 +77,35 @@ def test_other_labels_are_refused_with_both_sets(formula, words):
     assert words in message
 
 
+def test_a_matrix_has_its_columns_in_the_order_of_its_rows():
+    text = "parameters: {Q: {csv: d.csv}}\nvariables:\n  x: Q @ [1, 0]"
+    assert load(text, d=",b,a\na,2,1\nb,4,3").problem.start.tolist() == [1, 3]
+
+
+def test_a_choice_between_arrays_keeps_each_entry_with_its_label():
+    text = """\
+sets: {P: [a, b], Q: [b, a]}
+variables: {x: {index: P, start: [1, 2]}, y: {index: Q, start: [30, 40]}}
+definitions:
+  v: sum((x if i == 1 else y) for i in 1..2)
+"""
+    problem = load(text).problem
+    assert problem.definitions(problem.start)["v"] == {"a": 41, "b": 32}
+
+
 @pytest.mark.parametrize(
     "members",
-    ["1, 2, ..., 10", "1, 2, … 10", "a, b, .., z", "1..3, 7", "1…9", "1, '...', 9", "Jan...Dec, X"],
+    [
+        "1, 2, ..., 10",
+        "1, 2, … 10",
+        "a, b, .., z",
+        "1..3, 7",
+        "1…9",
+        "1, '...', 9",
+        "Jan...Dec, X",
+        "0.5..2.5, 7",
+        "1:10",
+    ],
 )
 def test_dots_are_no_member_of_a_set(members):
     assert "not a run of them" in refusal(f"sets:\n  T: [{members}]\nvariables: {{x: 0}}")

@@ -26,20 +26,24 @@ _MOST_COMPARED = 10_000
 class Data:
     def __init__(self, expander: Expander, shelf: Shelf) -> None:
         self.expander, self.names, self.shelf = expander, expander.names, shelf
-        self._sets: dict[frozenset[str | float], Axis] = {}
+        self._orders: dict[frozenset[str | float], Axis] = {}
         #: The labels that stand beside each column that was read without them.
         self._keyless: dict[Request, list[str]] = {}
 
     def define(self, name: str, value: Operand) -> None:
-        """Labels are put in the order of the set that has them, as variables over it are."""
+        """Labels are put in the order in which they first came, which is a set's if it has them.
+
+        Arrays with the same labels then agree even where they meet one that has none.
+        """
         if isinstance(value, Array) and value.is_set:
             if value.axis(0).labels:
-                self._sets.setdefault(value.axis(0).label_set, value.axis(0))
+                self._orders.setdefault(value.axis(0).label_set, value.axis(0))
         elif isinstance(value, Array):
             for k, axis in enumerate(value.axes):
-                known = self._sets.get(axis.label_set) if axis and axis.labels else None
-                if axis and axis.pairing(known) is Pairing.BY_LABEL:
-                    value = value.ordered_like(k, known)
+                if axis and axis.labels and axis.origin is None:
+                    known = self._orders.setdefault(axis.label_set, axis)
+                    if axis.pairing(known) is Pairing.BY_LABEL:
+                        value = value.ordered_like(k, known)
             if value.texts is None and np.isnan(value.constants()).any():
                 self.names.with_gaps.add(name)
         self.names.values[name] = value

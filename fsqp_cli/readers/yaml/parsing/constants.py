@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.places import Place, label_from, quoted
 from fsqp_cli.readers.tables.request import Layout, Request
 from fsqp_cli.readers.yaml.parsing import doubts
@@ -26,7 +27,8 @@ _HINTS = {
     **dict.fromkeys(("dropna", "drop", "na", "skipna"), "Write 'missing: drop'."),
 }
 _SIGN_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "point": "."}
-_ELLIPSIS = re.compile(r"\.\.\.|[…⋯]|^\. ?\.|\.\.$|^\w+ *\.\. *\w+$")
+_ELLIPSIS = re.compile(r"\.\.\.|[…⋯]|^\. ?\.|\.\.$|^[-\w.]{0,40}\w *\.\. *[-\w.]{0,40}\w$")
+_OTHER_RANGE = re.compile(r"[01] *(?::|-| to ) *\w+")
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
 
 
@@ -102,12 +104,14 @@ def _labelled(mapping: Entries, warnings: list[str]) -> Labelled:
 
 def read_set(value: Value, warnings: list[str]) -> Constant:
     items = value.items if isinstance(value, Items) else []
-    is_range = len(items) == 1 and isinstance(items[0], Scalar) and ".." in items[0].text
+    lone = items[0] if len(items) == 1 and isinstance(items[0], Scalar) else None
     if is_null(value) or (isinstance(value, Items) and not items):
         raise value.error("this set has no members", "List them, as in [north, south].")
     if isinstance(value, Entries) and not names_a_file(value):
         raise value.error("a set is a list, not a mapping", "Write it as [north, south].")
-    if not items or is_range:
+    if lone and not lone.style and _OTHER_RANGE.fullmatch(lone.text):
+        raise _not_a_run(lone)
+    if not items or (lone and ".." in lone.text):
         return read_constant(value, warnings)
     return Constant(value, Members(_labels(items)))
 
@@ -120,13 +124,17 @@ def _labels(values: list[Value]) -> list[str]:
             raise value.error("a label must be one word or number, not a list or a mapping", fix)
         label = label_from(value.text)
         if _ELLIPSIS.search(label) and not (value.style and any(map(str.isalpha, label))):
-            fix = "Write out each label. A set can also be one range, as in 'T: 1..10'."
-            raise value.error(f"{quoted(label)} would be one label, not a run of them", fix)
+            raise _not_a_run(value)
         if not label or label in labels:
             cause = f"the label {quoted(label)} is repeated" if label else "this label is empty"
             raise value.error(cause, "Remove or rename it.")
         labels[label] = None
     return list(labels)
+
+
+def _not_a_run(label: Scalar) -> InputError:
+    fix = "Write out each label. A set can also be one range, as in 'T: 1..10'."
+    return label.error(f"{quoted(label.text)} would be one label, not a run of them", fix)
 
 
 def read_request(value: Value) -> Request:
