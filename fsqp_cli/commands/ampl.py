@@ -13,8 +13,6 @@ from fsqp_cli.report.streams import show_warnings
 #: Pyomo's newer driver fails on a line of output that starts with a digit, so each starts with
 #: this or a word.
 _DITTO = "."
-#: The warning that `objno` answers.
-_OF_SEVERAL = "only the first objective is used"
 
 
 def answer(arguments: Sequence[str]) -> int:
@@ -26,10 +24,8 @@ def answer(arguments: Sequence[str]) -> int:
 
 
 def _solve(arguments: Sequence[str]) -> int:
-    from fsqp_cli.commands.ampl_objective import with_objective
     from fsqp_cli.commands.outputs import outliving_the_output
     from fsqp_cli.readers.loading import compile_source
-    from fsqp_cli.readers.nl.solution import for_objective
     from fsqp_cli.readers.sources import locate
     from fsqp_cli.report.files import check_outputs, write_atomically
     from fsqp_cli.report.log import GuideLog
@@ -45,16 +41,15 @@ def _solve(arguments: Sequence[str]) -> int:
     path = Path(f"{stub}.sol") if Wanted.FILE in wanted or "-s" in arguments else None
     source = locate(f"{stub}.nl")
     check_outputs([path])
-    file = compile_source(source if objno is None else with_objective(source, objno))
+    file = compile_source(source, objno=objno)
     assert file.solution_text is not None
-    warnings = [each for each in file.warnings if objno is None or _OF_SEVERAL not in each]
-    show_warnings(map(_without_excerpt, warnings if options.iprint else ()))
+    show_warnings(map(_without_excerpt, file.warnings if options.iprint else ()))
     with outliving_the_output(path):
         log = [GuideLog(ditto=_DITTO)] if options.iprint else []
         result = solve_problem(file.problem, options, log)
         text = file.solution_text(result)
         if path:
-            write_atomically(path, for_objective(text, objno or 1).encode())
+            write_atomically(path, text.encode())
         _show(text, wanted)
     return SOLVED if path else exit_code(result.status)
 

@@ -30,11 +30,16 @@ from fsqp_cli.readers.yaml.parsing.outline import Outline, read_outline
 from fsqp_cli.readers.yaml.parsing.yaml_tree import read_yaml
 
 
-def compile_source(source: Source, parameters: Mapping[str, object] | None = None) -> ProblemFile:
-    """Each parameter given is text in the problem format, a number, or a list or an array."""
-    started = time.perf_counter()
+def compile_source(
+    source: Source, parameters: Mapping[str, object] | None = None, *, objno: int | None = None
+) -> ProblemFile:
+    """Each parameter given is text in the problem format, a number, or a list or an array.
+
+    `objno` chooses among the objectives of a `.nl` file.
+    """
+    started, given = time.perf_counter(), parameters or {}
     with _loading():
-        file = (_compile_nl if source.is_nl else _compile_yaml)(source, parameters or {})
+        file = _compile_nl(source, given, objno) if source.is_nl else _compile_yaml(source, given)
     return replace(file, problem=replace(file.problem, load_seconds=time.perf_counter() - started))
 
 
@@ -91,7 +96,7 @@ class _Reader:
         return translate(outline, self._source.stem, overrides, shelf, changes=changes).formulation
 
 
-def _compile_nl(source: Source, parameters: Mapping[str, object]) -> ProblemFile:
+def _compile_nl(source: Source, parameters: Mapping[str, object], objno: int | None) -> ProblemFile:
     from fsqp_cli.readers.nl.reader import read_nl
     from fsqp_cli.readers.nl.solution import SolutionWriter
 
@@ -100,15 +105,15 @@ def _compile_nl(source: Source, parameters: Mapping[str, object]) -> ProblemFile
             f"{source.name}: a .nl file has no parameters to set\n"
             "Change the model, and write the file again."
         )
-    formulation, header, origins, warnings = read_nl(source)
+    formulation, header, origins, warnings, objective = read_nl(source, objno)
     assembled = compiled(formulation)
     origins = [origins[group] for group in assembled.groups.tolist()]
-    written = Rereading(lambda _: read_nl(source)[0], {})
+    written = Rereading(lambda _: read_nl(source, objno)[0], {})
     return ProblemFile(
         replace(assembled.problem, written=written, warnings=(*warnings, *assembled.warnings)),
         data_files=_on_disk(source, source.name_files().values()),
         gradient_formulas=lambda: [("d", "(not shown for a .nl file)")],
-        solution_text=SolutionWriter(header, origins, formulation.maximize).text,
+        solution_text=SolutionWriter(header, origins, formulation.maximize, objective).text,
     )
 
 

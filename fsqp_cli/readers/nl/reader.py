@@ -26,9 +26,12 @@ class NlFile(NamedTuple):
     #: `body - limit`, and -1 if it is `limit - body`. A row that stands for a bound has 0.
     origins: list[tuple[int, int]]
     warnings: list[str]
+    #: The index of the objective that was chosen.
+    objective: int
 
 
-def read_nl(source: Source) -> NlFile:
+def read_nl(source: Source, objno: int | None = None) -> NlFile:
+    """`objno` chooses an objective, counting from 1. With 0 there is none."""
     if source.is_binary_nl:
         raise InputError(
             f"{source.name}:1:1: this is the binary kind of .nl file, and fsqp reads only text\n"
@@ -47,13 +50,17 @@ def read_nl(source: Source) -> NlFile:
     bounds = variable_bounds(header.discrete, segments, labels)
     variables = _variables(segments, bounds, columns)
     formulation = Formulation(source.stem, segments.graph, variables, [], [])
-    if header.objectives:
-        place = segments.places["O", 0]
+    count, chosen = header.objectives, (objno or 1) - 1
+    if chosen >= max(count, 1):
+        plural = "s" * (count != 1)
+        raise InputError(f"objno is {objno}, but {source.name} has {count} objective{plural}")
+    if count and objno != 0:
+        place = segments.places["O", chosen]
         with place.blamed():
-            value = segments.body("O", 0)
-        formulation.objectives = [RowGroup(rows[m] if rows else "f1", place, value)]
-        formulation.maximize = 0 in segments.maximized
-    if header.objectives > 1:
+            value = segments.body("O", chosen)
+        formulation.objectives = [RowGroup(rows[m + chosen] if rows else "f1", place, value)]
+        formulation.maximize = chosen in segments.maximized
+    if count > 1 and objno is None:
         fix = "For the largest of several, minimise a new variable that is at least each of them."
         warnings.append(segments.places["O", 1].message("only the first objective is used", fix))
     origins = []
@@ -67,7 +74,7 @@ def read_nl(source: Source) -> NlFile:
             value = Algebra(segments.graph).subtract(Term(1.0, i + 1), upper)
             formulation.constraints.append(RowGroup(labels[i], place, value, side=UPPER))
             origins.append((0, 0))
-    return NlFile(formulation, header, origins, warnings)
+    return NlFile(formulation, header, origins, warnings, chosen)
 
 
 def _names(source: Source, suffix: str, count: int, warnings: list[str]) -> list[str] | None:

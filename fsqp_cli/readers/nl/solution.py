@@ -34,6 +34,8 @@ class SolutionWriter(NamedTuple):
     #: For each of the solver's constraints, its index and its sign in the file.
     origins: list[tuple[int, int]]
     maximize: bool
+    #: Which objective was solved for, from 0.
+    objective: int
 
     def text(self, result: Result) -> str:
         return "".join(f"{line}\n" for line in self._lines(result))
@@ -48,7 +50,7 @@ class SolutionWriter(NamedTuple):
         yield from ("", "Options", len(options) + 2 * len(tolerance), *options)
         yield from (header.constraints, len(duals), header.variables, header.variables, *tolerance)
         yield from (*duals.tolist(), *result.x.tolist())
-        yield f"objno 0 {_CODES[result.status][not result.feasible]}"
+        yield f"objno {self.objective} {_CODES[result.status][not result.feasible]}"
         for names, active in ((_LOWER, on_bounds < 0), (_UPPER, on_bounds > 0)):
             for name in names if len(on_bounds) else ():
                 yield from _suffix(name, np.where(active, self._as_rates(on_bounds), 0.0))
@@ -68,11 +70,6 @@ class SolutionWriter(NamedTuple):
     def _as_rates(self, multipliers: Vector) -> Vector:
         """A dual is the rate at which the optimal objective changes with a limit."""
         return multipliers if self.maximize else 0.0 - multipliers
-
-
-def for_objective(text: str, objno: int) -> str:
-    """The file, as the answer for another objective than the first. It counts them from 0."""
-    return text.replace("\nobjno 0 ", f"\nobjno {objno - 1} ")
 
 
 def contents(text: str) -> tuple[str, list[str], list[str]]:
