@@ -7,7 +7,6 @@ import click
 
 from fsqp_cli.commands import flags
 from fsqp_cli.commands.exits import SOLVED
-from fsqp_cli.report.streams import open_screen
 
 
 @click.command("trace", cls=flags.SolverCommand, short_help="Print one row for each iteration.")
@@ -36,7 +35,7 @@ def command(**request: Any) -> int:
     run = SingleRun(Request(**request))
     if (run.request.jobs or run.request.scheduler) and not run.has_functions:
         raise click.UsageError("--jobs and --scheduler apply only with --function or --program.")
-    table = None if run.request.as_json else TraceTable(open_screen(run.request.plain)).show
+    table = None if run.request.as_json else TraceTable(run.request.plain).show
     with outliving_the_output(*run.request.files):
         result = run.solve(table=table)
         run.deliver(result.to_dict, is_finished=result.status != "interrupted")
@@ -53,7 +52,7 @@ def _replay(problem: str, plot: Path | None, plain: bool, **others: Any) -> int:
         raise click.UsageError("A saved trace takes only --plot and --plain.")
     check_outputs([plot], [Path(problem)])
     records = read_trace(Path(problem))
-    table = TraceTable(open_screen(plain))
+    table = TraceTable(plain)
     with outliving_the_output(plot):
         for record in records:
             table.show(record)

@@ -32,8 +32,6 @@ It begins at this feasible point:"""
 _KINDS = {"refine": "interval", "interior": "algorithm", "switch": "algorithm"}
 #: The details that have one entry for each variable.
 _LIKE_X = ("d0", "d1", "d", "dl", "dg", "dtilde", "trial point", "delta", "gradf", "gradg", "hess")
-#: Even a pipe is spared a longer list. The guide's own problems have a few hundred rows at most.
-_LONGEST_LIST = 999
 
 
 class GuideLog(Listener):
@@ -48,7 +46,7 @@ class GuideLog(Listener):
         self.problem, self.variables = problem, problem.labels.components()
         self.level, self.period = options.iprint % 10, options.iprint // 10 * 10 or 1
         if not self.plain and self.level < 3:
-            self.screen.longest_list = min(self.screen.longest_list, _LONGEST_LIST)
+            self.screen.shorten_lists()
         self.heading: str | None = _INFEASIBLE
         self.wants_details = False
         # A block waits for the next event, since the last must show the counts of the whole run.

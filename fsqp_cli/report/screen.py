@@ -8,6 +8,8 @@ from fsqp_cli.core.places import printable
 
 #: A terminal shows a list in full up to this length.
 LONG_LIST = 20
+#: A run spares even a pipe a longer list. The guide's problems have a few hundred rows at most.
+_LONGEST_LIST = 999
 
 
 class Styled(NamedTuple):
@@ -71,6 +73,9 @@ class Screen:
             for row in texts
         )
         self.paragraph("\n".join(lines))
+
+    def shorten_lists(self) -> None:
+        self.longest_list = min(self.longest_list, _LONGEST_LIST)
 
     def shown(self, count: int, notable: Sequence[int] = ()) -> Sequence[int]:
         """Which entries of a list to show: all, or the notable ones of a long one."""

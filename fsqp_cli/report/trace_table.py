@@ -2,7 +2,8 @@
 
 import textwrap
 
-from fsqp_cli.report.screen import Cell, Column, Screen, Styled
+from fsqp_cli.report.screen import Cell, Column, Styled
+from fsqp_cli.report.streams import open_screen
 from fsqp_cli.report.text import digits, fitted, magnitude
 from fsqp_cli.report.trace import Record
 
@@ -24,8 +25,10 @@ _NOTE_COLUMN = sum(_WIDTHS.values()) + len(_WIDTHS)
 class TraceTable:
     """It reads only records, so a run and its saved trace print the same."""
 
-    def __init__(self, screen: Screen) -> None:
-        self.screen = screen
+    def __init__(self, plain: bool) -> None:
+        self.screen = open_screen(plain)
+        if not plain:
+            self.screen.shorten_lists()
         self.has_begun = self.has_ended = False
         #: The tag and text of each kind of note so far, in order.
         self.legend: dict[tuple[str, str], None] = {}

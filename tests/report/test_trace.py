@@ -80,3 +80,12 @@ def test_a_saved_trace_takes_no_solver_options(tmp_path):
     ran = fsqp("trace", written(tmp_path / "t.jsonl", FORMAT_1), "--eps", 1)
     assert ran.code == 2
     assert "only --plot" in ran.err
+
+
+def test_a_pipe_is_spared_a_list_of_thousands_unless_it_is_plain(tmp_path):
+    text = "variables: {x: {size: 1200, start: 2}}\nminimize: sum(x^2)"
+    path = tmp_path / "t.jsonl"
+    live = fsqp("trace", written(tmp_path / "p.yaml", text), "--trace", path).out
+    assert len(live.splitlines()) < 100 and "and 1160 more" in live
+    assert fsqp("trace", path).out == live
+    assert "x[1200]" in fsqp("trace", path, "--plain").out
