@@ -19,6 +19,8 @@ parameters:
   from_one: {1: 5, 2: 6}
   turned: {a: {S: 4, North Works: 1}, b: {S: 5, North Works: 2}, c: {S: 6, North Works: 3}}
   square: {E: {North Works: 1, S: 2}, W: {North Works: 3, S: 4}}
+  by_year: {10: {2024: 1, 2025: 2}, 20: {2024: 3, 2025: 4}}
+  shared: {a: {a: 1, b: 2}, c: {a: 3, b: 4}}
   A: {csv: d.csv}
 variables:
   x: {index: [P, M], start: turned}
@@ -51,6 +53,10 @@ def value(formula):
         ('x["S", "a"]', 4),
         ("sum((x - turned)^2) + sum((turned - x)^2) + sum((x - turned')^2)", 0),
         ("cost @ turned", {"a": 41, "b": 52, "c": 63}),
+        ("sum(turned[p, m]*x[p, m] for p in P for m in M)", 91),
+        ('turned["S", "b"] + 10*turned["b", "S"] + 100*turned["S", 3]', 655),
+        ('turned["S", :]', {"a": 4, "b": 5, "c": 6}),
+        ("sum(by_year[k, 20] for k in Y)", 7),
         ("A[1, 1] + 10*A[0, 1]", 24),
     ],
 )
@@ -75,6 +81,11 @@ def test_other_labels_are_refused_with_both_sets(formula, words):
     message = refusal(PROBLEM % formula, d=FROM_ZERO)
     assert LOCATED.match(message)
     assert words in message
+
+
+@pytest.mark.parametrize("formula", ["turned[1, 3]", 'shared["b", "c"]', 'x["a", "S"]'])
+def test_only_labels_that_leave_no_doubt_turn_a_table(formula):
+    assert LOCATED.match(refusal(PROBLEM % formula, d=FROM_ZERO))
 
 
 def test_a_matrix_has_its_columns_in_the_order_of_its_rows():

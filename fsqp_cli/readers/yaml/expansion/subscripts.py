@@ -37,6 +37,9 @@ def subscripted(
         try:
             found.append(None if index is None else _positions(array, k, index, node))
         except Fault as fault:
+            if _is_other_way_round(array, indices):
+                turned = replace(array.transposed((1, 0)), prime=node)
+                return subscripted(turned, node, indices, scope, budget)
             raise place.error(fault.cause + scope.described(fault.member), fault.fix) from None
     kept = [k for k, positions in enumerate(found) if isinstance(positions, Array | None)]
     if not kept:
@@ -64,6 +67,25 @@ def subscripted(
         else:
             source.append(positions if isinstance(positions, int) else positions[owners])
     return Array(array.at(owners, source), extents, tuple(axes), texts=array.texts)
+
+
+def _is_other_way_round(array: Array, indices: list[Operand | None]) -> bool:
+    """Whether a table of numbers has its labels where the other index is, and only there."""
+    if array.ndim != 2 or array.prime or isinstance(array.entries, Term):
+        return False
+    if all(array.axes) and not array.axis(0).label_set.isdisjoint(array.axis(1).label_set):
+        return False
+    are_labels = []
+    for index, axis in zip(indices, array.axes[::-1], strict=True):
+        values = index.entries if isinstance(index, Array) else index
+        if axis is None or values is None or isinstance(values, Term):
+            continue
+        keys = np.unique(values).tolist()
+        if isinstance(index, Array) and index.texts:
+            return any(axis.position(index.texts[int(key)]) >= 0 for key in keys)
+        are_labels.append(axis.is_listed and axis.label_set.issuperset(keys))
+    # One number alone may be a count that has gone too far.
+    return are_labels == [True, True]
 
 
 def _plain_position(array: Array, indices: list[Operand | None]) -> int | None:
