@@ -6,17 +6,16 @@ from functools import partial
 from typing import NamedTuple
 
 from fsqp_cli.core.places import Fault
-from fsqp_cli.readers.tables.cells import Cell, is_number, text_of
+from fsqp_cli.readers.tables.cells import Cell, is_number, is_word, text_of
 from fsqp_cli.readers.tables.frame import Frame
 from fsqp_cli.readers.tables.grids import Row
 from fsqp_cli.readers.tables.headers import SAY_IF_HEADER, Top
 from fsqp_cli.readers.tables.names import matches, name_from
 from fsqp_cli.readers.tables.request import Request
-from fsqp_cli.readers.tables.rows import has_numbers
-from fsqp_cli.readers.tables.units import without_unit
+from fsqp_cli.readers.tables.rows import are_in_order, are_whole, has_numbers
+from fsqp_cli.readers.tables.units import headers_in
 
 _SEPARATORS = re.compile(r"[\s,;|]+")
-_SAY_DELIMITER = "Say how it is written, with 'delimiter' or 'decimal'."
 
 
 class _Merit(NamedTuple):
@@ -82,24 +81,39 @@ def _by_shape(tops: Sequence[Top], request: Request) -> Frame | None:
     if not readings:
         return None
     best, *others = readings
-    rivals = [other for other in others if other.merit.is_clean and other.merit.is_regular]
-    if not request.layout.decimal and any(_is_rival(best, other, request) for other in rivals):
-        taken = "separate columns" if best.merit.is_split else "be part of the numbers"
-        signs = "commas" if "," in best.rows[0].text else "spaces"
-        return best.frame.doubting(f"its {signs} are taken to {taken}", _SAY_DELIMITER)
-    return best.frame
+    layout, frame = request.layout, best.frame
+    if layout.delimiter or (layout.decimal and frame.width > 1):
+        return frame
+    has_rival = not layout.decimal and any(
+        other.merit.is_clean
+        and other.merit.is_regular
+        and (other.merit.is_split or frame.width > 1)
+        for other in others
+    )
+    if frame.width == 1:
+        # Over one column, a header of several words may be a title, or the names of several.
+        is_named = len(headers_in("".join(frame.headers).split())) == 1 or request.by_headers
+        if _is_staggered(best.rows) or (not is_named and (has_rival or _has_pairs(best))):
+            fix = "If there are more, give 'delimiter', and write n/a in each blank cell. "
+            return frame.doubting("it is read as one column", f"{fix}If not, give delimiter: ';'.")
+    elif has_rival and frame.grid.delimiter == "," and not best.merit.is_confirmed:
+        fix = "Say what they are, by giving ',' as the 'delimiter' or as the 'decimal'."
+        # To ask for a second column is to say that the lines are no single numbers.
+        if request.column != "2" or " " in best.rows[0].text:
+            return frame.doubting("its commas are taken to separate columns", fix)
+    return frame
 
 
-def _is_rival(best: _Reading, other: _Reading, request: Request) -> bool:
-    """Whether `1,5` could well be read in both ways, with no header to tell which."""
-    if not best.merit.is_split:
-        may_be_title = " " in without_unit("".join(best.frame.headers))
-        return other.merit.is_split and may_be_title and not request.by_headers
-    if best.frame.grid.delimiter != "," or best.merit.is_confirmed:
-        return False
-    if other.merit.is_split:
-        return other.frame.grid.is_spaced
-    return any(re.fullmatch("0[0-9]+", text_of(row.cells[-1])) for row in best.rows)
+def _is_staggered(rows: Sequence[Row]) -> bool:
+    """Whether one row begins only after another has ended."""
+    texts = [row.text.expandtabs() for row in rows] or [""]
+    return max(len(text) - len(text.lstrip()) for text in texts) > min(map(len, texts))
+
+
+def _has_pairs(lone: _Reading) -> bool:
+    """Whether spaces may stand between cells: wide in the header, or within a number."""
+    header = [row for row in lone.frame.grid.top if row.line == lone.frame.header_line]
+    return any(re.search(r"\S(\t|  )|\d \d", row.text) for row in (*header, *lone.rows))
 
 
 def _with_used_names(
@@ -130,6 +144,8 @@ def _with_number(tops: Sequence[Top], frame: Frame, name: str) -> Frame:
     if not name.isdecimal() or len(name) > 9 or not 1 <= int(name) <= frame.width:
         return headed
     is_data = all(map(is_number, first.cells))
+    if is_data and not (are_whole(first.cells) and are_in_order(first.cells)):
+        return frame
     cause = (
         f"row {first.line} is read as {'data' if is_data else 'the header'}, and has {name} in it"
     )
@@ -184,9 +200,9 @@ def _is_confirmed(top: Top, frame: Frame) -> bool:
 
 
 def _holds_several(cell: str, may_group: bool) -> bool:
-    """Whether it is numbers with separators between or beside them, as `5 2` and `1,` are."""
+    """Whether it is numbers with separators between or beside them, as `5 -` and `1,` are."""
     if len(parts := _SEPARATORS.split(cell)) < 2:
         return False
     if "" not in parts and is_number(cell) and (may_group or " " not in cell):
         return False
-    return any(parts) and all(is_number(part) for part in parts if part)
+    return any(map(is_number, parts)) and not any(map(is_word, parts))

@@ -5,8 +5,6 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise, product
 
-import numpy as np
-
 from fsqp_cli.core.places import Fault
 from fsqp_cli.core.problem import Mask, Matrix, Vector
 from fsqp_cli.readers.tables import totals
@@ -20,6 +18,7 @@ _NUMBER_OR_DATE = re.compile(r"[-+]?[0-9][-+0-9.,/: TZeE]*")
 #: The start of a word, or of another language's comment.
 _NO_MEASURE = re.compile(r"[^\W\d]|[/;%!*']")
 _OF_LABELS = re.compile(r"(?i)id|index|n[or]\.?|row|year|unnamed: 0|.*\\.*")
+_UNHIDE = "Show it if it is data, and delete it if not."
 #: A total shows in the first few rows or columns that cross it.
 _MOST_LINES = 20
 
@@ -32,10 +31,13 @@ def refuse_labelled_totals(table: Table, column: int) -> None:
 
 
 def about_lines(table: Table) -> Iterator[Doubt]:
-    """Those that hold no row of data, although they may have been meant to."""
+    """Those that are left out but may be data, or the reverse."""
     if lines := [row.line for row in table.comments if _is_data(row, table)]:
         cause = f"row {lines[0]} begins with '#', and is left out{_more(lines)}"
         yield Doubt(cause, "Delete the row. If the '#' is part of a label, put quotes around that.")
+    if lines := sorted(table.frame.grid.hidden.rows.intersection(table.lines)):
+        cause = f"row {lines[0]} is hidden, but is read as data{_more(lines)}"
+        yield Doubt(cause, _UNHIDE)
     sign, width = table.frame.grid.delimiter or "", table.frame.width
     for row in table.folded:
         if row.text.count(sign) >= 2 * (width - 1):
@@ -120,6 +122,8 @@ def about_matrix(
         titles = ", ".join(map(table.title, others[:5])) + ", ..." * (len(others) > 5)
         why = "no header" if others[0] in table.numeric else "too few numbers"
         yield Doubt(f"the matrix leaves out {titles}, with {why}", "Fill that in, or delete it.")
+    for column in sorted(table.frame.grid.hidden.columns.intersection(columns))[:1]:
+        yield Doubt(f"{table.title(column)} is hidden, but is read as data", _UNHIDE)
     headers = [table.header(column) for column in columns]
     named = [header for header in headers if header]
     if len(columns) > 1 and named and len(set(named)) < len(headers):
@@ -133,10 +137,8 @@ def about_matrix(
             cause = f"{table.title(columns[at])} looks like the total or the average of others"
             yield Doubt(f"{cause}, but is read as data", "If it is one, delete it.")
     if label_column is None and len(columns) > 1 and table.headers:
-        start = numbers[:, 0]
-        is_run = len(start) > 1 and (np.diff(start) == 1).all()
         is_side = is_word(headers[0]) and all(map(is_number, headers[1:]))
-        if is_side or are_years(start.tolist()) or (is_run and _OF_LABELS.fullmatch(headers[0])):
+        if is_side or are_years(numbers[:, 0].tolist()) or _OF_LABELS.fullmatch(headers[0]):
             cause = f"{table.title(columns[0])} looks like labels, but is read as data"
             yield Doubt(cause, f"If it labels the rows, give 'key: {columns[0] + 1}'.")
 

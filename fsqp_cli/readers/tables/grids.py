@@ -13,6 +13,7 @@ from fsqp_cli.readers import limits
 from fsqp_cli.readers.files import decoded
 from fsqp_cli.readers.tables.cells import Cell, is_placeholder
 from fsqp_cli.readers.tables.request import Layout
+from fsqp_cli.readers.tables.workbooks import Hidden, read_sheet
 
 #: How far down a header is looked for.
 TOP_ROWS = 200
@@ -44,6 +45,7 @@ class Grid(NamedTuple):
     rows: Callable[[], Iterator[Row]]
     top: list[Row]
     sheet: str | None = None
+    hidden: Hidden = Hidden()
 
     @property
     def is_spaced(self) -> bool:
@@ -70,14 +72,12 @@ def grids(content: bytes, layout: Layout, *, is_workbook: bool) -> list[Grid]:
 
 
 def _sheet_grid(content: bytes, layout: Layout) -> Grid:
-    from fsqp_cli.readers.tables.workbooks import read_sheet
-
-    title, every = read_sheet(content, layout.sheet)
+    title, every, hidden = read_sheet(content, layout.sheet)
     rows = [Row(line, cells) for line, cells in enumerate(map(_trimmed, every), 1) if cells]
     if not rows:
         raise Fault(f"the sheet {quoted(title)} is empty")
     rows = [row for row in rows if row.line > layout.skip]
-    return Grid(None, partial(iter, rows), rows[:TOP_ROWS], title)
+    return Grid(None, partial(iter, rows), rows[:TOP_ROWS], title, hidden)
 
 
 def split(line: str, delimiter: str) -> Sequence[Cell]:

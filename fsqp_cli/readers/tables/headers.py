@@ -25,12 +25,11 @@ from fsqp_cli.readers.tables.rows import (
     usual_width,
     words_in,
 )
-from fsqp_cli.readers.tables.units import is_unit
+from fsqp_cli.readers.tables.units import headers_in, is_unit
 
 SAY_IF_HEADER = "Say whether the table has a header, with 'header: true' or 'header: false'."
 #: More rows than this that hold a name are data, not headers.
 _MOST_CANDIDATES = 20
-_LONGEST_HEADER = 60
 
 
 class _Rank(NamedTuple):
@@ -96,9 +95,10 @@ class Top:
         header, frame = self._fitted(row, below)
         looseness, columns = closest(name, header.cells)
         is_wide = not (frame.fault or frame.doubts) and len(header.cells) >= usual_width(below)
+        upper = self._upper(header)
         rank = _Rank(
             is_wide=is_wide,
-            is_no_units=not (are_units(header) and self._upper(header)),
+            is_no_units=not (are_units(header) and upper and not has_numbers(upper)),
             is_over_numbers=any(is_number(cell_at(r, c)) for r in below for c in columns),
             is_all_words=not has_numbers(header),
             is_no_comment=not row.is_comment,
@@ -160,7 +160,7 @@ class Top:
 
     def is_set_apart(self, row: Row) -> bool:
         """Whether a blank line follows it, as one more often follows a title than a header."""
-        following = next((each for each in self.rows if each.line > row.line), row)
+        following = next((r for r in self.rows if r.line > row.line and r.cells != [""]), row)
         return following.line - following.text.count("\n") > row.line + 1
 
     def _frame_from(
@@ -196,7 +196,7 @@ class Top:
         others = (GAPS, SPACES, *DELIMITERS) if row.is_comment else (GAPS, SPACES)
         signs = dict.fromkeys((self.grid.delimiter, *others))
         return [
-            _with_units(split(row.text, s)) if s in (GAPS, SPACES) else split(row.text, s)
+            headers_in(split(row.text, s)) if s in (GAPS, SPACES) else split(row.text, s)
             for s in signs
         ]
 
@@ -243,18 +243,3 @@ def _lacks_corner(header: Row, data: Row, grid: Grid) -> bool:
     label_end = len(data.text) - len(data.text.lstrip()) + len(text_of(data.cells[0]))
     is_indented = grid.is_spaced and header.text[: label_end + 1].isspace()
     return is_indented or header.text[:1] == data.text[:1] == '"'
-
-
-def _with_units(words: Sequence[Cell]) -> list[Cell]:
-    """`Time`, `(s)` and `y` are two headers."""
-    cells: list[str] = []
-    for word in map(text_of, words):
-        last = cells[-1] if cells else ""
-        is_open = len(last) < _LONGEST_HEADER and sum(map(last.count, "([")) > sum(
-            map(last.count, ")]")
-        )
-        if is_open or (word[:1] in "([" and last[:1] not in "([" and last[-1] not in ")]"):
-            cells[-1] += f" {word}"
-        else:
-            cells.append(word)
-    return [*cells]

@@ -76,7 +76,7 @@ def _with_row(frame: Frame, row: Row, numeric: list[int], left: int) -> Frame | 
     units = sum(map(is_unit, words))
     labels = words_in(row, [] if left in numeric else [left])
     has_label = any(len(label) < 3 or not is_unit(label) for label in labels)
-    is_repeat = [*map(text_of, row.cells)] == frame.headers
+    is_repeat = [*map(text_of, row.cells)] == frame.headers and not are_units(row)
     # One unknown word may be a mistyped value, and so may several beside a label.
     if is_repeat or (not units and (has_label or len(words) < 2)):
         return None

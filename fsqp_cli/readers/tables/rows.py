@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
+import numpy as np
+
 from fsqp_cli.readers.tables.cells import Cell, is_missing, is_number, is_word, number, text_of
 from fsqp_cli.readers.tables.grids import Row
 from fsqp_cli.readers.tables.units import is_unit
@@ -79,20 +81,24 @@ def heads_columns(row: Row, below: Sequence[Row]) -> bool:
 
 
 def may_head_columns(row: Row, below: Sequence[Row]) -> bool:
-    """Whether it could as well be a header as data: `Plant,1,2,3`, or `0,1,2` over decimals."""
+    """Whether it could as well be a header as data: `Size,0.1,0.5`, or `0,1,2` over decimals."""
     if not below:
         return False
-    left = first_column([row, *below])
-    corner, *texts = map(text_of, row.cells[left:])
-    under = [text_of(cell) for cell in below[0].cells[left:]]
-    counts = [str(i) for i in range(len(texts) + 2)]
-    if not is_word(corner):
-        is_over_decimals = not any(text.lstrip("-").isdecimal() for text in under)
-        return bool(texts) and [corner, *texts] == counts[:-1] and is_over_decimals
-    if texts and are_years(texts * 2):
-        return not are_years([*texts, *under[-1:]])
-    if len(texts) == 2:
-        return texts == counts[1:-1] and under[1:2] != counts[-1:]
-    numbers = [number(text, "," if "," in text else ".") or 0.0 for text in texts]
-    steps = {round(b - a, 9) for a, b in pairwise(numbers)}
-    return len(steps) == 1 and min(steps) > 0
+    corner, *rest = cells = row.cells[first_column([row, *below]) :]
+    if is_word(corner):
+        is_year = are_years([*rest, *rest]) and not are_years([*rest, below[0].cells[-1]])
+        return is_year or are_in_order(rest)
+    is_over_decimals = not any(are_whole([cell]) for each in below for cell in each.cells)
+    is_run = are_in_order(cells) if len(cells) > 2 else "".join(map(text_of, cells)) in ("0", "01")
+    return is_over_decimals and is_run and are_whole(cells)
+
+
+def are_whole(cells: Sequence[Cell]) -> bool:
+    return all(text_of(cell).lstrip("-").isdecimal() for cell in cells)
+
+
+def are_in_order(cells: Sequence[Cell]) -> bool:
+    """Whether they are numbers that rise, or at least three that fall."""
+    values = [number(cell, "," if "," in str(cell) else ".") for cell in cells]
+    steps = np.diff(np.array(values, float))
+    return bool(len(steps) and ((steps > 0).all() or (len(steps) > 1 and (steps < 0).all())))

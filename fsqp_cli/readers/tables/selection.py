@@ -34,6 +34,10 @@ class Selection:
                 kept &= ~np.isnan(table.numbers(column))
         if not kept.any():
             raise Fault("every row has a missing value")
+        if 2 * kept.sum() < len(kept):
+            cause = f"'missing: drop' leaves only {kept.sum()} of its {len(kept)} rows"
+            fix = "A gap in any column that is read costs its row. Read only those you need."
+            table.doubts.append(Doubt(cause, fix))
         return kept
 
     def columns(self, request: Request) -> list[int]:
@@ -119,4 +123,4 @@ class Selection:
 
     def _or_totals(self, row: int) -> str:
         is_last = row == len(self.table.lines) - 1
-        return "If it holds totals, leave it out with 'footer: 1'." * is_last
+        return "If it holds totals or a note, leave it out with 'footer: 1'." * is_last

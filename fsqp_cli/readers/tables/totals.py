@@ -1,5 +1,6 @@
 """Telling totals, subtotals and averages from data, by their labels and by their values."""
 
+import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 
@@ -27,6 +28,8 @@ _HINT = re.compile(
 _MANY = 5
 #: Under this many, it is none if all columns agree.
 _FEW = 3
+#: An average that is less likely than this to be a coincidence is taken for none.
+_UNLIKELY = 0.05
 #: Subtotals with no telling label are looked for in tables of up to this many rows.
 _LONGEST = 10_000
 
@@ -71,9 +74,20 @@ def _by_value(numbers: Vector, every_column: Columns) -> list[int]:
     if last >= _FEW and _is_mean(parts, value):
         # Unlike a coincidence, an average often has more decimals than its terms.
         is_finer = _decimals(numbers[-1:]) > _decimals(parts)
-        if is_finer or (np.isclose(np.nanmean(parts), value, 1e-9, 0) and agreeing(_is_mean) > 1):
+        if is_finer or (agreeing(_is_mean) and np.prod([*map(_luck, every_column())]) < _UNLIKELY):
             return [last]
     return _subtotals(numbers, every_column)
+
+
+def _luck(numbers: Vector) -> float:
+    """Roughly, the chance that a last entry comes this close to the mean of the others."""
+    value, parts = numbers[-1], numbers[:-1][~np.isnan(numbers[:-1])]
+    if not np.isfinite(value) or value == 0:
+        return 1.0
+    scale = 10.0 ** _decimals(numbers)
+    step = math.gcd(*map(round, np.nan_to_num(numbers * scale).tolist())) / scale
+    is_exact = math.isclose(parts.mean(), value)
+    return min(1.0, float(step / np.ptp(parts)) * (1 / len(parts) if is_exact else 4))
 
 
 def _subtotals(numbers: Vector, every_column: Columns) -> list[int]:

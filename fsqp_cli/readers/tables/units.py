@@ -1,6 +1,7 @@
 """Telling units of measurement from names."""
 
 import re
+from collections.abc import Iterable
 
 _PREFIXED = "m|g|s|A|K|N|J|W|Wh|V|VA|Hz|Pa|bar|mol|[lL]|Ω|ohm|F|H|T|C|t|cal|eV|rad|B|bit|M"
 _PLAIN = (
@@ -12,6 +13,7 @@ _PLAIN = (
 )
 _FACTOR = rf"(?:[pnuµμmcdhkMGT]?(?:{_PREFIXED})|{_PLAIN})(?:\^?-?[1-4]|⁻?[¹²³⁴])?"
 _UNIT = re.compile(rf"[(\[].*[)\]]|(?:1/)?{_FACTOR}(?:(?: per |[ /*·.]){_FACTOR}){{0,4}}")
+_LONGEST_HEADER = 60
 _TRAILING = re.compile(r"\s*[(\[{（【].*|\s+(?:/|in)\s+.*|,\s.*", re.DOTALL)
 
 
@@ -22,3 +24,16 @@ def is_unit(text: str) -> bool:
 def without_unit(header: str) -> str:
     """`Load` from `Load (kN)`, `Load [kN]`, `Load / kN` or `Load in kN`."""
     return _TRAILING.sub("", header[:200]) or header
+
+
+def headers_in(words: Iterable[object]) -> list[str]:
+    """`Time`, `(s)` and `y` are two headers."""
+    headers: list[str] = []
+    for word in (" ".join(str(word).split()) for word in words):
+        last = "".join(headers[-1:])
+        is_open = len(last) < _LONGEST_HEADER and re.search(r"[(\[][^)\]]*$", last)
+        if is_open or (word[:1] in "([" and last[:1] not in "([" and last[-1] not in ")]"):
+            headers[-1] += f" {word}"
+        else:
+            headers.append(word)
+    return headers

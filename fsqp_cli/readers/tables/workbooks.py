@@ -5,18 +5,26 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from fsqp_cli.core.places import Fault, did_you_mean, listing, quoted
 from fsqp_cli.readers import limits
 from fsqp_cli.readers.tables.cells import UNCALCULATED, Cell
 
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_HIDDEN = re.compile(rb"<(?:\w+:)?(?:row|col) [^<>]*\bhidden=.(?:1|true)[^<>]*")
 _TO_BE_CALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 
 
-def read_sheet(content: bytes, name: str | None) -> tuple[str, list[list[Cell]]]:
-    """The sheet's title, and all its rows from the first."""
+class Hidden(NamedTuple):
+    """What a sheet does not show. Rows count from 1, and columns from 0."""
+
+    rows: frozenset[int] = frozenset()
+    columns: frozenset[int] = frozenset()
+
+
+def read_sheet(content: bytes, name: str | None) -> tuple[str, list[list[Cell]], Hidden]:
+    """The sheet's title, all its rows from the first, and which of them are hidden."""
     try:
         import openpyxl
     except ImportError:
@@ -35,11 +43,24 @@ def read_sheet(content: bytes, name: str | None) -> tuple[str, list[list[Cell]]]
             at = _position(written, name)
             saved = sheets(data_only=True)[at] if _FORMULA.search(parts) else None
             rows = _values(written[at], saved, is_stale=bool(_TO_BE_CALCULATED.search(parts)))
+            hidden = _hidden(written[at], max(map(len, rows), default=0))
     except Fault:
         raise
     except Exception:  # A damaged workbook can fail anywhere in its archive or its XML.
         raise Fault("this is not a workbook that can be read", "Save it again as .xlsx.") from None
-    return written[at].title, rows
+    return written[at].title, rows, hidden
+
+
+def _hidden(sheet: Any, width: int) -> Hidden:
+    """By hand or by a filter. A sheet that openpyxl only reads does not tell."""
+    with sheet._get_source() as source:
+        tags = _HIDDEN.findall(source.read())
+    found = [dict(re.findall(rb"\b(r|min|max)=.(\d+)", tag)) for tag in tags]
+    spans = {(int(each[b"min"]), int(each[b"max"])) for each in found if b"min" in each}
+    return Hidden(
+        frozenset(int(each[b"r"]) for each in found if b"r" in each),
+        frozenset(c for low, high in spans for c in range(low - 1, min(high, width))),
+    )
 
 
 def _position(sheets: list[Any], name: str | None) -> int:

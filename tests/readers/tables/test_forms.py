@@ -6,6 +6,8 @@ from fsqp_cli.core.errors import InputError
 from tests.readers.tables.support import read, workbook
 
 NO_VALUE = r"<v ?/>|<v></v>"
+HIDDEN_ROW = ('<row r="3"', '<row hidden="true" r="3"')
+HIDDEN_B = ("<sheetData>", '<cols><col min="2" max="16384" hidden="1"/></cols><sheetData>')
 MERGED = [["Plant", "Cost", None, "Cap"], [None, 2024, 2025, 2024], ["A", 2, 3, 4], ["B", 4, 5, 7]]
 FORMULAS = [["t", "y"], [1, 2], ["=A2+1", "=B2*2"], [4, 16]]
 
@@ -79,7 +81,16 @@ SQUARE = [[1, 2], [3, 4]]
 @pytest.mark.parametrize(
     ("content", "ask", "right"),
     [
-        ("# two rows\n1,2\n3,4", "matrix", SQUARE),
+        ("# two rows\n1,2\n3,4.0", "matrix", SQUARE),
+        ("7,2\n3,4", "2", [2, 4]),
+        ("1,2.5\n3,4", "1", [1, 3]),
+        ("p,7,2,5\nq,3,4,1", "matrix", [[7, 2, 5], [3, 4, 1]]),
+        ("n,y\na,10\nb,20\nc,30\nd,20", "y", [10, 20, 30, 20]),
+        ("Peak load\n  5\n100", "1", [5, 100]),
+        ("Rate,100\nGain,2\nt,y\n0,2\n1,4", "y", [2, 4]),
+        ("m\nm\n2\n4", "m", [2, 4]),
+        ("# t y\n1,5 -\n2,5 -", "1", [1.5, 2.5]),
+        ("# t y\n1,5 -\n2,5 -", "data: t", [1.5, 2.5]),
         ("My data\n1, 2\n3, 4", "matrix", SQUARE),
         ("n,a,b\n-,K,m\np,1,2\nq,3,4", "matrix", SQUARE),
         ("0.5,3\n-1.433,81842", "matrix", [[0.5, 3], [-1.433, 81842]]),
@@ -92,7 +103,7 @@ SQUARE = [[1, 2], [3, 4]]
             "matrix",
             SQUARE,
         ),
-        ("2000,2100\n1500,1800", "matrix", [[2000, 2100], [1500, 1800]]),
+        ("2000;2100\n1500;1800", "matrix", [[2000, 2100], [1500, 1800]]),
         ("0,1,2\n1,0,3\n2,3,0", "matrix", [[0, 1, 2], [1, 0, 3], [2, 3, 0]]),
         ("1,5 2,5\n3,5 4,5", "matrix", [[1.5, 2.5], [3.5, 4.5]]),
         ("1,5 2,5\n3,5 4,5", "2", [2.5, 4.5]),
@@ -163,6 +174,21 @@ def test_a_table_is_read_in_silence(content, ask, right):
         ("t,y\n1,5%\n2,7", "y", [0.05, 7], "among percentages"),
         ("a 1,5\nb 2,5", "matrix", [5, 5], "'delimiter'"),
         ("3,05\n2,5", "1", [3, 2], "'delimiter'"),
+        ("1,2\n3,4", "matrix", SQUARE, "'decimal'"),
+        ("# t y\n1,5 -\n2,5 -", "matrix", [1.5, 2.5], "leaves out column 2"),
+        ("# Trial, in May\n#\n# y\n4,11\n5,3", "matrix", [[4, 11], [5, 3]], "'decimal'"),
+        ('"V (kWh)" "x (m)"\n1 \n8 596', "matrix", [1, 8596], "read as one column"),
+        ("a    b\n1\n3", "matrix", [1, 3], "read as one column"),
+        ("1\n     3\n4", "1", [1, 3, 4], "read as one column"),
+        ("t y\n1 200\n2\n3 500", "matrix", [1200, 2, 3500], "read as one column"),
+        ("n,y\na,2\nb,4\nc,9\nSchnitt,5", "y", [2, 4, 9, 5], "row 5 looks like"),
+        ("n,y\na,120\nb,431\nc,905\nSnitt,485", "y", [120, 431, 905, 485], "row 5 looks like"),
+        ("Size,0.1,0.2,0.5\na,7,2,3", "matrix", [[0.1, 0.2, 0.5], [7, 2, 3]], "'header: true'"),
+        ("10,20,50\n1.5,2.5,0.5", "matrix", [[10, 20, 50], [1.5, 2.5, 0.5]], "'header: true'"),
+        ("0\n2.0\n4.25", "matrix", [0, 2, 4.25], "'header: true'"),
+        ("id,a\n101,1\n105,7", "matrix", [[101, 1], [105, 7]], "'key: 1'"),
+        (workbook([["y"], [2], [9], [4]], edits=[HIDDEN_ROW]), "y", [2, 9, 4], "row 3 is hidden"),
+        (workbook([["a", "b"], *SQUARE], edits=[HIDDEN_B]), "matrix", SQUARE, "'b' is hidden"),
         ("Cost matrix\n1,2\n3,4", "matrix", [1.2, 3.4], "'delimiter'"),
     ],
     ids=lambda value: "workbook" if isinstance(value, bytes) else None,
@@ -213,6 +239,11 @@ def test_a_fault_is_refused_with_its_place(content, ask, words):
         ("n\ty\na\t1.200 €\nb\t950 €", "y", "decimal: ','", [1200, 950]),
         ("n\ty\na\t1.200\nb\t950", "y", "decimal: '.'", [1.2, 950]),
         ("a 1,5\nb 2,5", "matrix", "decimal: ','", [1.5, 2.5]),
+        ("1,2\n3,4", "matrix", "delimiter: ','", SQUARE),
+        ("1,2\n3,4", "matrix", "decimal: ','", [1.2, 3.4]),
+        ("1\n     3\n4", "1", "delimiter: ';'", [1, 3, 4]),
+        ("Size,0.1,0.2,0.5\na,7,2,3", "matrix", "header: true", [[7, 2, 3]]),
+        ("p\t1\t2\nq\t3\t4", "matrix", "header: false", SQUARE),
         ("3,05\n2,5", "1", "decimal: ','", [3.05, 2.5]),
         ("Cost matrix\n1,2\n3,4", "matrix", "delimiter: ','", SQUARE),
         ("n,1,2,3\np,7,5,9", "matrix", "header: true", [[7, 5, 9]]),

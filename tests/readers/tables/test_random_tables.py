@@ -36,10 +36,6 @@ class Sample:
         self.labels = pick.sample(LABELS, count) if pick.random() < 0.5 else None
         self.has_header = pick.random() < 0.85
         self.is_grouped = self.delimiter in ";\t" and pick.random() < 0.2
-        # Bare lines such as 1,5 are two columns, unless a plain header says that they are one.
-        is_lone = len(self.names) == 1 and not self.labels
-        self.needs_header = is_lone and (self.has_commas or self.is_grouped)
-        self.has_header |= self.needs_header
 
     def number(self, value, places):
         if self.delimiter == "xlsx":
@@ -67,7 +63,7 @@ class Sample:
             margin = [None] * (pick.randint(0, 2) if self.has_header else 0)
             return workbook([[title] for title in titles] + [margin + row for row in rows])
         lines = [self.line(row) for row in rows]
-        if self.has_header and not self.needs_header and pick.random() < 0.15:
+        if self.has_header and pick.random() < 0.15:
             titles, lines[0] = [f"# {title}" for title in titles], f"# {lines[0]}"
         text = pick.choice(["\n", "\r\n"]).join(titles + lines)
         return text.encode(pick.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))

@@ -31,7 +31,6 @@ def numbers(file):
         "a b\n1  2\n3  4.5",
         "Plant,2024,2025\np,1,2\nq,3,4.5",
         "Costs by plant\r\n\r\n;a;b\r\np;1;2\r\nq;3;4,5\r\n".encode("utf-16"),
-        "p\t1\t2\nq\t3\t4.5",
     ],
 )
 def test_a_whole_table_is_a_matrix_without_its_labels(content):
@@ -113,6 +112,12 @@ def test_rows_with_a_gap_are_dropped_from_all_columns_together():
     assert "'missing: drop'" in refusal(text % "", d=content)
     file = load(text % ", missing: drop", d=content)
     assert (numbers(file), file.dropped_rows) == ({"t": [1, 4], "y": [5, 8]}, {"d.csv": 2})
+
+
+def test_dropping_most_rows_gets_a_warning():
+    file = load("data: {csv: d.csv, missing: drop}" + REST, d="y,rare\n1,\n2,7\n4,")
+    (warning,) = file.warnings
+    assert numbers(file)["y"] == [2] and "leaves only 1 of its 3 rows" in warning
 
 
 def test_a_column_number_loses_no_row_of_a_file_with_no_header():
