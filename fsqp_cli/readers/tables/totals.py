@@ -24,12 +24,12 @@ _HINT = re.compile(
     r"(?i)^$|total|summe|gesamt|mean|av[eg]|m[eé]di|mittel|\b(s[uo]mm?[ae]?|(over)?all)\b|"
     + _EXTREME.pattern
 )
-#: Under this many rows, a sum is no coincidence.
-_MANY = 5
-#: Under this many, it is none if all columns agree.
-_FEW = 3
-#: An average that is less likely than this to be a coincidence is taken for none.
+#: A last entry is doubted if the chance of a coincidence in all columns together is below this.
 _UNLIKELY = 0.05
+#: A sum this unlikely is doubted whatever the other columns hold.
+_RARE = 0.005
+#: Subtotals are no coincidence if there are this many in all columns together.
+_FEW = 3
 #: Subtotals with no telling label are looked for in tables of up to this many rows.
 _LONGEST = 10_000
 
@@ -56,38 +56,32 @@ class Summaries:
                 is_extreme = _EXTREME.match(self._marked[i]) and value in (rest.min(), rest.max())
                 if is_extreme or any(_is_sum(run, value) or _is_mean(run, value) for run in runs):
                     found.add(i)
-        return sorted(found) or _by_value(numbers, every_column)
+        if not found and _ends_in_summary(numbers, every_column):
+            return [len(numbers) - 1]
+        return sorted(found) or _subtotals(numbers, every_column)
 
 
-def _by_value(numbers: Vector, every_column: Columns) -> list[int]:
-    last, parts, value = len(numbers) - 1, numbers[:-1], numbers[-1]
-
-    def agreeing(holds: Callable[[Vector, float], bool]) -> int:
-        """How many columns have a last entry, if this holds in all of them."""
-        columns = [column for column in every_column() if not np.isnan(column[-1])]
-        return len(columns) * all(holds(column[:-1], column[-1]) for column in columns)
-
-    if _is_sum(parts, value):
-        stands_out = last >= _MANY and abs(value) > np.nanmax(abs(parts))
-        if stands_out or agreeing(_is_sum) > (last < _FEW):
-            return [last]
-    if last >= _FEW and _is_mean(parts, value):
-        # Unlike a coincidence, an average often has more decimals than its terms.
-        is_finer = _decimals(numbers[-1:]) > _decimals(parts)
-        if is_finer or (agreeing(_is_mean) and np.prod([*map(_luck, every_column())]) < _UNLIKELY):
-            return [last]
-    return _subtotals(numbers, every_column)
+def _ends_in_summary(numbers: Vector, every_column: Columns) -> bool:
+    if (own := _chance(numbers)) is None:
+        return False
+    if own < _RARE and _is_sum(numbers[:-1], numbers[-1]):
+        return True
+    chances = [_chance(column) for column in every_column() if not np.isnan(column[-1])]
+    return None not in chances and math.prod(filter(None, chances)) < _UNLIKELY
 
 
-def _luck(numbers: Vector) -> float:
-    """Roughly, the chance that a last entry comes this close to the mean of the others."""
+def _chance(numbers: Vector) -> float | None:
+    """If the last entry is the sum or the mean of the others, roughly how often luck does that."""
     value, parts = numbers[-1], numbers[:-1][~np.isnan(numbers[:-1])]
-    if not np.isfinite(value) or value == 0:
-        return 1.0
+    if _is_sum(parts, value):
+        weight = len(parts) ** -2.0
+    elif len(parts) > 2 and _is_mean(parts, value):
+        weight = 1 / len(parts) if value and math.isclose(parts.mean(), value) else 4
+    else:
+        return None
     scale = 10.0 ** _decimals(numbers)
     step = math.gcd(*map(round, np.nan_to_num(numbers * scale).tolist())) / scale
-    is_exact = math.isclose(parts.mean(), value)
-    return min(1.0, float(step / np.ptp(parts)) * (1 / len(parts) if is_exact else 4))
+    return min(1.0, float(weight * step / np.ptp([*parts, value])))
 
 
 def _subtotals(numbers: Vector, every_column: Columns) -> list[int]:
