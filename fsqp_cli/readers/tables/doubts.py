@@ -138,9 +138,13 @@ def about_matrix(
             yield Doubt(f"{cause}, but is read as data", "If it is one, delete it.")
     if label_column is None and len(columns) > 1 and table.headers:
         is_side = is_word(headers[0]) and all(map(is_number, headers[1:]))
-        if is_side or are_years(numbers[:, 0].tolist()) or _OF_LABELS.fullmatch(headers[0]):
+        if is_side or numbers_the_rows(table, columns[0]):
             cause = f"{table.title(columns[0])} looks like labels, but is read as data"
             yield Doubt(cause, f"If it labels the rows, give 'key: {columns[0] + 1}'.")
+
+
+def numbers_the_rows(table: Table, column: int) -> bool:
+    return bool(_OF_LABELS.fullmatch(table.header(column))) or are_years(table.cells(column))
 
 
 def _more(rows: Sequence[int]) -> str:

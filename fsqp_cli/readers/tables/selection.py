@@ -92,10 +92,10 @@ class Selection:
         self._take([column], "labels")
         return list(dict.fromkeys(labels))
 
-    def first_words(self) -> list[str]:
-        """The labels at the left edge, if they are words."""
+    def first_labels(self) -> list[str]:
+        """The cells at the left edge, unless they are numbers that seem to be data."""
         table = self.table
-        if table.first in table.numeric:
+        if table.first in table.numeric and not doubts.numbers_the_rows(table, table.first):
             return []
         return [*map(text_of, compress(table.cells(table.first), self.kept))]
 

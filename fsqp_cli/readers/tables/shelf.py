@@ -125,9 +125,10 @@ class Shelf:
             return table.header(column), selection.labels(column, may_repeat=may_repeat)
 
     def unused_labels(self, request: Request) -> list[str]:
-        """The words that begin the rows of a column that was asked for without a key."""
-        is_keyless = request.column is not None and request.key is None
-        return self._selection(request).first_words() if is_keyless else []
+        """Those that begin the rows of a column that is read without them."""
+        selection = self._selection(request)
+        is_keyless = not request.is_matrix and selection.label_column(request) is None
+        return selection.first_labels() if is_keyless else []
 
     def _numbers(self, request: Request, columns: list[int]) -> Matrix:
         selection = self._selection(request)

@@ -63,6 +63,15 @@ def test_a_column_with_no_key_is_doubted_only_if_its_labels_are_in_another_order
     assert "labels in another order" in warning
 
 
+def test_two_files_with_their_years_in_other_orders_are_doubted_until_they_have_keys():
+    files = {"a": "Year,y\n2024,1\n2025,10", "b": "Year,z\n2025,5\n2024,2"}
+    text = "data: [{csv: a.csv%s}, {csv: b.csv%s}]\nparameters: {v: y @ z}" + REST
+    (warning,) = load(text % ("", ""), **files).warnings
+    assert "labels in another order" in warning
+    file = load(text % (", key: Year", ", key: Year"), **files)
+    assert (numbers(file)["v"], file.warnings) == (52, ())
+
+
 def test_numbers_under_an_empty_corner_label_the_rows_of_data():
     text = "data: [a.csv, b.csv]\nparameters:\n  v: c @ q" + REST
     found = numbers(load(text, a=",c\n1,1\n2,10", b=",q\n2,5\n1,2"))

@@ -48,6 +48,11 @@ class Data:
                 self.names.with_gaps.add(name)
         self.names.values[name] = value
 
+    def array_from(self, block: Block, request: Request) -> Array:
+        if 1 < len(block.numbers) <= _MOST_COMPARED and request not in self._keyless:
+            self._keyless[request] = self.shelf.unused_labels(request)
+        return _as_array(block, is_keyed=request.key is not None)
+
     def compare_keyless_columns(self) -> None:
         """Warn of a column that goes by position, although its rows are in another order."""
         arrays = [value for value in self.names.values.values() if isinstance(value, Array)]
@@ -87,10 +92,7 @@ class Data:
             if isinstance(content, Members):
                 return Array.set_of(Axis.of(content.labels))
             if isinstance(content, Request):
-                block = self.shelf.block(content)
-                if 1 < len(block.numbers) <= _MOST_COMPARED:
-                    self._keyless[content] = self.shelf.unused_labels(content)
-                return as_array(block, is_keyed=content.key is not None)
+                return self.array_from(self.shelf.block(content), content)
             if isinstance(content, syntax.Node):
                 return self._evaluated(content)
         if content is not None:
@@ -151,7 +153,7 @@ class Data:
         return Array.shaped(numbers.ravel(), numbers.shape, (axis, *axes))
 
 
-def as_array(block: Block, *, is_keyed: bool) -> Array:
+def _as_array(block: Block, *, is_keyed: bool) -> Array:
     rows = Axis.of(block.rows) if block.rows and is_keyed else _found_axis(block.rows)
     if rows and rows.only_counts and rows.first == 0 and block.numbers.ndim == 1:
         rows = None  # A column counts from 1, though pandas numbers its rows from 0.

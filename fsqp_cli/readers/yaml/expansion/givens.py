@@ -12,7 +12,7 @@ from fsqp_cli.readers.tables.names import name_from
 from fsqp_cli.readers.tables.request import Request
 from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand
 from fsqp_cli.readers.yaml.expansion.axes import Axis
-from fsqp_cli.readers.yaml.expansion.data import Data, as_array
+from fsqp_cli.readers.yaml.expansion.data import Data
 from fsqp_cli.readers.yaml.parsing import syntax
 from fsqp_cli.readers.yaml.parsing.constants import Constant
 from fsqp_cli.readers.yaml.parsing.outline import Outline
@@ -92,7 +92,7 @@ def _columns(request: Request, data: Data) -> Iterator[tuple[str, Array | InputE
         if isinstance(block, InputError):
             found.append((header, block))
         else:
-            found.append((header, as_array(block, is_keyed=request.key is not None)))
+            found.append((header, data.array_from(block, request)))
     for header, value in found:
         name = name_from(header)
         if NAME.fullmatch(name) and name not in KEYWORDS:
