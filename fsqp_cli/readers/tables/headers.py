@@ -103,7 +103,7 @@ class Top:
             is_all_words=not has_numbers(header),
             is_no_comment=not row.is_comment,
             width=0 if is_wide else len(header.cells),
-            exactness=-looseness,
+            exactness=0 if row.is_comment else -looseness,  # A title may have the very word.
         )
         return _Claim(rank, row, columns)
 
@@ -209,7 +209,8 @@ class Top:
         if fitting or not data:
             return row._replace(cells=(fitting or splits)[0]), frame
         short = [cells for cells in splits if widths == {len(cells) + 1} and any(cells)]
-        if short and self.grid.delimiter and not row.is_comment:
+        is_like_data = is_word(row.cells[0]) and has_numbers(row)
+        if short and self.grid.delimiter and not (row.is_comment or is_like_data):
             header, first = row._replace(cells=["", *short[0]]), data[0]
             if _lacks_corner(row, first, self.grid):
                 return header, frame
