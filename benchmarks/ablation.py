@@ -3,11 +3,12 @@
 from functools import partial
 from unittest.mock import patch
 
-from fsqp_cli.engine import descent, driver, starting
 from fsqp_cli.engine.checks import progress, stationarity
-from fsqp_cli.engine.iterations.direction import sqp_direction
-from fsqp_cli.engine.iterations.guarded import loop
-from fsqp_cli.engine.iterations.guarded.correction import corrected_trial
+
+from fsqp_cli.engine import descent, driver, starting
+from fsqp_cli.engine.methods.direction import sqp_direction
+from fsqp_cli.engine.methods.sqp import loop
+from fsqp_cli.engine.methods.sqp.correction import corrected_trial
 
 _ENDLESS = progress.Patience(iterations=10**9, per_variable=0, short=0, short_steps=1)
 

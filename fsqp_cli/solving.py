@@ -18,10 +18,10 @@ from fsqp_cli.core.problem import Problem
 from fsqp_cli.core.restatements import Intervals, Smoothed
 from fsqp_cli.core.result import Inform, Result
 from fsqp_cli.core.sparse import stored
-from fsqp_cli.engine.choice import has_second_derivatives, usable_algorithms
 from fsqp_cli.engine.rewrites.intervals import check_options, solve_on_intervals
 from fsqp_cli.engine.rewrites.kinks import solve_smoothed
 from fsqp_cli.engine.rewrites.relay import Outcome
+from fsqp_cli.engine.selection import has_second_derivatives, usable_algorithms
 
 _OF_THE_POINT = ("feasible", "violation", "objective", "x", "d0norm", "ktnorm", "snecv")
 

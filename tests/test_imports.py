@@ -85,10 +85,10 @@ def test_no_modules_import_each_other():
 
 
 def test_the_published_method_stands_alone():
-    graph, needed = import_graph(), ["fsqp_cli.engine.classic"]
+    graph, needed = import_graph(), ["fsqp_cli.engine.methods.fsqp.classic"]
     for name in needed:
         needed += graph.get(name, set()) - set(needed)
-    assert "fsqp_cli.engine.iterations.published.loop" in needed
+    assert "fsqp_cli.engine.methods.fsqp.loop" in needed
     words = {word for name in needed for word in name.split(".")}
     assert not words & {"driver", "descent", "guarded", "remedies", "curvature"}
 

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from fsqp_cli.answers.rows import Curvature, Sparse
 from fsqp_cli.core.problem import Mask, Vector
 from fsqp_cli.core.sparse import nonzeros_of
-from fsqp_cli.engine.algebra.symmetric import SymmetricSystem
+from fsqp_cli.engine.linalg.symmetric import SymmetricSystem
 
 _EQUILIBRATIONS = 6
 _ACCURACY = 1e-13

@@ -11,12 +11,12 @@ from fsqp_cli.core.findings import Findings
 from fsqp_cli.core.options import Options
 from fsqp_cli.core.result import Inform
 from fsqp_cli.core.watch import Overdue
-from fsqp_cli.engine.checks.findings import investigate
-from fsqp_cli.engine.choice import algorithms
-from fsqp_cli.engine.classic import solve_classic
+from fsqp_cli.engine.diagnostics import investigate
 from fsqp_cli.engine.driver import solve_guarded
 from fsqp_cli.engine.evaluation.model import Stop
-from fsqp_cli.engine.run import Run
+from fsqp_cli.engine.history import Run
+from fsqp_cli.engine.methods.fsqp.classic import solve_classic
+from fsqp_cli.engine.selection import algorithms
 from fsqp_cli.engine.stoppable import stoppably
 from fsqp_cli.engine.thresholds import WEAK
 
@@ -82,7 +82,7 @@ def _attempt(run: Run, algorithm: str, share: float) -> Verdict:
     """`share` is how much of `miter` the interior iteration may take."""
     run.algorithm, deadline = algorithm, run.effort.deadline
     if algorithm == "interior":
-        from fsqp_cli.engine.iterations.interior import driver, findings  # They import SciPy.
+        from fsqp_cli.engine.methods.interior import driver, findings  # They import SciPy.
     try:
         if algorithm == "interior":
             inform = driver.solve_interior(run, share * max(run.options.miter, Options.miter))

@@ -3,17 +3,17 @@
 from collections.abc import Callable
 
 from fsqp_cli.core.result import Inform
-from fsqp_cli.engine.checks.diagnosis import Condition, Diagnosis, examine
-from fsqp_cli.engine.checks.progress import run_cycle
-from fsqp_cli.engine.descent import Descent
 from fsqp_cli.engine.evaluation.model import Stop
-from fsqp_cli.engine.remedies.plateau import leave_plateau
-from fsqp_cli.engine.remedies.restart import carry_on, restart, suit_noise
-from fsqp_cli.engine.remedies.restoration import restore
-from fsqp_cli.engine.remedies.saddle import leave_saddle
-from fsqp_cli.engine.remedies.shake import look_elsewhere, shake
-from fsqp_cli.engine.run import Run
-from fsqp_cli.engine.starting import find_start
+from fsqp_cli.engine.history import Run
+from fsqp_cli.engine.methods.sqp.descent import Descent
+from fsqp_cli.engine.methods.sqp.phase_one import find_start
+from fsqp_cli.engine.methods.sqp.restoration import restore
+from fsqp_cli.engine.recovery.flat_variables import leave_plateau
+from fsqp_cli.engine.recovery.multistart import look_elsewhere, shake
+from fsqp_cli.engine.recovery.negative_curvature import leave_saddle
+from fsqp_cli.engine.recovery.restart import carry_on, restart, suit_noise
+from fsqp_cli.engine.termination.diagnosis import Condition, Diagnosis, examine
+from fsqp_cli.engine.termination.monitor import run_cycle
 
 #: Tried in order, until one returns True for having moved the run on.
 REMEDIES: dict[Condition, tuple[Callable[[Descent, Diagnosis], bool], ...]] = {

@@ -8,10 +8,10 @@ import numpy as np
 from fsqp_cli.core.events import Iterate
 from fsqp_cli.core.problem import Problem, Rows, Vector
 from fsqp_cli.core.result import RowValues
-from fsqp_cli.engine.algebra.slopes import norm
-from fsqp_cli.engine.checks.stopping import ktnorm
 from fsqp_cli.engine.evaluation.model import Effort, Linearisation, Model
-from fsqp_cli.engine.iterations.state import Direction
+from fsqp_cli.engine.linalg.slopes import norm
+from fsqp_cli.engine.methods.fsqp.stopping import ktnorm
+from fsqp_cli.engine.methods.state import Direction
 
 
 class Snapshot(NamedTuple):

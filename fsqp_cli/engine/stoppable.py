@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from fsqp_cli.core.watch import Watch, hosted
-from fsqp_cli.engine.run import Run
+from fsqp_cli.engine.history import Run
 
 T = TypeVar("T")
 

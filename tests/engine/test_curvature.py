@@ -9,8 +9,8 @@ from pytest import approx
 from scipy.optimize import brentq
 
 from fsqp_cli import InputError
-from fsqp_cli.engine.algebra import lapack
-from fsqp_cli.engine.iterations.guarded.hessians import Bfgs
+from fsqp_cli.engine.linalg import lapack
+from fsqp_cli.engine.methods.sqp.hessians import Bfgs
 from tests.engine.support import CASES, compiled, fenced, problem, solve, watch
 
 KINDS = {path.stem: path.read_text() for path in CASES.with_name("curvature").glob("*.yaml")}

@@ -97,7 +97,7 @@ def test_a_jump_stalls_the_search(classic):
 
 @pytest.mark.parametrize(("kind", "inform"), [("d0", 5), ("d1", 6)])
 def test_a_qp_that_fails(monkeypatch, kind, inform):
-    from fsqp_cli.engine.algebra import qp
+    from fsqp_cli.engine.linalg import qp
 
     real = qp.solve
 

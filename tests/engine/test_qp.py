@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from fsqp_cli.engine.algebra import qp
-from fsqp_cli.engine.algebra.qp.careful import solve_carefully
+from fsqp_cli.engine.linalg import qp
+from fsqp_cli.engine.linalg.qp.careful import solve_carefully
 
 
 def free(n):

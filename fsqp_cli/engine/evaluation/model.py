@@ -11,11 +11,11 @@ import numpy as np
 from fsqp_cli.core.options import Options
 from fsqp_cli.core.problem import NO_ROWS, Functions, Mask, Matrix, Problem, Rows, Vector
 from fsqp_cli.core.result import Inform
-from fsqp_cli.engine.algebra.slopes import Slopes, stack
 from fsqp_cli.engine.evaluation.differences import Differences
 from fsqp_cli.engine.evaluation.equalities import hold_relatively
 from fsqp_cli.engine.evaluation.noise import Noise
 from fsqp_cli.engine.evaluation.polytope import Polytope
+from fsqp_cli.engine.linalg.slopes import Slopes, stack
 from fsqp_cli.engine.rewrites.blocks import joined, summed_hessians
 
 #: Two values that differ by so many standard deviations of their noise may be the same.

@@ -3,9 +3,9 @@
 import numpy as np
 
 from fsqp_cli.core.problem import NO_ROWS, Problem, Rows, Vector
-from fsqp_cli.engine.algebra import qp
-from fsqp_cli.engine.algebra.dense import independent_rows
-from fsqp_cli.engine.algebra.slopes import largest, row_norms
+from fsqp_cli.engine.linalg import qp
+from fsqp_cli.engine.linalg.dense import independent_rows
+from fsqp_cli.engine.linalg.slopes import largest, row_norms
 from fsqp_cli.engine.thresholds import CANCELLED, TINY
 
 #: What "to rounding" means for a linear row, relative to the sizes of its terms. The promise

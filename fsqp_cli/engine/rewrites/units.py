@@ -11,9 +11,9 @@ import numpy as np
 
 from fsqp_cli.core.problem import Functions, Matrix, Problem, Rows, Vector, changed
 from fsqp_cli.core.sparse import Nonzeros
-from fsqp_cli.engine.algebra.slopes import norm, row_norms
-from fsqp_cli.engine.curvature.sizes import leading_rows
 from fsqp_cli.engine.evaluation.model import Linearisation, Model, Point, Units
+from fsqp_cli.engine.linalg.slopes import norm, row_norms
+from fsqp_cli.engine.methods.sqp.curvature.sizes import leading_rows
 from fsqp_cli.engine.thresholds import STAND_IN
 
 #: The square of a unit must still be a number.

@@ -1,6 +1,0 @@
-"""The quadratic programs of the method: convex, with an optional maximum of affine terms."""
-
-from fsqp_cli.engine.algebra.qp.program import QP, Solution
-from fsqp_cli.engine.algebra.qp.working_set import solve
-
-__all__ = ["QP", "Solution", "solve"]

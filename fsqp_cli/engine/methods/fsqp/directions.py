@@ -1,0 +1,110 @@
+"""The inward direction d1 that tilts d0, and the second-order correction."""
+
+import numpy as np
+
+from fsqp_cli.core.problem import Mask, Vector
+from fsqp_cli.core.result import Inform
+from fsqp_cli.engine.evaluation.model import all_finite
+from fsqp_cli.engine.linalg import qp
+from fsqp_cli.engine.linalg.slopes import Slopes, distances, norm, row_norms, stack
+from fsqp_cli.engine.methods.direction import merit_qp, solve_or_fail
+from fsqp_cli.engine.methods.state import Direction, State
+
+#: A function is nearly active if a step this much shorter than d could make it active.
+_NEARLY = 0.2
+
+
+def descending_inward(state: State, d0: Vector) -> Vector:
+    """d1 = argmin 0.05 |d1 - d0|² + γ, subject to m'(d1) <= γ and c + ∇c·d1 <= γ."""
+    here, model = state.here, state.model
+    offsets = here.terms - here.F if model.nf else np.zeros(1)
+    objectives = here.slopes if model.nf else np.zeros((1, model.n))
+    shift = state.penalty_gradient() if model.ne else None
+    slopes = stack((objectives, 1, shift), (state.J, 1, None))
+    return _inward(state, 0.1, -0.1 * d0, np.concatenate((offsets, state.c)), slopes)
+
+
+def inward(state: State) -> Vector:
+    """d1 = argmin 1.5 |d1|² + γ, subject to c + ∇c·d1 <= γ."""
+    return _inward(state, 3, np.zeros(state.model.n), state.c, state.J)
+
+
+def _inward(state: State, curvature: float, q: Vector, offsets: Vector, slopes: Slopes) -> Vector:
+    H, equalities = curvature * np.eye(len(q)), state.model.polytope.equalities
+    rows, room = state.rows[state.model.nc :], state.room[state.model.nc :]
+    program = qp.QP(H, q, state.lower, state.upper, rows, room, equalities, offsets, slopes)
+    d1 = solve_or_fail(state, "d1", program, Inform.D1_FAILED).d
+    state.detail("d1", d1)
+    state.detail("d1norm", norm(d1))
+    return d1
+
+
+def correction(state: State, d0: Direction, d: Vector) -> Vector | None:
+    """The second-order correction dt, or None for 0.
+
+    Without it, curvature could reject full steps however close the solution (the Maratos effect).
+    """
+    model, length = state.model, norm(d)
+    if not model.nc and model.nf <= 1:
+        return None
+    y = model.polytope.clip(state.here.x + d)
+    room, feasible = _room_after(state, d0, d, y)
+
+    def corrected(terms: Vector) -> Vector | None:
+        if np.count_nonzero(room > -np.inf) < len(room):
+            return None
+        solution = qp.solve(merit_qp(state, state.H, terms, room, d), d0.solution)
+        return solution.d if solution is not None and norm(solution.d) <= length else None
+
+    if model.nf <= 1:
+        dt = corrected(state.here.terms)
+    elif feasible or not model.strict:
+        terms = _nearly_largest_terms(state, d0, length, y)
+        dt = None if terms is None else corrected(terms)
+    else:
+        # x + d is out of bounds for the objectives, so see them where the correction leads.
+        dt = corrected(state.here.terms + state.here.slopes @ d)
+        y = y if dt is None else model.polytope.clip(y + dt)
+        if dt is not None and _is_inside(state, y):
+            terms = _nearly_largest_terms(state, d0, length, y)
+            dt = None if terms is None else corrected(terms - state.here.slopes @ dt)
+    if state.show:
+        state.detail("dtilde", np.zeros(model.n) if dt is None else dt)
+        state.detail("dtnorm", 0.0 if dt is None else norm(dt))
+    return dt
+
+
+def _is_inside(state: State, y: Vector) -> bool:
+    model = state.model
+    return model.polytope.holds(y) and model.satisfies_inequalities(model.inequalities(y))
+
+
+def _room_after(state: State, d0: Direction, d: Vector, y: Vector) -> tuple[Vector, bool]:
+    """The limits on a correction from y = x + d, and whether y is known to be feasible."""
+    model, length = state.model, norm(d)
+    room = state.room - state.rows @ d
+    must_know = model.strict and model.nf > 1
+    if model.nc:
+        near: Mask = state.c >= -_NEARLY * length * row_norms(state.J)
+        near |= d0.solution.rows[: model.nc] > 0
+        near[0 if must_know else model.ni :] = True
+        rows = near.nonzero()[0]
+        values = model.values(model.constraints, y, None if len(rows) == model.nc else rows)
+        must_know = must_know and model.satisfies_inequalities(values)
+        room[: model.nc] = np.inf
+        room[rows] = -min(0.01 * length, length**2.5) - state.signs[rows] * values
+    return room, must_know and model.polytope.holds(y)
+
+
+def _nearly_largest_terms(state: State, d0: Direction, length: float, y: Vector) -> Vector | None:
+    """The nearly active terms at y, with -inf for the others. None if one is undefined."""
+    here, model = state.here, state.model
+    active = d0.solution.terms > 0
+    first = active.nonzero()[0][:1]
+    reach = _NEARLY * length * distances(here.slopes, here.slopes[first][0])
+    near = active | (np.abs(here.terms - here.terms[first]) <= reach)
+    wanted = near[: len(here.f)].copy()
+    wanted[model.absolute] |= near[len(here.f) :]
+    f = np.zeros(len(here.f))
+    f[wanted] = model.values(model.objectives, y, wanted.nonzero()[0])
+    return np.where(near, model.terms(f), -np.inf) if all_finite(f) else None
