@@ -11,7 +11,6 @@ from fsqp_cli import engine
 from fsqp_cli.core.calls import Ledger
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.events import Listener
-from fsqp_cli.core.findings import Findings
 from fsqp_cli.core.messages import Ending
 from fsqp_cli.core.options import MACHINE_EPSILON, Options
 from fsqp_cli.core.problem import Problem
@@ -69,15 +68,11 @@ def _solve(problem: Problem, options: Options, listeners: Sequence[Listener]) ->
         return solve_on_intervals(problem, problem.restatement, options, listeners, _solve)
     if isinstance(problem.restatement, Smoothed):
         return solve_smoothed(problem, problem.restatement, options, listeners, _solve)
-    run, error = engine.Run(problem, options, listeners), None
-    try:
-        inform, findings = engine.solve(run)
-    except Exception as raised:
-        inform, findings, error = Inform.INTERRUPTED, Findings(), raised
-        run.keep_unreported()
-    if problem.budget and inform in (Inform.INTERRUPTED, Inform.TIME_LIMIT, Inform.CALL_LIMIT):
+    outcome = engine.solve(engine.Run(problem, options, listeners))
+    is_stopped = outcome.inform in (Inform.INTERRUPTED, Inform.TIME_LIMIT, Inform.CALL_LIMIT)
+    if problem.budget and is_stopped:
         problem.budget.end()
-    return Outcome(inform, findings, run.final(inform), run.iterations, error, run.algorithm)
+    return outcome
 
 
 def _check(problem: Problem, options: Options) -> None:
@@ -127,6 +122,7 @@ def _result(problem: Problem, options: Options, outcome: Outcome, seconds: float
         _multipliers=final.multipliers,
         _bound_multipliers=final.bound_multipliers,
         algorithm=algorithm,
+        verified=findings.verified._asdict(),
         worst_points=ending.worst_points(),
         calls=problem.budget.used if isinstance(problem.budget, Ledger) else None,
         warnings=problem.warnings,

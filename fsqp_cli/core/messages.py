@@ -13,6 +13,8 @@ from fsqp_cli.core.problem import Problem, Vector
 from fsqp_cli.core.result import Inform
 
 _MOST_NAMES = 6
+#: A linear row that misses by this fraction of its terms is not called violated.
+_ROUNDING = 1e-12
 _SMOOTH = "Check that every function is smooth near this point, or accept it with a larger eps."
 _STATE_EDGE = "Add a bound or constraint that states where that function is defined."
 _CONTINUE = "To go on, start again from this point"
@@ -62,6 +64,10 @@ _ENDINGS = {
         "Try another start, or check that the equalities can hold with the other constraints.",
     ),
 }
+_UNSETTLED = (
+    "No feasible point was found, and the constraints could not be shown to conflict either.",
+    "Try another start, or give the variables a scale.",
+)
 
 
 @dataclass
@@ -76,7 +82,9 @@ class Ending:
         happened, advice = _ENDINGS[self.inform]
         if self.findings.proved:
             happened = "The problem is infeasible: its linear constraints and bounds conflict."
-        lines = [happened, *self._pairs()]
+        elif self.inform.status == "stalled" and self.final.phase == 1 and not self.options.classic:
+            happened, advice = _UNSETTLED
+        lines = [happened, *self._pairs(), *self._relaxed()]
         if self.inform == Inform.SOLVED and self.findings.runaway:
             far = self._values(self.final.x, self.findings.runaway)
             lines.append(f"The best value may be reached only at infinity: {far}.")
@@ -133,14 +141,22 @@ class Ending:
             pairs = _listed(f"{names[i]} with {names[j]}" for i, j in self.findings.pairs)
             yield f"Opposite inequalities were solved as equalities, to within epseqn: {pairs}."
 
+    def _relaxed(self) -> Iterator[str]:
+        if rows := self.findings.relaxed:
+            names, values = self.problem.labels.constraints, self.final.values.constraints
+            listed = _listed(f"{names[i]} by {values[i]:.1e}" for i in rows)
+            yield f"These inequalities leave no interior, and are met only to epseqn: {listed}."
+
     def _constraints(self) -> Iterator[str]:
         names, findings = self.problem.labels.constraints, self.findings
         amounts = np.nan_to_num(self.problem.violations(self.final.values.constraints))
-        if self.inform != Inform.LINEAR_INFEASIBLE:
-            # The linear rows hold, so what they show is rounding.
-            problem = self.problem
-            amounts[problem.inequalities.count :][: len(problem.b)] = 0
-            amounts[len(amounts) - len(problem.e) :] = 0
+        problem, x = self.problem, np.abs(self.final.x)
+        for first, rows in (
+            (problem.inequalities.count, problem.A),
+            (len(amounts) - len(problem.e), problem.E),
+        ):
+            linear = amounts[first:][: rows.shape[0]]
+            linear[linear <= _ROUNDING * (abs(rows) @ x)] = 0
         if not self.final.feasible and amounts.max(initial=0) > 0:
             worst = [i for i in np.argsort(-amounts) if amounts[i] > 1e-6 * amounts.max()]
             yield f"Violated: {_listed(f'{names[i]} by {amounts[i]:.3g}' for i in worst)}."

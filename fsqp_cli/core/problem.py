@@ -69,6 +69,11 @@ class Functions(ABC):
         """The Hessian of the rows' weighted sum."""
         return np.zeros((len(x), len(x)))
 
+    @property
+    def quadratic(self) -> bool:
+        """Whether every row is known to have the same Hessian everywhere."""
+        return self.linear
+
     def residuals(self) -> "Functions | None":
         """If the block is one sum of squares r·r plus a constant, the block r."""
         return None

@@ -97,6 +97,9 @@ class Result:
     calls: int | None = None
     #: The iteration that gave the verdict: "sqp" or "interior".
     algorithm: str = "sqp"
+    #: Which `tolerance` a solution met, "strict" or "loose", and whether it was checked to
+    #: `second_order`. A result from a release that did not say has None.
+    verified: dict[str, Any] | None = None
     #: If they were asked for, the derivatives that exist, by parameter.
     sensitivities: dict[str, Sensitivity] | None = None
     #: Why a parameter is not among them, or has no `x`.
@@ -151,7 +154,7 @@ _JSON_KEYS = (
     *("problem", "inform", "status", "message", "feasible", "violation", "objective", "x"),
     *("variables", "objectives", "constraints", "definitions", "multipliers", "iterations"),
     *("phase1_iterations", "ncallf", "ncallg", "d0norm", "ktnorm", "snecv", "seconds"),
-    *("load_seconds", "worst_points", "algorithm", "warnings"),
+    *("load_seconds", "worst_points", "algorithm", "warnings", "verified"),
 )
 
 

@@ -1,104 +1,147 @@
-"""The solver: a Problem and Options in, events and iterates out. It sees only arrays."""
+"""The solver: a Problem and Options in, events and an Outcome out. It sees only arrays."""
 
-import math
-import time
-from contextlib import suppress
 from dataclasses import replace
+
+import numpy as np
 
 from fsqp_cli.core.calls import OutOfCalls
 from fsqp_cli.core.events import StopRun
 from fsqp_cli.core.findings import Findings
-from fsqp_cli.core.options import Options
 from fsqp_cli.core.result import Inform
 from fsqp_cli.core.watch import Overdue
 from fsqp_cli.engine.diagnostics import investigate
-from fsqp_cli.engine.driver import solve_guarded
+from fsqp_cli.engine.driver import minimise
 from fsqp_cli.engine.evaluation.model import Stop
 from fsqp_cli.engine.history import Run
+from fsqp_cli.engine.linalg import qp
 from fsqp_cli.engine.methods.fsqp.classic import solve_classic
-from fsqp_cli.engine.selection import algorithms
+from fsqp_cli.engine.methods.records import record_at
+from fsqp_cli.engine.methods.sqp.method import Sqp
+from fsqp_cli.engine.record import Record
+from fsqp_cli.engine.rewrites.relay import Outcome
+from fsqp_cli.engine.selection import (
+    FALLBACK_WORK,
+    algorithms,
+    degenerate_work,
+    fallback_iterations,
+)
 from fsqp_cli.engine.stoppable import stoppably
 from fsqp_cli.engine.thresholds import WEAK
 
 __all__ = ["Run", "solve"]
 
-Verdict = tuple[Inform, Findings]
-#: Where SQP could take over, the interior iteration gets this share of the iterations.
-_FIRST_SHARE = 0.4
-#: A second try may take so many seconds, or so many times as long as the first.
-_SECOND_TRY_SECONDS, _SECOND_TRY_TIMES = 3.0, 1.0
 
-
-def solve(run: Run) -> Verdict:
-    """Run the method to its end, and find out why if it failed. `run` then holds the iterates."""
+def solve(run: Run) -> Outcome:
+    """Run the methods that suit the problem, until one has a verdict that the next cannot mend."""
+    attempts = _Attempts(run)
     try:
-        return stoppably(_solve, run)
+        return stoppably(attempts.solve, run)
     except OutOfCalls:
-        inform = Inform.CALL_LIMIT
+        return attempts.cut_short(Inform.CALL_LIMIT)
     except Overdue:
-        inform = Inform.TIME_LIMIT
+        return attempts.cut_short(Inform.TIME_LIMIT)
     except (KeyboardInterrupt, StopRun):
-        inform = Inform.INTERRUPTED
-    run.keep_unreported()
-    return inform, investigate(run, inform) if run.algorithm == "sqp" else Findings()
+        return attempts.cut_short(Inform.INTERRUPTED)
+    except Exception as error:
+        return attempts.cut_short(Inform.INTERRUPTED)._replace(error=error)
 
 
-def _solve(run: Run) -> Verdict:
-    first, *others = algorithms(run.problem, run.options)
-    if first == "interior":
-        run.note("interior", "solved by the interior iteration, on sparse matrices")
-    inform, findings = _attempt(run, first, _FIRST_SHARE if others else math.inf)
-    # No other iteration can mend a wrong gradient, an undefined function or a proved conflict.
-    has_cause = findings.wrong_slope or findings.undefined or findings.proved
-    if others and inform.status in ("stalled", "infeasible") and not (has_cause or run.is_spent):
-        return _second_opinion(run, others[0], (inform, findings))
-    return inform, findings
+class _Attempts:
+    """Each attempt has an outcome of its own, and the better one is returned whole."""
 
+    def __init__(self, run: Run) -> None:
+        self.run, self.algorithm = run, "sqp"
+        self.first: Outcome | None = None
 
-def _second_opinion(run: Run, other: str, verdict: Verdict) -> Verdict:
-    """The first verdict stands, unless the other iteration gets further."""
-    first, reached = run.algorithm, run.final(verdict[0])
-    run.note("switch", f"tried the {other.replace('sqp', 'SQP')} iteration instead")
-    if reached.feasible:
-        run.problem = replace(run.problem, start=reached.x)
-    run.is_retrying = other == "interior" and reached.phase == 1
-    # The other suits the problem less, and may be far slower on it.
-    now = time.perf_counter()
-    allowed = max(_SECOND_TRY_SECONDS, _SECOND_TRY_TIMES * (now - run.began))
-    run.effort.deadline = min(run.effort.deadline, now + allowed)
-    with suppress(Overdue):
-        inform, findings = _attempt(run, other, math.inf)
-        final, sign = run.final(inform), -1 if run.problem.maximize else 1
-        rise = sign * ((final.objective or 0) - (reached.objective or 0))
-        is_worse = reached.feasible and rise > WEAK * abs(reached.objective or 0)
-        has_ended = inform in (Inform.SOLVED, Inform.UNBOUNDED) and not is_worse
-        if has_ended or (final.phase, final.feasible) > (reached.phase, reached.feasible):
-            return inform, findings
-    run.algorithm = first
-    return verdict
+    def solve(self) -> Outcome:
+        run = self.run
+        with qp.charged_to(run.spend_on_qp):
+            self.algorithm, *others = algorithms(run.problem, run.options)
+            if self.algorithm == "interior":
+                run.note("interior", "solved by the interior iteration, on sparse matrices")
+            run.qp_work = degenerate_work(run.problem) if others else np.inf
+            first = self.first = self._attempt()
+            if not (others and _may_be_mended(first)) or run.is_spent:
+                return first
+            self._prepare_fallback(others[0], first)
+            second = self._attempt()
+        return second if self._is_better(second, first) else self._recounted(first)
 
+    def _prepare_fallback(self, algorithm: str, first: Outcome) -> None:
+        run, self.algorithm = self.run, algorithm
+        run.note("switch", f"tried the {algorithm.replace('sqp', 'SQP')} iteration instead")
+        if first.final.feasible:
+            run.problem = replace(run.problem, start=first.final.x)
+        run.qp_work = FALLBACK_WORK
+        allowed = sum(run.iterations.values()) + fallback_iterations(run.problem, algorithm)
+        run.limit, run.inner_iterations, run.effort.reached = min(run.limit, allowed), 0, None
 
-def _attempt(run: Run, algorithm: str, share: float) -> Verdict:
-    """`share` is how much of `miter` the interior iteration may take."""
-    run.algorithm, deadline = algorithm, run.effort.deadline
-    if algorithm == "interior":
-        from fsqp_cli.engine.methods.interior import driver, findings  # They import SciPy.
-    try:
-        if algorithm == "interior":
-            inform = driver.solve_interior(run, share * max(run.options.miter, Options.miter))
-        else:
-            run.build_model()
-            inform = solve_classic(run) if run.options.classic else solve_guarded(run)
-    except Stop as stop:
-        inform = stop.inform
-    if inform == Inform.TIME_LIMIT:
-        raise Overdue
-    run.effort.deadline = math.inf  # Gathering the evidence must not raise Stop.
-    try:
-        return (
-            (inform, investigate(run, inform))
-            if algorithm == "sqp"
-            else findings.investigate(run, inform)
+    def _attempt(self) -> Outcome:
+        run = self.run
+        try:
+            if self.algorithm == "interior":
+                from fsqp_cli.engine.methods.interior.method import Interior  # It imports SciPy.
+
+                inform, findings = minimise(Interior(run, is_fallback=self.first is not None))
+            elif run.options.classic:
+                inform, findings = solve_classic(run), Findings()
+            else:
+                inform, findings = minimise(Sqp(run))
+        except Stop as stop:
+            inform, findings = stop.inform, Findings()
+        if inform == Inform.TIME_LIMIT:
+            raise Overdue
+        return self._outcome(inform, findings)
+
+    def _outcome(self, inform: Inform, findings: Findings) -> Outcome:
+        run = self.run
+        is_unproved = inform == Inform.LINEAR_INFEASIBLE and not (
+            run.conflict and run.conflict.is_proved
         )
-    finally:
-        run.effort.deadline = deadline
+        if (inform.status == "infeasible" and run.best) or (
+            is_unproved and not run.options.classic
+        ):
+            inform = Inform.NO_STEP
+        run.qp_work = np.inf
+        findings = investigate(run, inform, findings)
+        final = run.as_iterate(run.answer(inform))
+        return Outcome(inform, findings, final, run.iterations, None, self.algorithm)
+
+    def cut_short(self, inform: Inform) -> Outcome:
+        """The point that the run had just reached, and not yet reported, may be its best."""
+        run = self.run
+        if run.effort.reached:
+            model, point = run.effort.reached
+            is_feasible = model.snecv(point.c) <= run.options.epseqn * (run.latest.phase == 1)
+            if _is_elsewhere(reached := record_at(model, point, is_feasible), run.latest):
+                run.keep(reached)
+        last = self._outcome(inform, Findings())
+        if self.first is None or not self._is_better(self.first, last):
+            return last
+        return self._recounted(last._replace(final=self.first.final))
+
+    def _is_better(self, outcome: Outcome, other: Outcome) -> bool:
+        new, old = outcome.final, other.final
+        if (new.phase, new.feasible) != (old.phase, old.feasible):
+            return (new.phase, new.feasible) > (old.phase, old.feasible)
+        sign, F = -1 if self.run.problem.maximize else 1, old.objective or 0
+        rise = sign * ((new.objective or 0) - F)
+        has_ended = outcome.inform in (Inform.SOLVED, Inform.UNBOUNDED)
+        return new.feasible and (rise <= WEAK * abs(F) if has_ended else rise < -WEAK * abs(F))
+
+    def _recounted(self, outcome: Outcome) -> Outcome:
+        """With the counts of the whole run."""
+        run, final = self.run, outcome.final
+        final = replace(final, ncallf=run.effort.ncallf, ncallg=run.effort.ncallg)
+        return outcome._replace(final=replace(final, iteration=run.iterations[final.phase]))
+
+
+def _may_be_mended(outcome: Outcome) -> bool:
+    """No other method can mend a wrong gradient, an undefined function or a proved conflict."""
+    findings = outcome.findings
+    has_cause = findings.wrong_slope or findings.undefined or findings.proved
+    return outcome.inform.status in ("stalled", "infeasible") and not has_cause
+
+
+def _is_elsewhere(reached: Record, latest: Record) -> bool:
+    return latest.phase == 1 or bool((reached.x != latest.x).any())

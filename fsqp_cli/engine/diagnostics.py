@@ -1,104 +1,129 @@
-"""Gathering the evidence for why a run failed."""
+"""Gathering the evidence for the message that ends a run, whichever method it had."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from fsqp_cli.core.findings import Findings, Function, Undefined, WrongSlope
-from fsqp_cli.core.problem import Matrix, NoFunctions, Rows, Vector
+from fsqp_cli.core.problem import Mask, Matrix, NoFunctions, Rows, Vector
 from fsqp_cli.core.result import Inform
-from fsqp_cli.engine.evaluation.model import Model, Point, all_finite
+from fsqp_cli.engine.evaluation.linear_rows import LinearRows
+from fsqp_cli.engine.evaluation.model import Model, Point, Units, all_finite, dense
 from fsqp_cli.engine.history import Run
 from fsqp_cli.engine.linalg import qp
 from fsqp_cli.engine.linalg.dense import independent_rows
-from fsqp_cli.engine.linalg.slopes import largest, row_norms
-from fsqp_cli.engine.snapshot import Snapshot, in_solver_order, solver_rows
-from fsqp_cli.engine.thresholds import CANCELLED, RUNAWAY, STILL_GROWING
+from fsqp_cli.engine.linalg.norms import largest, norm, row_norms
+from fsqp_cli.engine.record import Record, in_solver_order, solver_rows
+from fsqp_cli.engine.rewrites.units import in_units
+from fsqp_cli.engine.termination import divergence
+from fsqp_cli.engine.thresholds import CANCELLED, TINY, WEAK
 
-#: Steps for looking just beyond the iterate and just inside it, relative to the size of x.
-_BEYOND, _INSIDE = 1e-6, 1e-5
-#: An interior must be this deep, as a share of that step.
+# These are empirical. Steps are relative to the size of x.
+#: The step for looking just beyond the iterate.
+_BEYOND = 1e-6
+#: The step for looking just inside its constraints.
+_INSIDE = 1e-5
+#: An interior must be this deep, as a fraction of that step.
 _LEAST_DEPTH = 1e-3
-#: Central differences are good to these shares of a gradient's length and of a function's value.
-_SLOPE_ERROR, _VALUE_ERROR = 1e-3, 1e-7
-#: Gradients with more entries would take longer to check than the run took.
-_MOST_SLOPES = 10**6
+#: Central differences are good to this fraction of a gradient's length.
+_GRADIENT_ERROR = 1e-3
+#: They are also out by this fraction of the function's value.
+_VALUE_ERROR = 1e-7
+#: Evidence that needs a dense Jacobian is sought only if n (n + rows) is at most this.
+_MOST_ENTRIES = 5 * 10**6
+#: The same for evidence that needs it factorised.
+_MOST_FACTORISED = 10**6
+
+_FAILED = ("stalled", "infeasible")
 
 
-def investigate(run: Run, inform: Inform) -> Findings:
-    findings, latest = Findings(), run.latest
+def investigate(run: Run, inform: Inform, findings: Findings) -> Findings:
+    """Add to what the driver has found. This is not cut short by the time limit."""
+    deadline, run.effort.deadline = run.effort.deadline, np.inf
+    try:
+        _add_evidence(run, inform, findings)
+    finally:
+        run.effort.deadline = deadline
+    return findings
+
+
+def _add_evidence(run: Run, inform: Inform, findings: Findings) -> None:
+    latest, has_failed, is_solved = run.latest, inform.status in _FAILED, inform == Inform.SOLVED
     if run.pairs is not None:
         findings.pairs = list(zip(run.pairs.first.tolist(), run.pairs.second.tolist(), strict=True))
     if inform == Inform.LINEAR_INFEASIBLE and run.conflict is not None:
         findings.blocking = _linear_rows(run, run.conflict.rows)
-        findings.bounds, findings.proved = run.conflict.bounds.tolist(), len(run.conflict.rows) > 0
+        findings.bounds, findings.proved = run.conflict.bounds.tolist(), run.conflict.is_proved
     if inform == Inform.UNDEFINED:
-        findings.undefined = _undefined(run, run.start[0])
-    if latest is None:
-        return findings
-    if inform == Inform.NO_FEASIBLE_POINT and latest.d0 is not None:
-        pressed = latest.model.polytope.kept[latest.d0.solution.rows[latest.model.nc :] != 0]
-        findings.blocking = _linear_rows(run, pressed)
-        findings.bounds = latest.d0.solution.bounds.nonzero()[0].tolist()
-    has_failed = inform.status in ("stalled", "infeasible")
-    findings.runaway = running_away(run, latest.x, inform)
-    if inform == Inform.SOLVED and latest.model.phase == 2:
-        findings.runaway, findings.undetermined = _endless(run, latest), [*latest.undetermined]
-        model = latest.model
-        if model.differences.is_noisy and latest.d0 is not None:
-            findings.noise = (
-                max(model.noise_in(latest.d0.constraints), -latest.d0.slope) * model.units.f
-            )
-            findings.equality_noise = float((model.c_noise * model.units.c)[model.ni :].sum())
-    if has_failed:
+        findings.undefined = _undefined(run, latest.x)
+    if inform == Inform.NO_FEASIBLE_POINT:
+        _add_blocking(run, findings)
+    if (answer := run.answer(inform)).phase == 2:
+        findings.relaxed = _user_rows(run, answer.c[: run.problem.inequalities.count] > 0)
+    if is_solved:
+        _add_noise(run, findings)
+    elif inform.status in (*_FAILED, "unbounded", "iteration-limit"):
+        far = divergence.farthest(latest.x, run.origin, inform == Inform.UNBOUNDED)
+        findings.runaway = far or findings.runaway
+    else:
+        findings.runaway = []
+    if has_failed and inform != Inform.LINEAR_INFEASIBLE:
         findings.wrong_slope = wrong_slope(run, latest)
-    if has_failed and latest.model.phase == 2:
-        findings.redundant, findings.pinched = _redundant(run, latest), _pinched(run, latest)
+    if has_failed and latest.phase == 2 and (site := _Site.at(run, latest, _MOST_FACTORISED)):
+        findings.redundant, findings.pinched = site.redundant(), site.pinched()
         if findings.pinched and findings.wrong_slope and not findings.wrong_slope.by_hand:
             findings.wrong_slope = None  # Differences cannot confirm a slope that all but vanishes.
-    if latest.model.phase == 2 and (
-        has_failed or (inform == Inform.SOLVED and run.effort.has_met_undefined)
-    ):
+    if latest.phase == 2 and (has_failed or (is_solved and run.effort.has_met_undefined)):
         findings.undefined = _undefined_beyond(run, latest)
-    return findings
 
 
-def _undefined_beyond(run: Run, latest: Snapshot) -> Undefined | None:
-    """What is undefined a little way along the next step."""
-    model, d0, x = latest.model, latest.d0, latest.here.x
-    if d0 is None or not d0.norm > 0:
-        return None
-    length = _BEYOND * max(1, np.abs(x).max())
+def _add_blocking(run: Run, findings: Findings) -> None:
+    """The bounds and linear rows whose multipliers oppose the violated constraints."""
+    if run.latest.duals is None:
+        return
+    duals = run.latest.duals()
+    least = WEAK * largest(np.concatenate((duals.linear, duals.bounds)))
+    findings.blocking = _linear_rows(run, np.flatnonzero(np.abs(duals.linear) > least))
+    findings.bounds = np.flatnonzero(np.abs(duals.bounds) > least).tolist()
+
+
+def _add_noise(run: Run, findings: Findings) -> None:
+    latest, problem = run.latest, run.problem
+    if run.effort.noise.steps is None or latest.duals is None:
+        return
+    model = Model(dense(problem), run.options, run.effort)
     if model.differences.is_noisy:
-        length = max(length, float(np.abs(model.differences.steps(x)).max()))
-    step = d0.d * (length / d0.norm if model.differences.needed else min(1, length / d0.norm))
-    beyond = run.model.polytope.clip(latest.x + step * model.units.x)
-    return _undefined(run, beyond, with_gradients=not model.differences.needed)
+        findings.noise = max(model.noise_in(latest.duals().nonlinear), latest.decrease)
+        findings.equality_noise = float(model.c_noise[model.ni :].sum())
 
 
-def running_away(run: Run, x: Vector, inform: Inform) -> list[int]:
-    if inform.status not in ("stalled", "infeasible", "unbounded", "iteration-limit"):
-        return []
-    growth = np.abs(x) / np.maximum(np.abs(run.start[0]), 1)
-    least = min(RUNAWAY, growth.max()) if inform == Inform.UNBOUNDED else RUNAWAY
-    return np.flatnonzero(growth >= max(least, growth.max() / RUNAWAY)).tolist() or run.runaway
+def _undefined_beyond(run: Run, latest: Record) -> Undefined | None:
+    """What is undefined a little way along the next step."""
+    if latest.d is None or not (length := norm(latest.d / latest.unit)) > 0:
+        return None
+    reach, is_estimated = _BEYOND * max(1, largest(latest.x / latest.unit)), _is_estimated(run)
+    if is_estimated and run.effort.noise.steps is not None:
+        reach = max(reach, largest(run.effort.noise.steps / latest.unit))
+    step = latest.d * (reach / length if is_estimated else min(1, reach / length))
+    beyond = np.clip(latest.x + step, run.problem.lower, run.problem.upper)
+    return _undefined(run, beyond, with_gradients=not is_estimated)
 
 
-def _endless(run: Run, latest: Snapshot) -> list[int]:
-    """Variables that have grown enormously, and that the next step would multiply again."""
-    if latest.d0 is None or largest(latest.x) <= RUNAWAY:
-        return []
-    is_far = np.abs(latest.x) > RUNAWAY * np.maximum(np.abs(run.start[0]), 1)
-    return np.flatnonzero(is_far & (latest.d0.d / latest.here.x > STILL_GROWING)).tolist()
+def _is_estimated(run: Run) -> bool:
+    blocks = run.problem.objectives, run.problem.inequalities, run.problem.equalities
+    return run.options.gradients != "symbolic" or any(len(b.without_gradient) for b in blocks)
 
 
 def _linear_rows(run: Run, rows: Rows) -> list[int]:
-    chosen = np.zeros(len(run.problem.b) + len(run.problem.e))
+    problem = run.problem
+    chosen = np.zeros(len(problem.b) + len(problem.e))
     chosen[rows] = 1
-    return _user_rows(run, in_solver_order(run.problem, np.zeros(run.model.nc), chosen))
+    nonlinear = np.zeros(problem.inequalities.count + problem.equalities.count)
+    return _user_rows(run, in_solver_order(problem, nonlinear, chosen))
 
 
-def _user_rows(run: Run, chosen: Vector) -> list[int]:
+def _user_rows(run: Run, chosen: Vector | Mask) -> list[int]:
     return run.user_rows(chosen.nonzero()[0]).tolist()  # type: ignore[no-any-return]
 
 
@@ -112,88 +137,118 @@ def _function(run: Run, row: int, objectives: int) -> Function:
 
 def _undefined(run: Run, x: Vector, with_gradients: bool = True) -> Undefined | None:
     """The first function that has no finite value or gradient at x."""
-    model = run.model
-    c = model.constraints.values(x) if model.nc else np.zeros(0)
-    is_outside = np.any(c[: model.ni] > 0) or not model.polytope.holds(x)
-    if model.constraints.is_simulated and is_outside:
+    problem = run.problem
+    blocks = [problem.objectives, problem.inequalities, problem.equalities]
+    g, h = (block.values(x) if block.count else np.zeros(0) for block in blocks[1:])
+    c, is_outside = np.concatenate((g, h)), np.any(g > 0) or not LinearRows(problem).holds(x)
+    if is_outside and (blocks[1].is_simulated or blocks[2].is_simulated):
         return None  # No call is made there.
     if not all_finite(c):
         return Undefined(_function(run, int(np.isfinite(c).argmin()), 0), "value", x)
-    if not (model.satisfies_inequalities(c) and model.polytope.holds(x)):
-        model = _without_objectives(model)
-    f = model.objectives.values(x) if model.nf else np.zeros(0)
+    if is_outside:
+        blocks[0] = NoFunctions()
+    f = blocks[0].values(x) if blocks[0].count else np.zeros(0)
     if not all_finite(f):
         return Undefined(Function("objective", int(np.isfinite(f).argmin())), "value", x)
     if not with_gradients:
         return None
-    finite = np.concatenate([np.isfinite(G).all(1) for G in model.differences.gradients(x, f, c)])
-    if finite.all():
+    if _is_estimated(run):
+        alone = replace(dense(problem), objectives=blocks[0], absolute=None)
+        gradients = Model(alone, run.options, run.effort).differences.gradients(x, f, c)
+        undefined = np.flatnonzero(~np.isfinite(np.concatenate(gradients)).all(axis=1))
+    else:
+        firsts = np.cumsum([0, len(f), len(g)])
+        parts = [(first, b.sparse_gradients(x)) for first, b in zip(firsts, blocks, strict=True)]
+        undefined = np.concatenate([first + J.rows[~np.isfinite(J.values)] for first, J in parts])
+    if not len(undefined):
         return None
-    return Undefined(_function(run, int(finite.argmin()), len(f)), "gradient", x)
+    return Undefined(_function(run, int(undefined.min()), len(f)), "gradient", x)
 
 
-def _without_objectives(model: Model) -> Model:
-    problem = replace(model.problem, objectives=NoFunctions(), absolute=None)
-    return Model(problem, model.options, model.effort)
-
-
-def wrong_slope(run: Run, latest: Snapshot, tolerance: float = _SLOPE_ERROR) -> WrongSlope | None:
+def wrong_slope(run: Run, at: Record, tolerance: float = _GRADIENT_ERROR) -> WrongSlope | None:
     """The entry of a given gradient that disagrees most with differences, if one clearly does."""
-    model, x = latest.model, latest.here.x
-    if model.options.gradients != "symbolic" or latest.here.G.size > _MOST_SLOPES:
-        return None
-    if model.differences.is_noisy and not model.is_by_hand:
-        return None
-    given = np.concatenate((latest.here.G, latest.here.J))
-    measured, error = _measured(model, latest.here.point)
-    values = np.abs(np.concatenate((latest.here.f, latest.here.c)))
-    sizes = np.maximum(np.abs(x), 1)
-    per_row = tolerance * row_norms(measured * sizes) + _VALUE_ERROR * values
-    allowed = per_row[:, None] / sizes + 10 * error
-    excess = np.nan_to_num(np.abs(given - measured) / (allowed + CANCELLED), posinf=0)
-    excess[:, model.polytope.lower == model.polytope.upper] = 0
-    if not excess.size or excess.max() <= 1:
-        return None
-    row, i = (int(index) for index in np.unravel_index(excess.argmax(), excess.shape))
-    function = _function(run, row, len(latest.here.f) if model.phase == 2 else 0)
-    f_units = np.broadcast_to(model.units.f * model.units.rows, latest.here.f.shape)
-    unit = np.concatenate((f_units, model.units.c))[row] / model.units.x[i]
-    block = run.model.objectives if function.kind == "objective" else run.model.constraints
-    unit *= -1 if function.kind == "objective" and run.problem.maximize else 1
-    slopes = float(given[row, i] * unit), float(measured[row, i] * unit)
-    return WrongSlope(function, i, *slopes, block.gradients_by_hand)
+    site = _Site.at(run, at, _MOST_ENTRIES) if run.options.gradients == "symbolic" else None
+    return site.wrong_slope(tolerance) if site else None
 
 
-def _measured(model: Model, point: Point) -> tuple[Matrix, Matrix]:
-    """Central differences, and how much they change with the length of their step."""
-    short = replace(model.differences, kind="central")
-    long = replace(short, least_step=3 * np.abs(short.steps(point.x)))
-    first, second = (np.concatenate(each.gradients(*point)) for each in (short, long))
-    return first, np.abs(first - second)
+class _Site:
+    """An iterate with its dense gradients, in the variables' own scaling."""
 
+    def __init__(self, run: Run, record: Record) -> None:
+        problem, self.run, c = dense(run.problem), run, record.c
+        if record.phase == 1:
+            none, c = NoFunctions(), c[: problem.inequalities.count]
+            problem = replace(problem, objectives=none, equalities=none, absolute=None)
+        units = Units(record.unit * np.ones(problem.n), 1.0, np.ones(len(c)))
+        options = run.options
+        self.model = Model(in_units(problem, units), options, run.effort, units, record.phase)
+        self.point = Point(record.x / units.x, record.f, c)
 
-def _redundant(run: Run, latest: Snapshot) -> list[int]:
-    """Equalities whose gradients at the latest iterate follow from those of the others."""
-    model = latest.model
-    normals = np.concatenate((latest.here.J[model.ni :], model.problem.E))
-    dependent = np.ones(len(normals))
-    dependent[independent_rows(normals)] = 0
-    dependent[~normals.any(axis=1)] = 0  # A gradient that vanishes follows from no other.
-    return _user_rows(run, np.concatenate((np.zeros(model.ni + len(run.problem.b)), dependent)))
+    @staticmethod
+    def at(run: Run, record: Record, most_entries: int) -> "_Site | None":
+        problem = run.problem
+        rows = problem.objectives.count + len(problem.labels.constraints)
+        is_known = record.d is not None or record.phase == 2
+        fits = problem.n * (problem.n + rows) <= most_entries
+        return _Site(run, record) if is_known and fits else None
 
+    @cached_property
+    def gradients(self) -> tuple[Matrix, Matrix]:
+        return self.model.differences.gradients(*self.point)
 
-def _pinched(run: Run, latest: Snapshot) -> list[int]:
-    """The nearly active nonlinear inequalities, if no short step leads inside them all."""
-    model, here, polytope = latest.model, latest.here, latest.model.polytope
-    step = _INSIDE * np.maximum(np.abs(here.x), 1)
-    rows = np.concatenate((here.J[: model.ni], polytope.rows)) * step
-    room = np.concatenate((-here.c[: model.ni], polytope.room(here.x)))
-    lengths = row_norms(rows[: model.ni])
-    active = room[: model.ni] <= lengths
-    room[: model.ni] -= _LEAST_DEPTH * lengths
-    lower = np.maximum((polytope.lower - here.x) / step, -1)
-    upper = np.minimum((polytope.upper - here.x) / step, 1)
-    inward = qp.QP(np.eye(model.n), 0 * step, lower, upper, rows, room, polytope.equalities)
-    if qp.solve(inward._replace(solvable=False)) is not None:
-        active &= lengths == 0
-    return _user_rows(run, active.astype(float))
+    def wrong_slope(self, tolerance: float) -> WrongSlope | None:
+        run, model, (x, f, c) = self.run, self.model, self.point
+        if model.differences.is_noisy and not model.is_by_hand:
+            return None
+        given, (measured, error) = np.concatenate(self.gradients), self._measured()
+        values, sizes = np.abs(np.concatenate((f, c))), np.maximum(np.abs(x), 1)
+        per_row = tolerance * row_norms(measured * sizes) + _VALUE_ERROR * values
+        allowed = per_row[:, None] / sizes + 10 * error
+        allowed += CANCELLED * np.maximum(row_norms(given), TINY)[:, None]
+        excess = np.nan_to_num(np.abs(given - measured) / allowed, posinf=0)
+        excess[:, model.polytope.fixed] = 0
+        if not excess.size or excess.max() <= 1:
+            return None
+        row, i = (int(index) for index in np.unravel_index(excess.argmax(), excess.shape))
+        function = _function(run, row, len(f))
+        block = model.objectives if function.kind == "objective" else model.constraints
+        sign = -1 if function.kind == "objective" and run.problem.maximize else 1
+        ours, theirs = (float(sign * each[row, i] / model.units.x[i]) for each in (given, measured))
+        return WrongSlope(function, i, ours, theirs, block.gradients_by_hand)
+
+    def _measured(self) -> tuple[Matrix, Matrix]:
+        """Central differences, and how much they change with the length of their step."""
+        short = replace(self.model.differences, kind="central")
+        long = replace(short, least_step=3 * np.abs(short.steps(self.point.x)))
+        first, second = (np.concatenate(each.gradients(*self.point)) for each in (short, long))
+        return first, np.abs(first - second)
+
+    def redundant(self) -> list[int]:
+        """Equalities whose gradients follow from those of the others."""
+        model = self.model
+        if not (model.ne or len(model.problem.e)):
+            return []
+        normals = np.nan_to_num(np.concatenate((self.gradients[1][model.ni :], model.problem.E)))
+        dependent = np.ones(len(normals))
+        dependent[independent_rows(normals)] = 0
+        dependent[~normals.any(axis=1)] = 0  # A gradient that vanishes follows from no other.
+        inequalities = np.zeros(model.ni + len(model.problem.b))
+        return _user_rows(self.run, np.concatenate((inequalities, dependent)))
+
+    def pinched(self) -> list[int]:
+        """The nearly active nonlinear inequalities, if no short step leads inside them all."""
+        model, (x, _, c), polytope = self.model, self.point, self.model.polytope
+        if not model.ni:
+            return []
+        step = _INSIDE * np.maximum(np.abs(x), 1)
+        rows = np.concatenate((self.gradients[1][: model.ni], polytope.rows)) * step
+        room = np.concatenate((-c[: model.ni], polytope.room(x)))
+        lengths = row_norms(rows[: model.ni])
+        active = room[: model.ni] <= lengths
+        room[: model.ni] -= _LEAST_DEPTH * lengths
+        lower = np.maximum((polytope.lower - x) / step, -1)
+        upper = np.minimum((polytope.upper - x) / step, 1)
+        inward = qp.QP(np.eye(model.n), 0 * step, lower, upper, rows, room, polytope.equalities)
+        if qp.solve(inward._replace(solvable=False)) is not None:
+            active &= lengths == 0
+        return _user_rows(self.run, active.astype(float))

@@ -1,40 +1,56 @@
-"""The default run: iterate, examine the point reached, and apply a remedy or stop."""
+"""The default run of either method: iterate, diagnose the point reached, and recover or stop."""
 
-from collections.abc import Callable
-
+from fsqp_cli.core.findings import Findings, Verified
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.evaluation.model import Stop
-from fsqp_cli.engine.history import Run
-from fsqp_cli.engine.methods.sqp.descent import Descent
-from fsqp_cli.engine.methods.sqp.phase_one import find_start
-from fsqp_cli.engine.methods.sqp.restoration import restore
-from fsqp_cli.engine.recovery.flat_variables import leave_plateau
-from fsqp_cli.engine.recovery.multistart import look_elsewhere, shake
-from fsqp_cli.engine.recovery.negative_curvature import leave_saddle
-from fsqp_cli.engine.recovery.restart import carry_on, restart, suit_noise
-from fsqp_cli.engine.termination.diagnosis import Condition, Diagnosis, examine
-from fsqp_cli.engine.termination.monitor import run_cycle
+from fsqp_cli.engine.method import Method
+from fsqp_cli.engine.recovery.base import Recovery
+from fsqp_cli.engine.recovery.flat_variables import LeavePlateau
+from fsqp_cli.engine.recovery.multistart import StartElsewhere, StartNearby
+from fsqp_cli.engine.recovery.negative_curvature import LeaveSaddle
+from fsqp_cli.engine.recovery.restart import Polish, RefineDerivatives, Restart, Restore, Resume
+from fsqp_cli.engine.termination.diagnosis import Condition, diagnose
+from fsqp_cli.engine.termination.divergence import endless
+from fsqp_cli.engine.termination.monitor import Monitor
 
 #: Tried in order, until one returns True for having moved the run on.
-REMEDIES: dict[Condition, tuple[Callable[[Descent, Diagnosis], bool], ...]] = {
-    Condition.UNFINISHED: (look_elsewhere, restart, shake),
-    Condition.STALLED: (leave_saddle, look_elsewhere, restart, shake),
-    Condition.OFF_EQUALITIES: (restore,),
+RECOVERIES: dict[Condition, tuple[type[Recovery], ...]] = {
+    Condition.UNDER_WAY: (Resume,),
+    Condition.UNFINISHED: (RefineDerivatives, StartElsewhere, Restart, StartNearby),
+    Condition.STALLED: (LeaveSaddle, StartElsewhere, Restart, StartNearby),
+    Condition.OFF_EQUALITIES: (Restore,),
     Condition.WRONG_GRADIENT: (),
-    Condition.NOISY: (suit_noise,),
-    Condition.UNDER_WAY: (carry_on,),
-    Condition.MINIMUM: (leave_plateau,),
-    Condition.STATIONARY: (leave_saddle, look_elsewhere, leave_plateau),
-    Condition.DEGENERATE: (leave_saddle, shake, look_elsewhere, leave_plateau),
+    Condition.MINIMUM: (Polish, LeavePlateau),
+    Condition.STATIONARY: (LeaveSaddle, StartElsewhere, Polish, LeavePlateau),
+    Condition.DEGENERATE: (
+        *(RefineDerivatives, LeaveSaddle, StartNearby, StartElsewhere),
+        *(Polish, LeavePlateau),
+    ),
 }
 
 
-def solve_guarded(run: Run) -> Inform:
-    descent = Descent(run, find_start(run))
+def minimise(method: Method) -> tuple[Inform, Findings]:
+    """It raises Stop if phase 1 fails. The run's history has the point to return."""
+    method.find_feasible_point()
+    monitor = Monitor(method)
+    plateau = LeavePlateau(monitor)
+    recoveries: dict[type[Recovery], Recovery] = {LeavePlateau: plateau}
+
+    def recovery(kind: type[Recovery]) -> Recovery:
+        return recoveries.get(kind) or recoveries.setdefault(kind, kind(monitor))
+
     try:
         while True:
-            diagnosis = examine(descent, run_cycle(descent))
-            if not any(remedy(descent, diagnosis) for remedy in REMEDIES[diagnosis.condition]):
-                return descent.concluded(diagnosis.verdict)
+            cycle = monitor.run_cycle()
+            diagnosis = diagnose(method, cycle, method.measure(cycle))
+            if not any(recovery(kind)(diagnosis) for kind in RECOVERIES[diagnosis.condition]):
+                break
+        inform, accuracy = diagnosis.inform, diagnosis.accuracy
+        verified = Verified(accuracy.value, second_order=True) if accuracy else Verified()
     except Stop as stop:
-        return descent.concluded(stop.inform)
+        inform, verified = stop.inform, Verified()
+    inform, findings = plateau.concluded(inform, Findings(verified, runaway=monitor.diverging))
+    if inform == Inform.SOLVED:
+        x, d = method.run.latest.x, method.run.latest.d
+        findings.runaway = [] if d is None or method.is_convex else endless(x, method.run.origin, d)
+    return inform, findings

@@ -6,14 +6,27 @@ from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.options import Options
 from fsqp_cli.core.problem import Problem
 
-#: Below so many variables, dense QPs take less time than a barrier's further iterations.
+# These are from timing both methods on the benchmarks' sets.
+#: Below this many variables, dense QPs take less time than a barrier's further iterations.
 _FEW_VARIABLES = 100
-#: SQP keeps the square of the variables, and rows times variables. It can hold the first of each
-#: of these pairs, and with the second it is quick.
-_DENSE_VARIABLES, _DENSE_ENTRIES = (10_000, 500), (200_000_000, 20_000_000)
-#: It solves on the active rows alone, which pays with so many for each variable. It also gains
-#: nothing from a sparse factorisation if the gradients have this share of nonzeros.
-_MANY_ROWS, _DENSE = 10, 0.3
+#: SQP can hold its dense matrices up to this many variables, and rows times variables.
+_MOST_VARIABLES = 10_000
+_MOST_ENTRIES = 200_000_000
+#: It is quick up to these.
+_QUICK_VARIABLES = 500
+_QUICK_ENTRIES = 20_000_000
+#: It solves on the active rows alone, which pays with this many rows for each variable.
+_MANY_ROWS = 10
+#: A Jacobian with this fraction of nonzeros gains nothing from a sparse factorisation.
+_DENSE = 0.3
+#: The operations that degenerate QPs may take, where the interior method suits the problem too.
+_DEGENERATE_WORK = 2e7
+#: With fewer variables than this, it is never much the quicker.
+_TINY = 30
+#: The operations that SQP may spend on dense factorisations in a second try.
+FALLBACK_WORK = 10**9
+#: It gets this many iterations however large the problem is.
+_LEAST_FALLBACK = 20
 
 
 def algorithms(problem: Problem, options: Options) -> tuple[str, ...]:
@@ -23,9 +36,23 @@ def algorithms(problem: Problem, options: Options) -> tuple[str, ...]:
         return usable
     if problem.n < _FEW_VARIABLES:
         return "sqp", "interior"
-    if problem.n > _DENSE_VARIABLES[1] or _rows(problem) * problem.n > _DENSE_ENTRIES[1]:
+    if problem.n > _QUICK_VARIABLES or _rows(problem) * problem.n > _QUICK_ENTRIES:
         return ("interior",)
     return ("sqp", "interior") if _has_dense_rows(problem) else ("interior", "sqp")
+
+
+def degenerate_work(problem: Problem) -> float:
+    """What SQP may spend on degenerate QPs before it gives way to the interior method."""
+    is_minimax = problem.objectives.count > 1 or problem.absolute is not None
+    if problem.n < _TINY or is_minimax or _entries(problem) > _DENSE * _rows(problem) * problem.n:
+        return np.inf
+    return _DEGENERATE_WORK
+
+
+def fallback_iterations(problem: Problem, algorithm: str) -> int:
+    """The budget of a second try. SQP suits the problem less, and its iterations may be dear."""
+    work = problem.n**2 * (problem.n + _rows(problem)) if algorithm == "sqp" else 1
+    return max(FALLBACK_WORK // work, _LEAST_FALLBACK)
 
 
 def usable_algorithms(problem: Problem, options: Options) -> tuple[str, ...]:
@@ -33,7 +60,7 @@ def usable_algorithms(problem: Problem, options: Options) -> tuple[str, ...]:
     n, rows, obstacle = problem.n, _rows(problem), _against_interior(problem, options)
     if options.algorithm == "interior" and obstacle:
         raise InputError(f"algorithm interior cannot be used {obstacle}")
-    fits = n <= _DENSE_VARIABLES[0] and rows * n <= _DENSE_ENTRIES[0]
+    fits = n <= _MOST_VARIABLES and rows * n <= _MOST_ENTRIES
     usable = ("sqp",) * (fits and options.algorithm != "interior")
     usable += ("interior",) * (not obstacle and options.algorithm != "sqp")
     if not usable:
@@ -67,8 +94,11 @@ def _rows(problem: Problem) -> int:
 
 
 def _has_dense_rows(problem: Problem) -> bool:
-    if _rows(problem) >= _MANY_ROWS * problem.n:
-        return True
+    return _rows(problem) >= _MANY_ROWS * problem.n or _entries(problem) > _DENSE * problem.n**2
+
+
+def _entries(problem: Problem) -> int:
+    """The nonzeros in the Jacobian of the nonlinear constraints."""
     x = np.clip(problem.start, problem.lower, problem.upper)
     blocks = [block for block in (problem.inequalities, problem.equalities) if block.count]
-    return sum(len(block.sparse_gradients(x).values) for block in blocks) > _DENSE * problem.n**2
+    return sum(len(block.sparse_gradients(x).values) for block in blocks)

@@ -1,6 +1,5 @@
 """Which runs go under a Watch, so that the time limit and Ctrl-C act whatever they are doing."""
 
-import sys
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -13,17 +12,16 @@ T = TypeVar("T")
 #: A dense factorisation of n variables and m rows takes about n²(n + m) operations. Below this
 #: many, the engine's own looks at the clock are enough, and a thread would only cost time.
 _LONG_FACTORISATION = 5e7
-#: So many rows, or so long a compilation, promise long calls even with few variables.
-_MANY_ROWS, _LONG_LOAD_SECONDS = 100_000, 1.0
+#: This many rows promise long calls even with few variables.
+_MANY_ROWS = 100_000
 #: How long past its time limit a run has for ending by itself.
 _GRACE_SECONDS = 0.3
 
 
-def stoppably(solve: Callable[[Run], T], run: Run) -> T:
+def stoppably(solve: Callable[[], T], run: Run) -> T:
     """Raises Overdue or KeyboardInterrupt if the run is given up. It then changes no more."""
-    # A profiler sees only its own thread.
-    if not _may_take_long(run) or sys.getprofile():
-        return solve(run)
+    if not _may_take_long(run):
+        return solve()
     problem = run.problem
     blocks: dict[str, Any] = {
         name: hosted(block)
@@ -32,12 +30,11 @@ def stoppably(solve: Callable[[Run], T], run: Run) -> T:
     }
     run.problem = replace(problem, **blocks)
     run.listeners = [hosted(listener) for listener in run.listeners]
-    return Watch().over(lambda: solve(run), run.effort.deadline + _GRACE_SECONDS)
+    return Watch().over(solve, run.effort.deadline + _GRACE_SECONDS)
 
 
 def _may_take_long(run: Run) -> bool:
     problem = run.problem
     rows = problem.objectives.count + problem.inequalities.count + problem.equalities.count
     rows += len(problem.b) + len(problem.e)
-    is_large = problem.n**2 * (problem.n + rows) > _LONG_FACTORISATION or rows > _MANY_ROWS
-    return is_large or bool(run.options.time_limit and problem.load_seconds > _LONG_LOAD_SECONDS)
+    return problem.n**2 * (problem.n + rows) > _LONG_FACTORISATION or rows > _MANY_ROWS

@@ -5,13 +5,9 @@ TINY = 1e-300
 #: A sum this much smaller than its terms is their rounding error, with room for long sums.
 CANCELLED = 1e-12
 #: A fall by less than this share of the objective is no progress.
-LEAST_GAIN = 1e-9
+LEAST_DECREASE = 1e-9
 #: A force or an effect below this share of the objective's is as good as none.
 WEAK = 1e-6
-#: A variable that has grown this many times since the start is running away.
-RUNAWAY = 1e6
-#: A variable that a step raises by this share has not settled.
-STILL_GROWING = 0.1
 #: Where a slope or a value all but vanishes, this share of its neighbour's size stands in for it.
 STAND_IN = 1e-3
 #: A variable this small at the start is taken for 0, which tells nothing of its size.
@@ -20,5 +16,3 @@ AS_ZERO = 1e-9
 ROUNDING = 4 * 2.0**-52
 #: A constraint whose multiplier is this many times too large has no true one.
 DEGENERATE = 1e4
-#: Equalities that miss by less than this many times epseqn are not called infeasible.
-NEARLY_MET = 100

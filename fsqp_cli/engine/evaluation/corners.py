@@ -8,7 +8,7 @@ import numpy as np
 from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.engine.evaluation.polytope import Polytope
 from fsqp_cli.engine.linalg import qp
-from fsqp_cli.engine.linalg.slopes import norm, row_norms
+from fsqp_cli.engine.linalg.norms import norm, row_norms
 
 #: How far inside a curved constraint a step aims, as a fraction of its length.
 _INWARD = (1e-2, 0.2, 1e-4, 0)

@@ -1,18 +1,25 @@
-"""Whether nonlinear equalities hold relative to their own terms, however tiny their units."""
+"""Whether nonlinear equalities hold: to epseqn in all, and each in its own units."""
 
 from collections.abc import Callable
 
 import numpy as np
 
+from fsqp_cli.core.options import Options
 from fsqp_cli.core.problem import Mask, Matrix, Problem, Vector
+from fsqp_cli.core.sparse import Nonzeros, summed
+from fsqp_cli.engine.thresholds import CANCELLED, ROUNDING, WEAK
 
-#: The share of its terms by which an equality may miss. A triple root allows no less.
+# These are empirical. tests/engine/test_curvature.py depends on them.
+#: The fraction of its terms by which an equality may miss. A triple root allows no less.
 RELATIVE = 1e-7
-#: A variable this far below its start may be on its way to 0. The second factor takes it there,
-#: but for a speck that keeps a logarithm defined.
-_SHRUNK, _SPECK = 1e-3, 1e-100
-#: A row that falls to this share has vanished, and one that moves by the second is disturbed.
-_VANISHED, _DISTURBED = 1e-20, 1e-2
+#: A variable below this fraction of its start may be converging to 0.
+_SHRUNK = 1e-3
+#: To test that, it is multiplied by this. Exactly 0 would make log(x) undefined.
+_SPECK = 1e-100
+#: A row that then falls to this fraction has vanished.
+_VANISHED = 1e-20
+#: A row that then moves by this fraction of its terms needs the variable as it is.
+_DISTURBED = 1e-2
 
 
 def terms_of(J: Matrix, x: Vector) -> Vector:
@@ -24,26 +31,69 @@ def missed(h: Vector, J: Matrix, x: Vector) -> Mask:
     return np.abs(h) > RELATIVE * terms_of(J, x)
 
 
-def hold_relatively(
-    problem: Problem, start: Vector, x: Vector, h: Vector, J: Matrix, at: Callable[[Vector], Vector]
+def hold_to_rounding(h: Vector, J: Nonzeros, x: Vector) -> bool:
+    """Whether each equality is within the rounding error of its terms."""
+    terms = summed(J.rows, np.abs(J.values * x[J.columns]), len(h))
+    return bool(np.all(np.abs(h) <= CANCELLED * terms))
+
+
+def may_hold(misses: Vector, options: Options) -> bool:
+    """The part of the test that needs only each |h|, in the user's units."""
+    total = float(misses.sum())
+    is_final = options.is_epseqn_given or options.classic
+    return total <= options.epseqn or (not is_final and misses.max() <= WEAK)
+
+
+def equalities_hold(
+    problem: Problem,
+    options: Options,
+    x: Vector,
+    h: Vector,
+    J: Matrix,
+    x_unit: Vector | float,
+    h_unit: Vector | float,
+    at: Callable[[Vector], Vector],
+    error: Vector | float = 0.0,
+) -> bool:
+    """For rows that `may_hold`. J is dense or sparse, and `at` evaluates the rows.
+
+    `error` is how far each row may be out for the way in which x was computed.
+    """
+    if options.is_epseqn_given or options.classic:
+        return True
+    terms, misses = terms_of(J, x), np.abs(h)
+    if not (np.maximum(misses - ROUNDING * terms, 0) * h_unit).sum() <= options.epseqn:
+        return False
+    failing = misses > RELATIVE * terms + error
+    if not np.count_nonzero(failing):
+        return True
+    start = np.where(problem.start == 0, 1, np.abs(problem.start)) / x_unit
+    return _are_vanishing(problem, failing, (np.abs(x) <= _SHRUNK * start) & (x != 0), x, h, J, at)
+
+
+def _are_vanishing(
+    problem: Problem,
+    failing: Mask,
+    shrunk: Mask,
+    x: Vector,
+    h: Vector,
+    J: Matrix,
+    at: Callable[[Vector], Vector],
 ) -> bool:
     """A row whose terms all vanish at the answer, as in x y = 0, is never small beside them.
 
     It is excused if it vanishes with the shrunken variables, or they are lost in its rounding, and
-    no other equality needs those variables as they are. `at` evaluates the rows.
+    no other constraint needs those variables as they are.
     """
-    failing = missed(h, J, x)
-    if not np.count_nonzero(failing):
-        return True
-    shrunk = (np.abs(x) <= _SHRUNK * start) & (x != 0)
     terms, own = terms_of(J, x), shrunk & (failing @ abs(J) > 0)
     for chosen in (own, shrunk)[: own.any() * (1 + (own != shrunk).any())]:
         y = np.clip(np.where(chosen, _SPECK * x, x), problem.lower, problem.upper)
         there = at(y)
         is_lost = (there == h) & (terms_of(J, x - y) > _DISTURBED * np.abs(h))
         is_excused = is_lost | (np.abs(there) <= _VANISHED * np.abs(h))
-        rows = np.concatenate((there, problem.E @ y - problem.e))
-        sizes = np.concatenate((terms, abs(problem.E) @ np.abs(x)))
+        excess = np.maximum(problem.A @ y - problem.b, 0)
+        rows = np.concatenate((there, problem.E @ y - problem.e, excess))
+        sizes = np.concatenate((terms, terms_of(problem.E, x), terms_of(problem.A, x)))
         is_calm = np.abs(rows) <= _DISTURBED * sizes
         is_calm[: len(h)] = np.where(failing, is_excused, is_calm[: len(h)])
         if is_calm.all():

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fsqp_cli.core.options import Options
-from fsqp_cli.core.problem import NO_ROWS, Functions, Mask, Matrix, Problem, Rows, Vector
+from fsqp_cli.core.problem import NO_ROWS, Functions, Mask, Matrix, Problem, Rows, Vector, changed
 from fsqp_cli.core.result import Inform
+from fsqp_cli.core.sparse import as_dense
 from fsqp_cli.engine.evaluation.differences import Differences
-from fsqp_cli.engine.evaluation.equalities import hold_relatively
+from fsqp_cli.engine.evaluation.equalities import equalities_hold, may_hold
 from fsqp_cli.engine.evaluation.noise import Noise
 from fsqp_cli.engine.evaluation.polytope import Polytope
-from fsqp_cli.engine.linalg.slopes import Slopes, stack
+from fsqp_cli.engine.linalg.stacks import Slopes, stack
 from fsqp_cli.engine.rewrites.blocks import joined, summed_hessians
 
 #: Two values that differ by so many standard deviations of their noise may be the same.
@@ -30,7 +31,7 @@ class Stop(Exception):
 
 
 class Breakdown(Stop):
-    """The iteration itself has failed, which a remedy may cure."""
+    """The iteration itself has failed, which a recovery may cure."""
 
 
 @dataclass
@@ -42,8 +43,8 @@ class Effort:
     ncallg: int = 0
     #: Whether a function that is differenced has been undefined at a trial point.
     has_met_undefined: bool = False
-    #: A feasible point that awaits its gradients, in case they are never found.
-    awaiting: "tuple[Model, Point] | None" = None
+    #: The latest point of phase 2 whose gradients were asked for. It may never become an iterate.
+    reached: "tuple[Model, Point] | None" = None
     noise: Noise = field(default_factory=Noise)
 
     def check_clock(self) -> None:
@@ -201,12 +202,11 @@ class Model:
             return True
         if self.differences.levels is not None and not options.is_epseqn_given:
             c = np.where(np.abs(c) <= self.c_noise, 0, c)
-        is_within = self.snecv(c) <= options.epseqn
-        if not is_within or options.is_epseqn_given or options.classic:
-            return is_within
-        start = np.where(problem.start == 0, 1, np.abs(problem.start)) / self.units.x
+        h, h_unit = c[self.ni :], self.units.c[self.ni :]
+        if not may_hold(np.abs(h) * h_unit, options):
+            return False
         at = partial(self.values, problem.equalities)
-        return hold_relatively(problem, start, x, c[self.ni :], J[self.ni :], at)
+        return equalities_hold(problem, options, x, h, J[self.ni :], self.units.x, h_unit, at)
 
     def terms(self, f: Vector) -> Vector:
         return np.concatenate((f, -f[self.absolute])) if len(self.absolute) else f
@@ -226,10 +226,9 @@ class Model:
     def linearise(self, point: Point) -> Linearisation | None:
         """The point with its gradients, or None if one of them is not finite."""
         (x, f, c), differences = point, self.differences
-        if differences.needed and self.phase == 2:
-            self.effort.awaiting = self, point
+        if self.phase == 2:
+            self.effort.reached = self, point
         G, J = differences.gradients(x, f, c)
-        self.effort.awaiting = None
         if differences.levels is not None:
             differences.adapt(x)
         if not ((self.objectives.linear or all_finite(G)) and (not self.nc or all_finite(J))):
@@ -262,6 +261,13 @@ class Model:
         mirrored = G if len(self.absolute) == len(G) else G[self.absolute]
         slopes = stack((G, 1, None), (mirrored, -1, None))
         return Linearisation(x, f, c, G, J, self.terms(f), slopes, self.largest(f))
+
+
+def dense(problem: Problem) -> Problem:
+    """With the linear rows as arrays, which is how a Model needs them."""
+    if isinstance(problem.A, np.ndarray) and isinstance(problem.E, np.ndarray):
+        return problem
+    return changed(problem, A=as_dense(problem.A), E=as_dense(problem.E))
 
 
 def _knows_some(block: Functions) -> bool:

@@ -3,34 +3,28 @@
 import numpy as np
 
 from fsqp_cli.core.problem import NO_ROWS, Problem, Rows, Vector
+from fsqp_cli.engine.evaluation.linear_rows import TO_ROUNDING, LinearRows
 from fsqp_cli.engine.linalg import qp
 from fsqp_cli.engine.linalg.dense import independent_rows
-from fsqp_cli.engine.linalg.slopes import largest, row_norms
+from fsqp_cli.engine.linalg.norms import largest, row_norms
 from fsqp_cli.engine.thresholds import CANCELLED, TINY
 
-#: What "to rounding" means for a linear row, relative to the sizes of its terms. The promise
-#: is 1e-12, and must hold in whatever order the terms are summed.
-TO_ROUNDING = 0.9e-12
 #: A violation this large would be noticed by a check that takes no account of units.
 _VISIBLE = 1e-7
 
 
-class Polytope:
+class Polytope(LinearRows):
     def __init__(self, problem: Problem, independent: Rows | None = None) -> None:
         self.lower, self.upper = problem.lower, problem.upper
         self.fixed = self.lower == self.upper
-        self.inequalities, A, E = len(problem.b), problem.A, problem.E
-        self._all_rows = np.concatenate((A, E)) if len(E) else A
-        self._all_limits = limits = np.concatenate((problem.b, problem.e))
-        if len(limits):
-            self._sizes = np.abs(self._all_rows)
-            self._least_size = least_sizes(self._sizes.max(axis=1), limits)
+        super().__init__(problem)
+        E, limits = problem.E, self.rhs
         self._is_coarse = len(limits) > 0 and TO_ROUNDING * largest(limits) > _VISIBLE
         if independent is None:
             independent = independent_rows(E * ~self.fixed) if len(E) else NO_ROWS
         #: The QPs see all the rows of A, and those of E that the others do not imply.
         self.independent, self.equalities = independent, len(independent)
-        self.kept, self.rows, self.limits = np.arange(len(limits)), self._all_rows, limits
+        self.kept, self.rows, self.limits = np.arange(len(limits)), self.matrix, limits
         if self.equalities < len(E):
             self.kept = np.append(np.arange(self.inequalities), self.inequalities + independent)
             self.rows, self.limits = self.rows[self.kept], limits[self.kept]
@@ -47,23 +41,6 @@ class Polytope:
         np.copyto(y, self.upper, where=solution.bounds > 0)
         return y
 
-    def values(self, x: Vector) -> Vector:
-        """A x - b, then E x - e."""
-        values: Vector = self._all_rows.dot(x) - self._all_limits
-        return values
-
-    def holds(self, x: Vector, equalities: bool = True) -> bool:
-        """Whether the linear rows hold to rounding, at a point within the bounds."""
-        if not len(self._all_limits):
-            return True
-        excess = self.values(x)
-        if len(excess) > self.inequalities:
-            excess[self.inequalities :] = np.abs(excess[self.inequalities :]) if equalities else 0
-        elif excess.item(excess.argmax()) <= 0:
-            return True
-        allowed = TO_ROUNDING * (self._least_size + self._sizes.dot(np.abs(x)))
-        return int(np.count_nonzero(excess <= allowed)) == len(excess)
-
     def room(self, x: Vector) -> Vector:
         """The limits of `rows` on a step from x. Rounding is forgiven, so d = 0 fits."""
         if not self.inequalities:
@@ -75,7 +52,7 @@ class Polytope:
     def settle(self, y: Vector) -> Vector | None:
         """A point that only rounding keeps out of the polytope, put inside."""
         y = self.clip(y)
-        if not len(self._all_limits):
+        if not len(self.rhs):
             return y
         inside = y if self.holds(y) else self.nearest(y)
         return self._polished(inside) if self._is_coarse and inside is not None else inside
@@ -107,10 +84,10 @@ class Polytope:
 
     def _projected(self, x: Vector, give: float) -> Vector | None:
         rows, room, equalities = self.rows, self.limits - self.rows @ x, self.equalities
-        if give and len(self._all_limits):
-            slack = give * TO_ROUNDING * (self._least_size + self._sizes @ np.abs(x))
+        if give and len(self.rhs):
+            slack = give * self.tolerances(x)
             excess, both = self.values(x), slice(self.inequalities, None)
-            rows, equalities = np.concatenate((self._all_rows, -self._all_rows[both])), 0
+            rows, equalities = np.concatenate((self.matrix, -self.matrix[both])), 0
             room = np.concatenate((slack - excess, slack[both] + excess[both]))
         # The QP's tolerance is absolute, so it is solved in units of the largest violation.
         distances = room / np.maximum(row_norms(rows), TINY)
@@ -123,8 +100,3 @@ class Polytope:
         nearest = qp.QP(identity, origin, lower / unit, upper / unit, rows, room / unit, equalities)
         solution = qp.solve(nearest)
         return None if solution is None else self.landed(self.clip(x + unit * solution.d), solution)
-
-
-def least_sizes(steepest: Vector, limits: Vector) -> Vector:
-    """What stands in for each row's terms at x = 0. Tiny units must not pass for satisfied."""
-    return np.minimum(np.minimum(np.where(limits == 0, 1, np.abs(limits)), 1), steepest)

@@ -4,7 +4,7 @@ import numpy as np
 
 from fsqp_cli.core.problem import Matrix, Rows
 from fsqp_cli.engine.linalg import lapack
-from fsqp_cli.engine.linalg.slopes import row_norms
+from fsqp_cli.engine.linalg.norms import row_norms
 from fsqp_cli.engine.thresholds import CANCELLED, TINY
 
 #: Unit normals are dependent within this distance. For dropping a linear row it is the second.

@@ -1,38 +1,51 @@
-"""Sparse symmetric systems that are indefinite, solved through QDLDL.
+"""Sparse symmetric indefinite systems: equilibration, regularisation and iterative refinement.
 
-QDLDL does not pivot, so one ordering serves a whole run. It needs every pivot to be nonzero, so
-each diagonal entry is regularised in its expected sign. The factors are then a preconditioner, and
-a step or two of a Krylov method give the answer of the true system.
+Each diagonal entry is regularised in its expected sign, so that no pivot is 0. The factors are then
+a preconditioner, and a step or two of a Krylov method give the answer of the true system.
 """
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import qdldl
-from scipy.sparse import csc_matrix
+from scipy.sparse import csc_matrix, csr_matrix
 
 from fsqp_cli.core.problem import Rows, Vector
 from fsqp_cli.core.sparse import Nonzeros, summed
-from fsqp_cli.engine.linalg.slopes import norm
+from fsqp_cli.engine.linalg import ldl
+from fsqp_cli.engine.linalg.norms import norm
 
-#: Relative to the equilibrated matrix. More swamps the pivots of a finely discretised equation, and
-#: less leaves the inertia to rounding.
-_REGULARISATION = 1e-11
+# These are empirical.
 _EQUILIBRATIONS = 2
-#: An answer is refined in at most so many steps, while each leaves less than this share to do.
-_MOST_STEPS, _WORTHWHILE = 10, 0.9
+_MOST_REFINEMENTS = 10
+#: Refinement goes on while each step leaves less than this fraction of the residual.
+_WORTHWHILE = 0.9
+#: An answer with this relative residual is worth trying to improve by pivoting.
+_INACCURATE = 1e-5
+#: Pivoting is kept if it leaves this fraction of the residual.
+_IMPROVED = 0.01
+#: Inverse iteration goes on while a step multiplies the length by this.
+_SINGULAR = 1e9
+_MOST_INVERSE_ITERATIONS = 12
 
 
 class SymmetricSystem:
-    """`signs` are those that the pivots must have, in number, and weigh their regularisation."""
+    """`signs` are those that the pivots must have, in number, and weigh their regularisation.
 
-    def __init__(self, signs: Vector) -> None:
+    The equilibration starts from `sizes`, the typical magnitudes of the unknowns.
+    """
+
+    def __init__(self, signs: Vector, sizes: Vector | None = None) -> None:
         self.signs, self.size = signs, len(signs)
-        self._positives = np.count_nonzero(signs > 0)
+        self._sizes = np.ones(self.size) if sizes is None else sizes
         self._cells: Rows = np.arange(self.size) * (self.size + 1)
         self._places: list[Any] = []
-        self._solver: Any = None
+        self._factors: ldl.Factorisation | None = None
+        self._spare: ldl.Factorisation | None = None
+        #: Pivoting that did not help is not tried again until this many factorisations have passed.
+        self._count = self._next_pivoting = 0
+        #: What the latest answer leaves of its right side.
+        self.residual = np.zeros(self.size)
 
     def fill(self, parts: Sequence[Nonzeros]) -> None:
         """Take the entries of one triangle. The diagonal may yet be added to."""
@@ -42,6 +55,7 @@ class SymmetricSystem:
             self._places = places
         values = np.concatenate([part.values for part in parts])
         self._entries = summed(self._targets, values, len(self._cells))
+        self._own_diagonal = self._entries[self._diagonal]
 
     def _arrange(self, parts: Sequence[Nonzeros]) -> None:
         """The pattern only ever grows, so that an entry that comes and goes costs one analysis."""
@@ -49,69 +63,114 @@ class SymmetricSystem:
         wanted = np.maximum(i, j).astype(np.intp) * self.size + np.minimum(i, j)
         cells, ranks = np.unique(np.concatenate((wanted, self._cells)), return_inverse=True)
         self._targets = ranks[: len(wanted)]
-        if self._solver is None or len(cells) > len(self._cells):
-            self._cells, self._solver = cells, None
-            self._columns, self._rows = np.divmod(cells, self.size)
-            self._starts = self._columns.searchsorted(np.arange(self.size + 1))
-            self._diagonal = self._starts[1:] - 1
-            self._upper = csc_matrix((np.ones(len(cells)), self._rows, self._starts))
-            self._lower = self._upper.T
+        if self._factors is None or len(cells) > len(self._cells):
+            self._cells, (self._columns, self._rows) = cells, np.divmod(cells, self.size)
+            starts, shape = self._columns.searchsorted(np.arange(self.size + 1)), (self.size,) * 2
+            self._diagonal = starts[1:] - 1
+            # Numbering the entries shows where each goes in the whole matrix.
+            self._upper = csc_matrix((np.arange(1.0, len(cells) + 1), self._rows, starts), shape)
+            lower = csr_matrix((self._upper.data, self._upper.indices, self._upper.indptr), shape)
+            self._whole = lower.maximum(self._upper)
+            self._spread = self._whole.data.astype(np.intp) - 1
+            self._whole_diagonal = np.flatnonzero((self._rows == self._columns)[self._spread])
+            self._magnitudes = self._whole.copy()
+            self._factors, self._spare = ldl.first_choice(self._upper, self._whole), None
+            self._is_fill_known = False
 
-    def factorise(self, diagonal: Vector) -> bool:
+    def factorise(self, diagonal: Vector, check_inertia: bool = True) -> bool:
         """Factorise with this added to the diagonal, and say whether the inertia is right."""
-        self._true_diagonal = self._entries[self._diagonal] + diagonal
-        self.scale = self._equilibration()
-        entries = self._upper.data = self._lower.data = self._entries.copy()
-        slight = _REGULARISATION * self.signs / self.scale**2
-        entries[self._diagonal] = self._true_diagonal + slight
-        try:
-            if self._solver is None:
-                self._solver = qdldl.Solver(self._upper, upper=True)
-            else:
-                self._solver.update(self._upper, upper=True)
-        except RuntimeError:
-            return False  # A pivot was exactly 0.
-        entries[self._diagonal] = 0
-        pivots = self._solver.factors()[1]
-        counts = np.count_nonzero(pivots > 0), np.count_nonzero(pivots < 0)
-        return counts == (self._positives, self.size - self._positives)
+        assert self._factors
+        self._entries[self._diagonal] = self._own_diagonal + diagonal
+        self._whole.data = self._entries[self._spread]
+        self._magnitudes.data = np.abs(self._whole.data)
+        scale, self._count, self._checks_inertia = self._sizes, self._count + 1, check_inertia
+        for _ in range(_EQUILIBRATIONS):  # Towards a sum of 1 in each row and column.
+            sums = self._magnitudes @ scale
+            scale = np.sqrt(scale / np.where(sums == 0, 1 / scale, sums))
+        self.scale = scale
+        is_right = self._factorise_with(self._factors)
+        if is_right and not self._is_fill_known and isinstance(self._factors, ldl.Simplicial):
+            self._is_fill_known = True
+            if quicker := ldl.with_dense_kernels(self._upper, self._factors.heights()):
+                self._factors = quicker
+                return self._factorise_with(quicker)
+        return is_right
 
-    def _equilibration(self) -> Vector:
-        """Factors that bring the sum of the magnitudes in each row and column towards 1."""
-        sizes = self._upper.data = self._lower.data = np.abs(self._entries)
-        sizes[self._diagonal] = np.abs(self._true_diagonal) / 2
-        scale = np.ones(self.size)
-        for _ in range(_EQUILIBRATIONS):
-            sums = self._upper @ scale + self._lower @ scale
-            sums[sums == 0] = 1
-            scale = np.sqrt(scale / sums)
-        return scale
+    def _factorise_with(self, factors: ldl.Factorisation) -> bool:
+        entries = self._entries * self.scale[self._rows] * self.scale[self._columns]
+        entries[self._diagonal] += factors.regularisation * self.signs
+        if not factors.factorise(entries):
+            return False
+        return not self._checks_inertia or factors.negatives() == np.count_nonzero(self.signs < 0)
 
-    def product(self, v: Vector) -> Vector:
-        product: Vector = self._upper @ v + self._lower @ v + self._true_diagonal * v
-        return product
+    def magnitudes(self, v: Vector) -> Vector:
+        """|K| v, without what was added to the diagonal."""
+        self._magnitudes.data = np.abs(self._entries)[self._spread]
+        self._magnitudes.data[self._whole_diagonal] = np.abs(self._own_diagonal)
+        return self._magnitudes @ v  # type: ignore[no-any-return]
 
-    def solve(self, target: Vector, accuracy: float) -> Vector:
+    def solve(self, rhs: Vector, accuracy: float, may_pivot: bool = False) -> Vector:
+        """If it `may_pivot`, an inaccurate answer is sought again with a stable factorisation."""
+        assert self._factors
+        answer, residual = self._refined(self._factors, rhs, accuracy)
+        is_accurate = norm(residual) <= _INACCURATE * norm(rhs * self.scale)
+        if may_pivot and not is_accurate and (other := self._other_factors()):
+            better, left = self._refined(other, rhs, accuracy)
+            if not norm(left) > (_IMPROVED if other.pivots else 1) * norm(residual):
+                self._factors, self._spare, answer, residual = other, self._factors, better, left
+            elif other.pivots:
+                self._next_pivoting = 2 * self._count
+        self.residual = residual / self.scale
+        return answer
+
+    def _other_factors(self) -> ldl.Factorisation | None:
+        """Those with pivoting if ours have none, or else any without that we had before."""
+        assert self._factors
+        if not self._factors.pivots:
+            if self._count < self._next_pivoting:
+                return None
+            self._spare = self._spare or ldl.Multifrontal(self._upper)
+        if self._spare and self._factorise_with(self._spare):
+            return self._spare
+        self._next_pivoting = 2 * self._count
+        return None
+
+    def inverse_iteration(self, rhs: Vector) -> Vector:
+        """Towards the least eigenvectors of the equilibrated and regularised matrix."""
+        assert self._factors
+        v = rhs * self.scale
+        for count in range(1, _MOST_INVERSE_ITERATIONS + 1):
+            v = self._factors.solve(v / (norm(v) or 1))
+            # Beside a singular direction the next eigenvalues are often tiny too.
+            if count > 1 and not norm(v) > _SINGULAR:
+                break
+        return v * self.scale
+
+    def _refined(
+        self, factors: ldl.Factorisation, rhs: Vector, accuracy: float
+    ) -> tuple[Vector, Vector]:
         """By generalised conjugate residuals, which also cope with a singular matrix."""
-        answer, residual = np.zeros(self.size), target * self.scale
+        scale = self.scale
+        answer, residual = np.zeros(self.size), rhs * scale
         left = norm(residual)
         allowed, known = accuracy * left, list[tuple[Vector, Vector]]()
-        while left > allowed and len(known) < _MOST_STEPS:
-            step = self._solver.solve(residual / self.scale)
-            change = self.product(step) * self.scale
+        while left > allowed and len(known) < _MOST_REFINEMENTS:
+            step = factors.solve(residual) * scale
+            change = (self._whole @ step) * scale
             for earlier_step, earlier_change in known:
-                share = change.dot(earlier_change)
-                step -= share * earlier_step
-                change -= share * earlier_change
+                overlap = change.dot(earlier_change)
+                step -= overlap * earlier_step
+                change -= overlap * earlier_change
             length = norm(change)
-            share = change.dot(residual) / length**2 if length else np.nan
-            rest = residual - share * change
-            if not norm(rest) < _WORTHWHILE * left:
-                return answer if known else step
-            answer += share * step
-            residual, left = rest, norm(rest)
-            known.append((step / length, change / length))
-        return answer
+            multiple = change.dot(residual) / length**2 if length else np.nan
+            rest = residual - multiple * change
+            if not (now := norm(rest)) < _WORTHWHILE * left:
+                return (answer, residual) if known else (step, residual - change)
+            answer += multiple * step
+            residual, left = rest, now
+            if left > allowed:
+                known.append((step / length, change / length))
+        return answer, residual
 
 
 def is_same(a: Any, b: Any) -> bool:

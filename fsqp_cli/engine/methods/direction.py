@@ -6,8 +6,8 @@ from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.evaluation.model import Breakdown
 from fsqp_cli.engine.linalg import qp
+from fsqp_cli.engine.linalg.norms import norm
 from fsqp_cli.engine.linalg.qp.program import NO_TERMS
-from fsqp_cli.engine.linalg.slopes import norm
 from fsqp_cli.engine.methods.state import Direction, State
 
 

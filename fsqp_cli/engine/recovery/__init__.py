@@ -1,1 +1,1 @@
-"""What the default run does about a diagnosis. `driver.REMEDIES` gives the order."""
+"""What the driver does about a diagnosis. `driver.RECOVERIES` gives the order."""

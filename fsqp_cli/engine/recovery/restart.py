@@ -1,38 +1,53 @@
-"""Starting the guarded iteration afresh, where the last cycle ended."""
+"""The recoveries whose work is the method's own. What is shared is when they apply."""
 
-from fsqp_cli.engine.methods.sqp.descent import Descent
-from fsqp_cli.engine.methods.sqp.hessians import Newton
-from fsqp_cli.engine.termination.diagnosis import Diagnosis
+import numpy as np
 
-#: So many cycles in a row that gain nothing show that restarting does not help.
-_MOST_IDLE = 3
+from fsqp_cli.core.result import Inform
+from fsqp_cli.engine.evaluation.model import Stop
+from fsqp_cli.engine.recovery.base import Recovery
+from fsqp_cli.engine.termination.diagnosis import Condition, Diagnosis
+
+#: This many idle cycles in a row show that restarting does not help. Empirical.
+MOST_IDLE = 3
+#: Equalities that miss by less than this multiple of epseqn are not called infeasible. Empirical.
+_NEARLY_MET = 100
 
 
-def restart(descent: Descent, diagnosis: Diagnosis) -> bool:
-    if descent.idle >= _MOST_IDLE:
+class Restart(Recovery):
+    def __call__(self, diagnosis: Diagnosis) -> bool:
+        return diagnosis.cycle.idle < MOST_IDLE and self.method.restart(diagnosis.cycle)
+
+
+class Resume(Recovery):
+    def __call__(self, diagnosis: Diagnosis) -> bool:
+        if self.method.resume():
+            self.monitor.idle = 0
+        return True
+
+
+class RefineDerivatives(Recovery):
+    def __call__(self, diagnosis: Diagnosis) -> bool:
+        cycle, is_degenerate = diagnosis.cycle, diagnosis.condition == Condition.DEGENERATE
+        if not self.method.refine_derivatives(cycle, is_degenerate):
+            return False
+        self.monitor.idle = 0
+        return self.method.restart(cycle._replace(idle=0))
+
+
+class Restore(Recovery):
+    """Feasibility restoration. Its failure is the only ground for calling equalities infeasible."""
+
+    def __call__(self, diagnosis: Diagnosis) -> bool:
+        run = self.run
+        run.announce("restore", "reduced the violation of the equalities by least squares")
+        if self.method.restore():
+            return True
+        snecv = np.abs(self.method.equalities()[0]).sum()
+        if run.best is None and snecv > _NEARLY_MET * run.options.epseqn:
+            raise Stop(Inform.EQUALITIES_UNMET)
         return False
-    descent.announce("restart", "restarted in natural units, with the curvature measured")
-    # The last try does without the measurement, which a kink or noise may have spoilt.
-    here = diagnosis.second_order if descent.idle < _MOST_IDLE - 1 else None
-    # Where Newton's steps have not got there, those of BFGS may.
-    has_failed = isinstance(descent.hessian, Newton) and (descent.idle > 0 or diagnosis.was_slow)
-    descent.restart(
-        descent.state.here, here.curvature.H if here else None, descent.idle < 2 and not has_failed
-    )
-    return True
 
 
-def carry_on(descent: Descent, diagnosis: Diagnosis) -> bool:
-    descent.announce("restart", "restarted in natural units")
-    descent.restart(descent.state.here, diagnosis.H)
-    return True
-
-
-def suit_noise(descent: Descent, diagnosis: Diagnosis) -> bool:
-    descent.announce("noise", "measured the noise, and chose difference steps to suit it")
-    if not descent.soundings:
-        # What the first gradient said of the variables' sizes may have been noise too.
-        descent.forget_start()
-    descent.soundings, descent.idle = descent.soundings + 1, 0
-    descent.restart(descent.state.here)
-    return True
+class Polish(Recovery):
+    def __call__(self, diagnosis: Diagnosis) -> bool:
+        return not self.method.polish() and Resume(self.monitor)(diagnosis)

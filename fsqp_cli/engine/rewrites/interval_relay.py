@@ -15,8 +15,8 @@ from fsqp_cli.core.problem import Problem, Vector
 from fsqp_cli.core.restatements import Intervals
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.evaluation.model import Effort
+from fsqp_cli.engine.record import Record
 from fsqp_cli.engine.rewrites.relay import Outcome, Relay
-from fsqp_cli.engine.snapshot import infeasible_iterate
 
 # Convex rows hold once a point is drawn back by the first multiple of the linear estimate.
 _DRAWN_BACK = (1.0, 4.0)
@@ -51,7 +51,7 @@ class IntervalRelay(Relay):
     def as_written(self, inner: Iterate, x: Vector | None = None) -> Iterate:
         if self.is_seeking:
             # Its objectives are the user's constraints, and its multipliers are not the user's.
-            unknown = infeasible_iterate(self.restated.problem, inner.x, np.zeros(0), Effort())
+            unknown = Record(1, inner.x).as_iterate(self.restated.problem, Effort())
             calls = inner.ncallf + inner.ncallg
             inner = replace(unknown, ncallg=calls, step=inner.step, tilt=inner.tilt)
         return super().as_written(inner, x)

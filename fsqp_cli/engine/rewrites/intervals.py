@@ -14,9 +14,9 @@ from fsqp_cli.core.problem import Problem, Vector
 from fsqp_cli.core.restatements import Intervals, Points
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.evaluation.model import Effort
+from fsqp_cli.engine.record import Record
 from fsqp_cli.engine.rewrites.interval_relay import IntervalRelay
 from fsqp_cli.engine.rewrites.relay import Outcome, Solve
-from fsqp_cli.engine.snapshot import infeasible_iterate
 
 # Each refinement gains about two digits, so it takes a pole or a jump to need this many.
 _MOST_REFINEMENTS = 60
@@ -76,7 +76,7 @@ class _Exchange(IntervalRelay):
         super().__init__(problem, options, listeners, intervals)
         self.spent = self.refinements = self.polishes = 0
         start = np.clip(problem.start, problem.lower, problem.upper)
-        nothing = infeasible_iterate(self.restated.problem, start, np.zeros(0), Effort())
+        nothing = Record(1, start).as_iterate(self.restated.problem, Effort())
         #: Where the latest run ended, and how.
         self.final = self.as_written(nothing, start)
         self.outcome = Outcome(Inform.INTERRUPTED, Findings(), nothing, {})

@@ -12,9 +12,7 @@ from fsqp_cli.core.options import Options
 from fsqp_cli.core.problem import Problem, Vector
 from fsqp_cli.core.restatements import Restated
 from fsqp_cli.core.result import Inform, RowValues
-
-# A linear row holds if it is out by no more than this share of its terms.
-_ROUNDING = 1e-12
+from fsqp_cli.engine.evaluation.linear_rows import LinearRows
 
 
 class Outcome(NamedTuple):
@@ -40,7 +38,7 @@ class Relay(Listener):
         self, problem: Problem, options: Options, listeners: Sequence[Listener], restated: Restated
     ) -> None:
         self.problem, self.options, self.listeners = problem, options, listeners
-        self.restated = restated
+        self.restated, self.linear_rows = restated, LinearRows(problem)
         self.iterations = {1: 0, 2: 0}
         #: The calls that earlier runs have made.
         self.ncallf = self.ncallg = 0
@@ -85,10 +83,9 @@ class Relay(Listener):
 
     def meets(self, x: Vector, constraints: Vector) -> bool:
         problem = self.problem
-        g, A, _, E = np.split(constraints, np.cumsum(_counts(problem)))
-        slack = [_ROUNDING * (abs(M) @ abs(x)) for M in (problem.A, problem.E)]
-        is_within = (problem.lower <= x) & (x <= problem.upper)
-        return all(test.all() for test in (is_within, g <= 0, slack[0] >= A, abs(E) <= slack[1]))
+        is_within = ((problem.lower <= x) & (x <= problem.upper)).all()
+        g = constraints[: problem.inequalities.count]
+        return bool(is_within and (g <= 0).all()) and self.linear_rows.holds(x)
 
     def as_written(self, inner: Iterate, x: Vector | None = None) -> Iterate:
         """An inner iterate in the user's rows, or with `x` another point in its stead."""

@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from fsqp_cli.core.problem import Functions, Matrix, Problem, Rows, Vector, changed
-from fsqp_cli.core.sparse import Nonzeros
+from fsqp_cli.core.sparse import Nonzeros, SparseHessian
 from fsqp_cli.engine.evaluation.model import Linearisation, Model, Point, Units
-from fsqp_cli.engine.linalg.slopes import norm, row_norms
+from fsqp_cli.engine.linalg.norms import norm, row_norms
 from fsqp_cli.engine.methods.sqp.curvature.sizes import leading_rows
 from fsqp_cli.engine.thresholds import STAND_IN
 
@@ -28,6 +28,7 @@ class Scaled(Functions):
         self.count, self.row_by_row, self.linear = block.count, block.row_by_row, block.linear
         self.without_gradient, self.without_hessian = block.without_gradient, block.without_hessian
         self.gradients_by_hand, self.is_simulated = block.gradients_by_hand, block.is_simulated
+        self.is_compiled = block.is_compiled
         self._constant: Matrix | None = None
 
     def values(self, x: Vector, rows: Rows | None = None) -> Vector:
@@ -54,6 +55,16 @@ class Scaled(Functions):
     def sparse_gradients(self, x: Vector) -> Nonzeros:
         rows, columns, values = self.block.sparse_gradients(x * self.x_unit)
         return Nonzeros(rows, columns, values * self.factors[rows] * self.x_unit[columns])
+
+    def sparse_hessian(self, x: Vector, weights: Vector) -> SparseHessian:
+        upper, sums, count = self.block.sparse_hessian(x * self.x_unit, weights * self.factors)
+        unit = np.append(self.x_unit, np.ones(count))
+        upper = upper._replace(values=upper.values * unit[upper.rows] * unit[upper.columns])
+        return SparseHessian(upper, sums._replace(values=sums.values * unit[sums.columns]), count)
+
+    @property
+    def quadratic(self) -> bool:
+        return self.block.quadratic
 
     def residuals(self) -> Functions | None:
         block = self.block.residuals()

@@ -1,1 +1,1 @@
-"""Is the end point a minimum, and if not, why did the run stop?"""
+"""When to stop iterating, and what the point is then worth."""

@@ -94,6 +94,10 @@ class ArrayFunctions(_Remembering):
         return self
 
     @cached_property
+    def quadratic(self) -> bool:
+        return self._tape.is_quadratic()
+
+    @cached_property
     def _node_values(self) -> NodeValues:
         return NodeValues(self._tape)
 

@@ -9,7 +9,7 @@ import numpy as np
 from fsqp_cli.core.problem import Mask, Vector
 from fsqp_cli.graph.graph import Graph, gathered
 from fsqp_cli.graph.indexing import Integers, run_bounds, runs
-from fsqp_cli.graph.operations import OPERATIONS, SUM
+from fsqp_cli.graph.operations import DIVIDE_BY_CONSTANT, OPERATIONS, SUM
 
 
 class Stage(NamedTuple):
@@ -46,6 +46,23 @@ class Tape:
     def counts(self, stage: Stage) -> Integers:
         """How many edges each node of a stage has."""
         return np.diff(self.starts[stage.nodes.start : stage.nodes.stop + 1])
+
+    def is_quadratic(self) -> bool:
+        """Whether every row is a polynomial of degree at most 2."""
+        degrees = np.ones(self.size)
+        degrees[0] = 0
+        for stage in self.stages:
+            name, operands = OPERATIONS[stage.code].name, degrees[self.operands[stage.edges]]
+            firsts = self.starts[stage.nodes] - stage.edges.start
+            if stage.code in (SUM, DIVIDE_BY_CONSTANT):
+                degrees[stage.nodes] = np.maximum.reduceat(operands, firsts)
+            elif name in ("multiply", "square"):
+                degrees[stage.nodes] = np.add.reduceat(operands, firsts) * (1 + (name == "square"))
+            elif name == "monomial":
+                degrees[stage.nodes] = operands * self.weights[stage.edges]
+            else:
+                return False
+        return bool(degrees.max() <= 2)
 
     def needed_for(self, nodes: Integers) -> Mask:
         """These nodes, and all that lead to them."""

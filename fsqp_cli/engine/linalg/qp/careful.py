@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from fsqp_cli.core.problem import Mask, Matrix, Vector
+from fsqp_cli.engine.linalg.norms import largest, norm, row_norms
+from fsqp_cli.engine.linalg.qp.clock import check_clock
 from fsqp_cli.engine.linalg.qp.program import QP, Solution
-from fsqp_cli.engine.linalg.slopes import largest, norm, row_norms
 
 #: The relative error that a fast answer may have, and a careful one, after which there is no other.
 _ACCURACY, _LAST_ACCURACY = 1e-9, 1e-6
@@ -99,6 +100,7 @@ class _UnitRows:
         from scipy.linalg import solve_triangular
         from scipy.optimize import nnls
 
+        check_clock()
         active = self.equal.copy()
         base, free = _solve_and_null_space(self.normals[active], self.limits[active])
         if not free.size or active.all():
@@ -124,6 +126,7 @@ class _UnitRows:
         # A step on a large QP is costly, and a QP that may have no solution can be done without.
         n = len(self.q)
         for _ in range(2 * n + 20 if self.qp.solvable or n <= _CHEAP else 5):
+            check_clock()
             if entering is not None and not active[entering]:
                 if not self._make_room(active, multipliers, entering):
                     break

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from fsqp_cli.core.problem import Vector
 from fsqp_cli.engine.linalg.qp.careful import is_optimal, is_plainly_optimal, solve_carefully
+from fsqp_cli.engine.linalg.qp.clock import check_clock
 from fsqp_cli.engine.linalg.qp.program import QP, Solution
 
 _EQUALITY = 5  # DAQP's code for a row that is always active.
@@ -26,6 +27,7 @@ def solve_dense(qp: QP, guess: Solution | None = None) -> Solution | None:
         return solution
     if flag == _INFEASIBLE and not qp.solvable:
         return None
+    check_clock()
     # DAQP takes a Hessian with very unequal diagonal entries for a singular one.
     unit = qp.H.diagonal() ** -0.5
     H, lower, upper = qp.H * unit * unit[:, None], qp.lower / unit, qp.upper / unit

@@ -8,9 +8,9 @@ leader's multiplier, which is 1 less those of the other terms, is not negative.
 import numpy as np
 
 from fsqp_cli.core.problem import Matrix
+from fsqp_cli.engine.linalg.norms import norm, row_norms
 from fsqp_cli.engine.linalg.qp.dense import solve_dense
 from fsqp_cli.engine.linalg.qp.program import QP, Solution
-from fsqp_cli.engine.linalg.slopes import norm, row_norms
 from fsqp_cli.engine.thresholds import CANCELLED
 
 #: So many leaders are tried, and one is right if its multiplier is not clearly negative.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fsqp_cli.core.problem import Matrix, Vector
-from fsqp_cli.engine.linalg.slopes import Slopes
+from fsqp_cli.engine.linalg.stacks import Slopes
 
 NO_TERMS: Vector = np.zeros(0)
 

@@ -7,6 +7,7 @@ a guess of both, add what that answer violates, free what it pulls off a bound, 
 import numpy as np
 
 from fsqp_cli.core.problem import Mask, Rows, Vector
+from fsqp_cli.engine.linalg.qp.clock import check_clock
 from fsqp_cli.engine.linalg.qp.dense import solve_dense
 from fsqp_cli.engine.linalg.qp.held import Held
 from fsqp_cli.engine.linalg.qp.maximum import solve_maximum
@@ -32,6 +33,7 @@ def solve(qp: QP, guess: Solution | None = None) -> Solution | None:
         terms[qp.offsets.argmax()] = True
     held = Held(qp, guess)
     while True:
+        check_clock()
         solution = _solve_part(qp, rows.nonzero()[0], terms.nonzero()[0], held, guess)
         if solution is None:
             if not held.start_again():

@@ -15,47 +15,55 @@ from fsqp_cli.engine.evaluation.model import (
     Point,
     Stop,
     all_finite,
+    dense,
 )
 from fsqp_cli.engine.evaluation.sounding import first_linearisation
 from fsqp_cli.engine.history import Run
 from fsqp_cli.engine.methods.fsqp.loop import published_iterates
-from fsqp_cli.engine.methods.fsqp.stopping import has_converged, passes_optional_test
+from fsqp_cli.engine.methods.records import record_at, recorded
 from fsqp_cli.engine.methods.state import Direction, State
-from fsqp_cli.engine.snapshot import Snapshot
+from fsqp_cli.engine.record import Record
+from fsqp_cli.engine.termination.optional import passes_optional_test
 
 
 def solve_classic(run: Run) -> Inform:
-    x, c = enter_polytope(run)
+    model = Model(dense(run.problem), run.options, run.effort)
+    x, c = enter_polytope(run, model)
     if not all_finite(c):
         raise Stop(Inform.UNDEFINED)
-    if not run.model.satisfies_inequalities(c):
-        x, c = phase_one(run, x, c)
-    start = first_iterate(run, x, c)
+    if not model.satisfies_inequalities(c):
+        x, c = phase_one(run, model.problem, x, c)
+    start = first_iterate(run, model, x, c)
     if start is None:
         raise Stop(Inform.UNDEFINED)
-    state = State(run.model, start)
-    for d0 in run.recorded(state, published_iterates(state)):
-        if has_converged(state, d0) or passes_optional_test(state, d0):
+    state, previous = State(model, start), None
+    for d0 in recorded(run, state, published_iterates(state)):
+        if has_converged(state, d0) or passes_optional_test(run, previous, run.latest):
             break
+        previous = run.latest
     return Inform.SOLVED
 
 
-def enter_polytope(run: Run) -> tuple[Vector, Vector]:
+def has_converged(state: State, d0: Direction) -> bool:
+    return d0.norm <= state.model.options.eps and state.is_feasible
+
+
+def enter_polytope(run: Run, model: Model) -> tuple[Vector, Vector]:
     """The point nearest the start that meets the bounds and linear rows, and g there."""
-    x = run.model.polytope.nearest(run.problem.start)
+    x = model.polytope.nearest(run.problem.start)
     if x is None and (conflict := linear_conflict(run.problem)):
-        run.conflict, run.start = conflict, (conflict.x, np.zeros(0))
-        x = run.model.polytope.nearest(conflict.x)
+        run.conflict, run.latest = conflict, Record(1, conflict.x)
+        x = model.polytope.nearest(conflict.x)
     if x is None:
         raise Stop(Inform.LINEAR_INFEASIBLE)
-    run.start = x, np.zeros(0)
-    run.start = x, run.model.inequalities(x)
-    return run.start
+    run.latest = Record(1, x)
+    run.latest = Record(1, x, model.inequalities(x))
+    return x, run.latest.c
 
 
-def phase_one(run: Run, x: Vector, g: Vector) -> tuple[Vector, Vector]:
+def phase_one(run: Run, problem: Problem, x: Vector, g: Vector) -> tuple[Vector, Vector]:
     """Minimise the largest inequality, until it is at most 0."""
-    model = Model(feasibility_problem(run.problem), run.options, run.effort, phase=1)
+    model = Model(feasibility_problem(problem), run.options, run.effort, phase=1)
     start = model.linearise(Point(x, g, np.zeros(0)))
     if start is None:
         raise Stop(Inform.UNDEFINED)
@@ -78,21 +86,19 @@ def reaches_zero(
     give_up: Callable[[State, Direction], bool],
 ) -> bool:
     with suppress(Breakdown):
-        if any(give_up(state, d0) for d0 in run.recorded(state, iterates)):
+        if any(give_up(state, d0) for d0 in recorded(run, state, iterates)):
             return False
     return state.has_ended_phase_one
 
 
-def first_iterate(run: Run, x: Vector, g: Vector) -> Linearisation | None:
+def first_iterate(run: Run, model: Model, x: Vector, g: Vector) -> Linearisation | None:
     """Everything at the first feasible point, or None if something is undefined there."""
-    model = run.model
-    run.latest, run.start = None, (x, g)
+    run.latest = Record(1, x, g)
     c = np.concatenate((g, model.values(run.problem.equalities, x))) if model.ne else g
-    run.start = x, c
-    f = model.values(model.objectives, x)
-    run.unreported = point = Point(x, f, c) if all_finite(c) and all_finite(f) else None
-    start = point and first_linearisation(model, point)
-    run.unreported = None
+    run.latest = Record(1, x, c)
+    point = Point(x, model.values(model.objectives, x), c)
+    start = first_linearisation(model, point) if all_finite(c) and all_finite(point.f) else None
+    run.effort.reached = None
     if start is not None:
-        run.keep(Snapshot(model, start, model.meets_equalities(x, c, start.J)))
+        run.keep(record_at(model, point, model.meets_equalities(x, c, start.J)))
     return start

@@ -6,7 +6,8 @@ from fsqp_cli.core.problem import Mask, Vector
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.evaluation.model import all_finite
 from fsqp_cli.engine.linalg import qp
-from fsqp_cli.engine.linalg.slopes import Slopes, distances, norm, row_norms, stack
+from fsqp_cli.engine.linalg.norms import norm, row_norms
+from fsqp_cli.engine.linalg.stacks import Slopes, distances, stack
 from fsqp_cli.engine.methods.direction import merit_qp, solve_or_fail
 from fsqp_cli.engine.methods.state import Direction, State
 

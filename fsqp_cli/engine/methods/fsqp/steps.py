@@ -3,7 +3,7 @@
 import numpy as np
 
 from fsqp_cli.core.problem import Vector
-from fsqp_cli.engine.linalg.slopes import norm
+from fsqp_cli.engine.linalg.norms import norm
 from fsqp_cli.engine.methods.fsqp.directions import correction, descending_inward, inward
 from fsqp_cli.engine.methods.fsqp.search import Search
 from fsqp_cli.engine.methods.state import LEAST_CK, Direction, State, Step

@@ -1,79 +1,91 @@
-"""The interior iteration: Newton's steps on one barrier problem after another."""
+"""The primal-dual interior iteration: Newton's steps on one barrier problem after another."""
 
-from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import NamedTuple
 
-from fsqp_cli.core.problem import Vector
+import numpy as np
+
 from fsqp_cli.engine.evaluation.model import Breakdown
-from fsqp_cli.engine.methods.interior.barrier import Barrier
-from fsqp_cli.engine.methods.interior.newton import Newton, Step
-from fsqp_cli.engine.methods.interior.search import Search
-from fsqp_cli.engine.thresholds import CANCELLED
+from fsqp_cli.engine.methods.interior.barrier import Barrier, longest_step
+from fsqp_cli.engine.methods.interior.kkt import KktSystem, NewtonStep
+from fsqp_cli.engine.methods.interior.line_search import TAU_MIN, LineSearch
+from fsqp_cli.engine.methods.interior.schedule import Schedule
 
-#: A barrier problem is solved once its error is so many times μ, or a step gains this share of μ.
-_SOLVED, _SETTLED = 100, 0.01
-#: A failed search is repeated with shifts of these sizes, which turn the step downhill.
+# These are empirical.
+#: A failed line search is repeated with these shifts, which turn the step towards steepest descent.
 _RESCUES = (1e-4, 1.0, 1e4)
+#: The largest fraction to the boundary for a step that no line search checks.
+_TAU_MAX = 0.999
+#: A predictor that is cut below this length says little, so its second-order term is scaled down.
+_POOR_PREDICTOR = 0.1
 
 
-class Progress(NamedTuple):
-    """What is known at an iterate."""
+class Iteration:
+    """Call `prepare` for the step at the iterate, and `advance` to take it."""
 
-    step: Step
-    #: The length of the step that led here.
-    t: float | None
-    #: The largest entry in the gradient of the scaled Lagrangian.
-    dual_error: float
-    #: What the step promises φ, either way.
-    gain: float
+    def __init__(self, barrier: Barrier) -> None:
+        self.barrier, self.kkt, self.schedule = barrier, KktSystem(barrier), Schedule(barrier)
+        self.search = LineSearch(self.kkt)
+        #: The length of the step that led to the iterate.
+        self.t: float | None = None
+        self.is_prepared = False
 
+    def prepare(self, least_mu: float) -> None:
+        barrier, kkt = self.barrier, self.kkt
+        kkt.linearise()
+        is_adaptive = kkt.is_convex and len(barrier.gaps) > 0 and barrier.program.has_objective
+        self.gradient = barrier.gradient()
+        if not is_adaptive and self.schedule.go_on(self.gradient, least_mu, kkt.shift > 0):
+            self.search.filter.pairs.clear()
+            self.gradient = barrier.gradient()
+        kkt.factorise()
+        self._take_up(
+            self._predictor_corrector(least_mu)
+            if is_adaptive
+            else kkt.step(self.gradient, barrier.targets)
+        )
+        self.theta, self.phi = barrier.measures(*barrier.primal)
+        self.is_prepared = True
 
-class Interior:
-    """`go_on` changes the barrier problem once it is solved, and says whether it has."""
+    def advance(self) -> None:
+        """It raises Breakdown if no step can be taken."""
+        self.is_prepared, slope = False, self.slope
+        self.t = (self.kkt.is_convex and self._whole_step()) or self._searched_step()
+        self.schedule.note_step(self.t, slope, self.theta, self.phi)
 
-    def __init__(self, barrier: Barrier, go_on: Callable[[], bool]) -> None:
-        self.barrier, self.go_on, self.newton = barrier, go_on, Newton(barrier)
-        self.search = Search(barrier, self.newton)
+    def _take_up(self, step: NewtonStep) -> None:
+        self.step, self.slope = step, self.kkt.slope(step)
+        #: What the step leaves of the dual residual, through the inertia correction and rounding.
+        self.unexplained = self.kkt.unexplained(step.x)
 
-    def iterates(
-        self, stop: Callable[[Step, float], bool] = lambda *_: False
-    ) -> Iterator[Progress]:
-        """Yield Newton's step at each iterate. `stop` sees each step taken, before more work."""
-        barrier, newton, t, is_settled = self.barrier, self.newton, None, False
-        while True:
-            gradient, dual_error = self._change_problem(is_settled)
-            newton.linearise()
-            newton.factorise()
-            step = newton.step(gradient, barrier.aims)
-            slope = newton.slope(step)
-            yield Progress(step, t, dual_error, abs(slope))
-            theta, phi = barrier.measures(barrier.point, barrier.gaps)
-            # Rounding can keep the gradient from ever being as small as μ.
-            is_settled = max(abs(slope), theta) <= _SETTLED * barrier.mu + CANCELLED * abs(phi)
-            t = self._advance(gradient, step, slope, theta, phi)
-            if stop(step, t):
-                return
-
-    def _change_problem(self, is_settled: bool) -> tuple[Vector, float]:
-        """Go on to the first barrier problem that the iterate does not solve."""
-        barrier, gradient = self.barrier, self.barrier.gradient()
-        dual_error, error = barrier.errors(gradient)
-        while (is_settled or error <= _SOLVED * barrier.mu) and self.go_on():
-            self.search.filter.clear()
-            is_settled, gradient = False, barrier.gradient()
-            if not barrier.weight:
-                break
-            error = barrier.errors(gradient)[1]
-        return gradient, dual_error
-
-    def _advance(self, gradient: Vector, step: Step, slope: float, *measures: float) -> float:
-        """Far from the equalities a failure is for the caller to mend, by regaining them."""
-        for shift in _RESCUES if measures[0] <= self.search.small_theta else ():
+    def _searched_step(self) -> float:
+        # Far from the constraints a failure is for the caller to mend, by the elastic mode.
+        is_near = self.theta <= self.search.filter.small_theta or self.barrier.is_elastic
+        for shift in _RESCUES if is_near else ():
             with suppress(Breakdown):
-                return self.search.take(step, slope, *measures)
-            self.search.filter.clear()
-            self.newton.factorise(max(shift, 10 * self.newton.shift))
-            step = self.newton.step(gradient, self.barrier.aims)
-            slope = self.newton.slope(step)
-        return self.search.take(step, slope, *measures)
+                return self.search.take(self.step, self.slope, self.theta, self.phi)
+            self.search.filter.pairs.clear()
+            self.kkt.factorise(max(shift, 10 * self.kkt.shift))
+            self._take_up(self.kkt.step(self.gradient, self.barrier.targets))
+        return self.search.take(self.step, self.slope, self.theta, self.phi)
+
+    def _whole_step(self) -> float | None:
+        """A convex QP is its own model, so needs no line search."""
+        barrier, step = self.barrier, self.step
+        tau = min(max(TAU_MIN, 1 - barrier.mu), _TAU_MAX)
+        t = longest_step(barrier.gaps, step.gaps, tau)
+        trial = next(self.search.trials(step, t, tau), None)
+        return t if trial and self.search.move(trial, step, t, tau) else None
+
+    def _predictor_corrector(self, least_mu: float) -> NewtonStep:
+        """Mehrotra, SIAM Journal on Optimization 2, 1992."""
+        barrier, kkt, gaps, duals = self.barrier, self.kkt, self.barrier.gaps, self.barrier.duals
+        affine = kkt.step(self.gradient, np.zeros(len(gaps)), may_pivot=False)
+        primal, dual = longest_step(gaps, affine.gaps, 1), longest_step(duals, affine.duals, 1)
+        now, then = gaps.dot(duals), (gaps + primal * affine.gaps).dot(duals + dual * affine.duals)
+        old_mu = barrier.mu
+        barrier.aim_at(max(min(then / now, 1) ** 3 * now / len(gaps), least_mu))
+        self.gradient += (barrier.mu - old_mu) * barrier.damping
+        second_order = affine.gaps * affine.duals
+        if min(primal, dual) < _POOR_PREDICTOR:
+            second_order *= primal * dual
+        return kkt.step(self.gradient, barrier.targets - second_order)

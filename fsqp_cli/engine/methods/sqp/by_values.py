@@ -6,6 +6,7 @@ differences of the Lagrangian give it for k (k + 1) / 2 calls, and at a vertex f
 
 from contextlib import suppress
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +14,9 @@ from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.engine.evaluation.model import Breakdown, all_finite
 from fsqp_cli.engine.linalg import qp
 from fsqp_cli.engine.linalg.dense import null_space
-from fsqp_cli.engine.linalg.slopes import largest, norm, row_norms
+from fsqp_cli.engine.linalg.norms import largest, norm, row_norms
 from fsqp_cli.engine.methods.direction import merit_qp, sqp_direction
+from fsqp_cli.engine.methods.records import record_of
 from fsqp_cli.engine.methods.sqp.correction import corrected_trial
 from fsqp_cli.engine.methods.sqp.curvature.analysis import binding_normals
 from fsqp_cli.engine.methods.sqp.curvature.sizes import forces
@@ -27,6 +29,7 @@ from fsqp_cli.engine.methods.sqp.optimality import (
 )
 from fsqp_cli.engine.methods.state import Direction, State, Step
 from fsqp_cli.engine.methods.updates import nonlinear_gradient
+from fsqp_cli.engine.termination.tolerances import KktError
 from fsqp_cli.engine.thresholds import DEGENERATE, ROUNDING, STAND_IN, WEAK
 
 #: The length of a probe in the variables' sizes, and how far inside a constraint it may be moved.
@@ -47,14 +50,27 @@ _UNMET, _UNEXPLAINED = 100, 1e3
 _UNRESOLVED = 1.5e-8
 
 
-def check_by_values(descent: Descent, d0: Direction) -> tuple[bool, Matrix | None]:
-    """Whether the iterate is a strict minimum. If it is only near one, the Hessian to get there."""
+class Check(NamedTuple):
+    """What the values show. With no Hessian H they are inconclusive."""
+
+    #: Whether they belie the estimated gradients, as noise would.
+    doubts_gradients: bool = False
+    H: Matrix | None = None
+    #: Newton's step under H, and the error that it shows, if the iterate is near a minimum.
+    newton: Direction | None = None
+    error: KktError | None = None
+    #: Whether the iterate is that minimum even without the step.
+    is_close: bool = False
+
+
+def check_by_values(descent: Descent, d0: Direction) -> Check:
     state, model, unit = descent.state, descent.state.model, descent.state.model.units
-    sizes = descent.sizes.at(descent.x) / unit.x
+    sizes = descent.sizes / unit.x
     force, span = norm(forces(state, d0)[0] * sizes), descent.span / unit.f
     scale = max(span, force)
-    if not _slopes_explain_step(descent, d0) or _is_irregular(descent, d0, sizes, force):
-        return False, None
+    unexplained = _unexplained_change(state, d0) / descent.worthless_decrease
+    if not unexplained <= 1 or _is_irregular(descent, d0, sizes, force):
+        return Check(_UNEXPLAINED < unexplained < np.inf)
     weak = _BINDS * max(force, WEAK * span) + WEAK * span
     free = (np.abs(d0.solution.bounds) * sizes <= weak) & ~model.polytope.fixed
     normals = (binding_normals(state, d0, sizes, weak) * sizes)[:, free]
@@ -67,18 +83,18 @@ def check_by_values(descent: Descent, d0: Direction) -> tuple[bool, Matrix | Non
     if model.objectives.is_simulated or model.constraints.is_simulated:
         calls = int(np.count_nonzero(model.differences.rises.any(axis=0))) or 1
     if count * (count + 1) > calls * 2 * max(_GRADIENTS, descent.run.iterations[2]):
-        return False, None
+        return Check()
     if count:
         # Along the axes of the estimate, the stiff directions do not drown the soft ones.
         tangents = tangents @ np.linalg.eigh(tangents.T @ H @ tangents)[1]
-        B = _second_differences(descent, d0, tangents.T * sizes, sizes)
-        if B is None or not B.diagonal().min() > 0:
-            return False, None
+        B, excess = _second_differences(state, d0, tangents.T * sizes, sizes)
+        if B is None or excess > 0 or not B.diagonal().min() > 0:
+            return Check(excess * _LENGTH**2 > _UNEXPLAINED * descent.worthless_decrease)
         balanced = B / np.sqrt(B.diagonal() * B.diagonal()[:, None])
         least = _CURVED * min(scale, max(force, abs(state.here.F), B.max()))
         least += 10 * ROUNDING * abs(state.here.F) / _LENGTH**2
         if np.linalg.eigvalsh(B)[0] <= least or np.linalg.eigvalsh(balanced)[0] <= _RESOLVED:
-            return False, None
+            return Check()
         across = np.eye(model.n) - tangents @ tangents.T
         H = across @ H @ across + tangents @ B @ tangents.T
         steps = np.abs(model.differences.steps(state.here.x)) / sizes
@@ -88,44 +104,43 @@ def check_by_values(descent: Descent, d0: Direction) -> tuple[bool, Matrix | Non
         if not model.differences.is_central:
             bias = float(costs @ (steps * H.diagonal() / 2) ** 2)
     H = (H + H.T) / 2 / sizes / sizes[:, None]
-    allowed = _LEEWAY * descent.tolerance
+    allowed = _LEEWAY * descent.worthless_decrease
     if rounding > allowed:
-        return False, None
+        return Check()
     if bias > allowed:
         sharpen_differences(state)
     try:
         newton = sqp_direction(state, H)
     except Breakdown:
-        return False, None
-    gain = promised_gain(state, newton)
-    is_near = largest(newton.d / sizes) <= _LENGTH and lacking(state, newton) <= _UNMET * allowed
-    if not (is_near and gain <= allowed + _LEEWAY * bias):
-        return False, H
-    return _took_last_step(descent, newton, H) or gain <= allowed, H
+        return Check()
+    decrease, step = promised_gain(state, newton), largest(newton.d / sizes)
+    if step > _LENGTH or lacking(state, newton) > _UNMET * allowed:
+        return Check(H=H)
+    # The last step, which costs one call, makes up for what is left.
+    left = max(decrease - allowed - _LEEWAY * bias, 0)
+    error = KktError(descent.magnitude, left * unit.f, step)
+    return Check(False, H, newton, error, is_close=decrease <= allowed)
 
 
-def _slopes_explain_step(descent: Descent, d0: Direction) -> bool:
-    """Whether the trapezoidal rule gives the last step's changes, as it would not with noise."""
-    here, previous = descent.state.here, descent.state.previous
+def _unexplained_change(state: State, d0: Direction) -> float:
+    """What the trapezoidal rule misses of the last step's changes, as it would with noise."""
+    here, previous = state.here, state.previous
     s, weights = here.x - previous.x, np.concatenate((d0.objectives, d0.constraints))
     before, after = (np.concatenate((at.G, at.J)) @ s for at in (previous, here))
     change = np.concatenate((here.f - previous.f, here.c - previous.c))
     excess = np.abs(change - (before + after) / 2) - _AGREEING * (np.abs(before) + np.abs(after))
-    unexplained = float(np.abs(weights) @ np.maximum(excess, 0))
-    descent.doubts_slopes = unexplained > _UNEXPLAINED * descent.tolerance
-    return bool(s.any()) and unexplained <= descent.tolerance
+    return float(np.abs(weights) @ np.maximum(excess, 0)) if s.any() else np.inf
 
 
-def _took_last_step(descent: Descent, newton: Direction, H: Matrix) -> bool:
+def take_last_step(descent: Descent, newton: Direction, H: Matrix) -> bool:
     """One more call doubles the digits of x. The gradient there follows from H."""
     run, state = descent.run, descent.state
     model, here = state.model, state.here
-    is_allowed = sum(run.iterations.values()) < run.options.miter
-    if not is_allowed or np.all(np.abs(newton.d) <= _UNRESOLVED * np.maximum(np.abs(here.x), 1)):
+    if run.is_spent or np.all(np.abs(newton.d) <= _UNRESOLVED * np.maximum(np.abs(here.x), 1)):
         return False
     program, merit = merit_qp(state, H, here.terms, state.room), state.merit(here.point)
     point = corrected_trial(
-        state, program, newton.solution, 1.0, merit, descent.tolerance * STAND_IN
+        state, program, newton.solution, 1.0, merit, descent.worthless_decrease * STAND_IN
     )
     if point and state.merit(point) <= merit and model.meets_equalities(point.x, point.c, here.J):
         bend = np.sign(newton.objectives)[:, None] * (H @ (point.x - here.x))
@@ -133,14 +148,14 @@ def _took_last_step(descent: Descent, newton: Direction, H: Matrix) -> bool:
         state.move_to(state.step.there, orient=True)
         with suppress(Breakdown):
             newton = sqp_direction(state, H)
-        run.record(state, newton)
+        run.record(record_of(state, newton))
     return state.here is not here
 
 
 def _is_irregular(descent: Descent, d0: Direction, sizes: Vector, force: float) -> bool:
     """Whether slopes are missing or all but infinite, or the multipliers are no true ones."""
     state, units = descent.state, descent.state.model.units
-    at_start = float(descent.sizes.steepest @ (sizes * units.x))
+    at_start = float(descent.first_slopes @ (sizes * units.x))
     steepness = np.maximum(
         row_norms(descent.start.J * (units.x * sizes)) / units.c, row_norms(state.here.J * sizes)
     )
@@ -153,14 +168,17 @@ def _is_irregular(descent: Descent, d0: Direction, sizes: Vector, force: float) 
 
 
 def _second_differences(
-    descent: Descent, d0: Direction, directions: Matrix, sizes: Vector
-) -> Matrix | None:
-    """The Lagrangian's curvature between the directions. None if some probe has no room."""
-    state, count = descent.state, len(directions)
+    state: State, d0: Direction, directions: Matrix, sizes: Vector
+) -> tuple[Matrix | None, float]:
+    """The Lagrangian's curvature between the directions, and how far other probes disagree.
+
+    It is None if some probe has no room.
+    """
+    count = len(directions)
     pairs = list(combinations_with_replacement(range(count), 2))
     bends = _bends(state, d0, [(directions[i] + directions[j]) / 2 for i, j in pairs], sizes)
     if bends is None:
-        return None
+        return None, 0.0
     B, (rows, columns) = np.zeros((count, count)), np.transpose(pairs)
     B[rows, columns] = B[columns, rows] = bends
     B = 2 * B - (B.diagonal() + B.diagonal()[:, None]) / 2
@@ -168,10 +186,9 @@ def _second_differences(
     # and a cubic in the softest.
     checks = np.array([np.full(count, count**-0.5), np.linalg.eigh(B)[1][:, 0]])[:count] / 2
     if (bends := _bends(state, d0, list(checks @ directions), sizes)) is None:
-        return None
+        return None, 0.0
     excess = float(np.max(np.abs((checks @ B * checks).sum(1) - bends) - _AGREEING * np.abs(bends)))
-    descent.doubts_slopes = excess * _LENGTH**2 > _UNEXPLAINED * descent.tolerance
-    return B if excess <= 0 else None
+    return B, excess
 
 
 def _bends(state: State, d0: Direction, steps: list[Vector], sizes: Vector) -> Vector | None:

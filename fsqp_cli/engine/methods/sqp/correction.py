@@ -10,7 +10,7 @@ from fsqp_cli.core.options import MACHINE_EPSILON
 from fsqp_cli.core.problem import Vector
 from fsqp_cli.engine.evaluation.model import Point, all_finite
 from fsqp_cli.engine.linalg import qp
-from fsqp_cli.engine.linalg.slopes import norm
+from fsqp_cli.engine.linalg.norms import norm
 from fsqp_cli.engine.methods.direction import merit_qp
 from fsqp_cli.engine.methods.state import State
 from fsqp_cli.engine.thresholds import CANCELLED

@@ -4,7 +4,7 @@ import numpy as np
 
 from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.engine.evaluation.model import all_finite
-from fsqp_cli.engine.linalg.slopes import largest, norm
+from fsqp_cli.engine.linalg.norms import largest, norm
 from fsqp_cli.engine.methods.direction import sqp_direction
 from fsqp_cli.engine.methods.sqp.curvature.face import Face
 from fsqp_cli.engine.methods.state import Direction, State

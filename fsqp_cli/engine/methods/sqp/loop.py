@@ -11,7 +11,7 @@ import numpy as np
 from fsqp_cli.core.options import MACHINE_EPSILON
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.evaluation.model import Breakdown, Linearisation
-from fsqp_cli.engine.linalg.slopes import largest
+from fsqp_cli.engine.linalg.norms import largest
 from fsqp_cli.engine.methods.details import show_estimates, show_gradients
 from fsqp_cli.engine.methods.direction import sqp_direction
 from fsqp_cli.engine.methods.sqp.correction import corrected_trial

@@ -1,33 +1,27 @@
 """Whether an iterate is really stationary. A short d0 alone does not show that."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from fsqp_cli.core.problem import Matrix
-from fsqp_cli.engine.evaluation.model import Stop, all_finite
+from fsqp_cli.engine.evaluation.model import Breakdown, all_finite
 from fsqp_cli.engine.linalg import lapack
-from fsqp_cli.engine.linalg.slopes import largest, row_norms
+from fsqp_cli.engine.linalg.norms import largest, row_norms
+from fsqp_cli.engine.method import Cycle, LocalModel, Measurement, Pause
 from fsqp_cli.engine.methods.direction import sqp_direction
-from fsqp_cli.engine.methods.fsqp.stopping import has_converged
+from fsqp_cli.engine.methods.fsqp.classic import has_converged
 from fsqp_cli.engine.methods.sqp.curvature.analysis import Curvature, measure_curvature
 from fsqp_cli.engine.methods.sqp.curvature.face import Face
 from fsqp_cli.engine.methods.sqp.descent import Descent
 from fsqp_cli.engine.methods.state import Direction, State
 from fsqp_cli.engine.methods.updates import lagrangian_gradient
-from fsqp_cli.engine.termination.monitor import Cycle
-from fsqp_cli.engine.thresholds import CANCELLED, DEGENERATE, LEAST_GAIN, STAND_IN, WEAK
+from fsqp_cli.engine.termination.tolerances import MOST_LEFT, NOISY_DECREASE, KktError
+from fsqp_cli.engine.thresholds import CANCELLED, DEGENERATE, LEAST_DECREASE, STAND_IN, WEAK
 
 #: A slope this many times all that the run has seen belongs to a root or a pole.
 CLIFF = 1e6
-#: Noise in the functions can keep a search from getting closer than this, whatever eps is.
-_NOISE = 3e-7
-#: Even a stalled run may not leave this share of the objective to gain.
-_LITTLE = 1e-4
-#: How many times eps of the objective a long step and a short one may still promise.
-_LONG_GAIN, _SHORT_GAIN = 0.01, 10
-#: Noisy gradients can promise so many times the noise where there is nothing to gain.
-_NOISY_GAIN = 10
 #: A second difference within this factor of the objective itself belongs to a pole.
 _SPIKE = 0.1
 
@@ -40,29 +34,30 @@ class SecondOrder(NamedTuple):
     newton: Direction
 
 
-def is_regular_minimum(descent: Descent, cycle: Cycle) -> bool:
-    """Whether Newton's step already proves a strict minimum beyond all doubt."""
-    state, d0, face, H = descent.state, cycle.d0, descent.hessian.exact_along, descent.state.H
-    if not (d0 and cycle.has_settled and descent.is_closing_in(d0.d)) or state.model.is_by_hand:
-        return False
+def error_at_strict_minimum(descent: Descent, d0: Direction) -> KktError | None:
+    """None unless Newton's step shows that the second-order sufficient conditions hold."""
+    state, face, H = descent.state, descent.hessian.exact_along, descent.state.H
+    if not descent.is_closing_in(d0.d) or state.model.is_by_hand:
+        return None
     if face is None:
         if not (found := _newton_step(state, d0)):
-            return False
+            return None
         face, H, d0 = found
-    model, unit, eps = state.model, state.model.units.f, state.model.options.eps
-    sizes = descent.sizes.at(descent.x) / model.units.x
+    model, unit, sizes = state.model, state.model.units.f, descent.sizes / state.model.units.x
     span, value, force = descent.span / unit, descent.magnitude / unit, face.force * largest(sizes)
     scale, curvatures = max(span, value), lapack.eigvalsh(H * sizes * sizes[:, None])
-    return bool(
+    is_strict = (
         descent.is_closing_in(d0.d)
         and largest(H.dot(d0.d) * sizes) <= WEAK * scale
-        and promised_gain(state, d0) <= _LONG_GAIN * eps * (value + eps * span)
-        and lacking(state, d0) <= _SHORT_GAIN * eps * scale
         and curvatures[0] > max(WEAK * max(scale, force), CANCELLED * curvatures[-1])
         and face.weakest_hold(state, d0) > STAND_IN * max(face.force, WEAK * scale)
         and force <= CLIFF * scale
         and (not model.nc or largest(d0.constraints) <= DEGENERATE * max(force, span))
     )
+    if not is_strict:
+        return None
+    decrease, infeasibility = promised_gain(state, d0) * unit, lacking(state, d0) * unit
+    return KktError(value * unit, decrease, np.inf, infeasibility=infeasibility)
 
 
 def _newton_step(state: State, d0: Direction) -> tuple[Face, Matrix, Direction] | None:
@@ -73,27 +68,45 @@ def _newton_step(state: State, d0: Direction) -> tuple[Face, Matrix, Direction] 
     H = face.stiffened(W, 1.0) if all_finite(W) else None
     try:
         return None if H is None else (face, H, sqp_direction(state, H))
-    except Stop:
+    except Breakdown:
         return None
 
 
-def second_order(descent: Descent, cycle: Cycle) -> SecondOrder | None:
+def second_order(descent: Descent, cycle: Cycle, d0: Direction) -> SecondOrder | None:
     """None if a QP failed."""
-    state, units = descent.state, descent.state.model.units
-    if cycle.d0 is None:
-        return None
+    state, units, is_slow = descent.state, descent.state.model.units, cycle.pause == Pause.SLOW
     # Beside an objective that is all but 0, every variable would seem to matter.
-    if not cycle.is_slow and abs(descent.F) > CANCELLED * min(descent.span, 1):
-        descent.sizes.shrink(state, cycle.d0)
-    descent.sizes.shrink_in_cusps(state, cycle.d0)
-    sizes = descent.sizes.at(descent.x) / units.x
-    curvature = measure_curvature(state, cycle.d0, sizes, descent.span / units.f, cycle.iterations)
-    if not (cycle.is_slow and cycle.has_advanced):
+    if not is_slow and abs(descent.F) > CANCELLED * min(descent.span, 1):
+        descent.typical.shrink(state, d0)
+    descent.typical.shrink_in_cusps(state, d0)
+    sizes = descent.sizes / units.x
+    curvature = measure_curvature(state, d0, sizes, descent.span / units.f, cycle.iterations)
+    if not (is_slow and cycle.progress.has_advanced):
         sharpen_differences(state)
     try:
-        return SecondOrder(cycle.d0, curvature, sqp_direction(state, curvature.H))
-    except Stop:
+        return SecondOrder(d0, curvature, sqp_direction(state, curvature.H))
+    except Breakdown:
         return None
+
+
+def measurement(descent: Descent, here: SecondOrder) -> Measurement:
+    """The same for the driver, in the user's units."""
+    (_, curvature, newton), state, (x, f, *_) = here, descent.state, descent.state.model.units
+    local = LocalModel(
+        curvature.sizes * x,
+        curvature.value * f,
+        curvature.force * f,
+        curvature.directions * x,
+        curvature.along * f,
+        curvature.flat,
+        curvature.influence * f,
+        newton.d * x,
+        -state.objective_slope(newton.d) * f,
+        curvature.rounding(newton.d) * f,
+        descent.is_closing_in(newton.d),
+    )
+    errors = list(_errors(descent, here))
+    return Measurement(errors, local, False, is_degenerate(here), lacks_multipliers(descent, here))
 
 
 def sharpen_differences(state: State) -> None:
@@ -105,24 +118,33 @@ def sharpen_differences(state: State) -> None:
         state.relinearise()
 
 
-def is_stationary(descent: Descent, here: SecondOrder, is_last_resort: bool) -> bool:
-    run, state = descent.run, descent.state
-    assert run.latest
-    is_unsmooth = _is_on_a_cliff(descent, here.curvature) or _is_on_a_spike(state, here.curvature)
-    if state.model.differences.was_blind or is_unsmooth:
-        return False
-    is_short = run.latest.d0 is not None and has_converged(state, here.d0)
-    if gain_is_negligible(state, here, is_last_resort):
-        if not is_short:
-            run.latest = run.latest._replace(d0=here.newton)  # Its multipliers are the better ones.
-        return True
-    return is_short and forces_cancel(state, here.d0)
+def _errors(descent: Descent, here: SecondOrder) -> Iterator[KktError]:
+    """Under the multipliers of Newton's step, and under those of d0 if they prove more."""
+    (d0, curvature, newton), state = here, descent.state
+    model, unit, value = state.model, state.model.units.f, curvature.value
+    is_unsmooth = _is_on_a_cliff(descent, curvature) or _is_on_a_spike(state, curvature)
+    if model.differences.was_blind or is_unsmooth:
+        return
+    noise = model.noise_in(newton.constraints)
+    little = descent.tolerances.negligible(descent.F, 0) / unit / STAND_IN
+    little += MOST_LEFT * value + NOISY_DECREASE * noise
+    if not (curvature.force and _is_doubtful(newton, curvature, little)):
+        yield KktError(
+            value * unit,
+            (promised_gain(state, newton) - curvature.rounding(newton.d)) * unit,
+            largest(newton.d / curvature.sizes),
+            infeasibility=lacking(state, newton) * unit,
+            noise=noise * unit,
+            stiffest=curvature.stiffest * unit,
+        )
+    if has_converged(state, d0) and forces_cancel(state, d0):
+        yield KktError(abs(descent.F), (_unspent(state, d0) - d0.slope) * unit, 0.0)
 
 
 def _is_on_a_cliff(descent: Descent, curvature: Curvature) -> bool:
     """Whether a slope has become all but infinite, as that of a root does, and hides the others."""
     units = descent.state.model.units
-    at_start = float(descent.sizes.steepest @ (curvature.sizes * units.x))
+    at_start = float(descent.first_slopes @ (curvature.sizes * units.x))
     return curvature.force * units.f > CLIFF * max(descent.span, abs(descent.F), at_start) > 0
 
 
@@ -133,30 +155,6 @@ def _is_on_a_spike(state: State, curvature: Curvature) -> bool:
         return False
     falls = -differences.bends[: len(differences.f_rows)]
     return bool(np.any((_SPIKE * max(height, curvature.span) < falls) & (falls < height / _SPIKE)))
-
-
-def gain_is_negligible(state: State, here: SecondOrder, is_last_resort: bool) -> bool:
-    """Whether Newton's step has nothing worth having to offer."""
-    _, curvature, newton = here
-    # A search that finds nothing along so short a step has met the noise in the functions.
-    eps = max(state.model.options.eps, _NOISE if is_last_resort else 0)
-    value = curvature.value
-    # An objective whose minimum is 0 gives nothing to be relative to.
-    floor = (100 if is_last_resort else 1) * eps * min(curvature.span, 1 / state.model.units.f)
-    noise = state.model.noise_in(newton.constraints)
-    little = _LITTLE * value + floor + _NOISY_GAIN * noise
-    if curvature.force and _is_doubtful(newton, curvature, little):
-        return False
-    if lacking(state, newton) > (
-        little if is_last_resort else _SHORT_GAIN * (eps * value + floor) + noise
-    ):
-        return False
-    gain = promised_gain(state, newton)
-    gain -= curvature.rounding(newton.d) + noise * (_NOISY_GAIN if is_last_resort else 1)
-    is_short = bool(np.all(np.abs(newton.d) <= 10 * eps * curvature.sizes))
-    if gain <= eps * ((_SHORT_GAIN if is_short else _LONG_GAIN) * value + floor):
-        return True
-    return is_last_resort and gain <= little and (is_short or gain <= eps**2 * curvature.stiffest)
 
 
 def promised_gain(state: State, d0: Direction) -> float:
@@ -185,7 +183,7 @@ def lacking(state: State, d0: Direction) -> float:
 def _is_doubtful(newton: Direction, curvature: Curvature, little: float) -> bool:
     """Whether Newton's step goes uphill, or there is a slope where the objective curves down."""
     slopes = curvature.directions[curvature.along < 0] @ (curvature.H @ newton.d)
-    return newton.slope > little + LEAST_GAIN * curvature.force or bool(
+    return newton.slope > little + LEAST_DECREASE * curvature.force or bool(
         np.any(np.abs(slopes) > little)
     )
 
@@ -195,9 +193,7 @@ def forces_cancel(state: State, d0: Direction) -> bool:
     here, tolerance = state.here, 10 * state.model.options.eps
     forces = np.abs(d0.objectives) @ np.abs(here.G) + np.abs(d0.solution.bounds)
     residual = np.abs(lagrangian_gradient(state.model, here, d0))
-    return _unspent(state, d0) - d0.slope <= tolerance * abs(here.F) and bool(
-        np.all(residual <= tolerance * forces)
-    )
+    return bool(np.all(residual <= tolerance * forces))
 
 
 def is_degenerate(here: SecondOrder) -> bool:
@@ -211,7 +207,7 @@ def is_degenerate(here: SecondOrder) -> bool:
     if np.any(curvature.along < -noise) or not (curvature.span or curvature.influence.all()):
         return True
     holds = np.abs(here.d0.solution.bounds * curvature.sizes)
-    is_weak = np.any(holds[holds > 0] < _LITTLE * curvature.force)
+    is_weak = np.any(holds[holds > 0] < MOST_LEFT * curvature.force)
     return bool(is_weak and np.any(curvature.along <= noise))
 
 

@@ -1,5 +1,6 @@
 """Finding a first feasible point with finite values, from the start or from points around it."""
 
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
 
@@ -7,10 +8,18 @@ import numpy as np
 
 from fsqp_cli.core.problem import Matrix, Problem, Vector
 from fsqp_cli.core.result import Inform
-from fsqp_cli.engine.evaluation.model import Linearisation, Model, Point, Stop, Units, all_finite
+from fsqp_cli.engine.evaluation.model import (
+    Linearisation,
+    Model,
+    Point,
+    Stop,
+    Units,
+    all_finite,
+    dense,
+)
 from fsqp_cli.engine.evaluation.sounding import first_linearisation, with_noise_measured
 from fsqp_cli.engine.history import Run
-from fsqp_cli.engine.linalg.slopes import row_norms
+from fsqp_cli.engine.linalg.norms import row_norms
 from fsqp_cli.engine.methods.fsqp.classic import (
     enter_polytope,
     feasibility_problem,
@@ -21,12 +30,12 @@ from fsqp_cli.engine.methods.sqp.curvature.sizes import Sizes
 from fsqp_cli.engine.methods.sqp.hessians import Bfgs
 from fsqp_cli.engine.methods.sqp.loop import sqp_iterates
 from fsqp_cli.engine.methods.state import Direction, State
+from fsqp_cli.engine.record import Record
 from fsqp_cli.engine.recovery.starts import other_starts, perturbations
 from fsqp_cli.engine.rewrites.blocks import Chosen
 from fsqp_cli.engine.rewrites.pairs import Pairs
 from fsqp_cli.engine.rewrites.units import converted, in_units, power_of_two
-from fsqp_cli.engine.snapshot import Snapshot
-from fsqp_cli.engine.thresholds import CANCELLED, LEAST_GAIN, STAND_IN
+from fsqp_cli.engine.thresholds import CANCELLED, LEAST_DECREASE, STAND_IN
 
 #: Phase 1 tries again in new units only while that leaves less than this share of the violation.
 _WORTH_REPEATING = 0.9
@@ -36,93 +45,86 @@ _CLOSER = 0.01
 #: values that are proportional to this accuracy.
 _ON_BOUNDARY, _OPPOSITE, _PROPORTIONAL = 1e-7, 1e-9, 1e-11
 
+#: Where phase 1 ends: x, g, and the Jacobian of g if it is known.
+Reached = tuple[Vector, Vector, Matrix | None]
 
-def find_start(run: Run) -> Linearisation:
-    start, g = enter_polytope(run)
-    closest: tuple[Vector, Vector, Snapshot | None] | None = None
-    undefined = None
-    for x in chain([start], other_starts(run.problem, start)):
+
+def find_start(run: Run) -> tuple[Model, Linearisation]:
+    """The problem in the user's units, and its first iterate."""
+    model = Model(dense(run.problem), run.options, run.effort)
+    start, g = enter_polytope(run, model)
+    closest: Record | None = None
+    undefined: Record | None = None
+    for x in chain([start], other_starts(model.problem, start)):
         if x is not start:
             run.note("nudge", "tried again from another start")
-            g = run.model.inequalities(x)
-        reached = reduce_violation(run, x, g) if closest is None else _retried(run, x, g)
+            g = model.inequalities(x)
+        reached = (reduce_violation if closest is None else _retried)(run, model, x, g)
         if reached is None:
             continue
         origin, (x, g, gradients) = x, reached
-        first = _first_defined(run, x, g, origin) if run.model.satisfies_inequalities(g) else None
+        is_feasible = model.satisfies_inequalities(g)
+        first = _first_defined(run, model, x, g, origin) if is_feasible else None
         gradients = gradients if first is None else first.J[: len(g)]
-        if gradients is not None and merge_pairs(run, x, g, gradients):
+        if gradients is not None and merge_pairs(run, model, x, g, gradients):
             return find_start(run)
         if first is not None:
-            return first
+            return model, first
         if g.max(initial=0) <= 0:
-            undefined = undefined or run.start
+            undefined = undefined or run.latest
         elif closest is None:
-            closest = x, g, run.latest
-        elif np.nanmax(g) < (1 - _CLOSER) * np.nanmax(closest[1]):
-            closest = x, g, None
-    if undefined or closest is None:
-        run.latest, run.start = None, undefined or run.start
-        raise Stop(Inform.UNDEFINED)
-    run.start, run.latest = closest[:2], closest[2]
-    raise Stop(Inform.NO_FEASIBLE_POINT)
+            closest = run.latest if run.latest.d is not None else Record(1, x, g)
+        elif np.nanmax(g) < (1 - _CLOSER) * np.nanmax(closest.c):
+            closest = Record(1, x, g)
+    run.latest = undefined or closest or run.latest
+    raise Stop(Inform.NO_FEASIBLE_POINT if closest and not undefined else Inform.UNDEFINED)
 
 
-def _retried(run: Run, x: Vector, g: Vector) -> tuple[Vector, Vector, Matrix | None] | None:
+def _retried(run: Run, model: Model, x: Vector, g: Vector) -> Reached | None:
     """Phase 1 once more. Its steps are not iterates, and no limit spoils the first verdict."""
-    run.is_retrying = True
-    try:
+    with run.quietly(), suppress(Stop):
         run.effort.check_clock()
-        return reduce_violation(run, x, g)
-    except Stop:
-        return None
-    finally:
-        run.is_retrying = False
+        return reduce_violation(run, model, x, g)
+    return None
 
 
-def _first_defined(run: Run, x: Vector, g: Vector, origin: Vector) -> Linearisation | None:
+def _first_defined(
+    run: Run, model: Model, x: Vector, g: Vector, origin: Vector
+) -> Linearisation | None:
     """The first iterate. Phase 1 may overshoot to a bound where it is undefined, so back off."""
-    first = first_iterate(run, x, g)
+    first = first_iterate(run, model, x, g)
     if first is None and x is not origin:
         for share in 0.1 ** np.arange(1, 17):
-            y = run.model.polytope.settle(x + share * (origin - x))
-            if y is not None and run.model.satisfies_inequalities(g := run.model.inequalities(y)):
-                return first_iterate(run, y, g)
+            y = model.polytope.settle(x + share * (origin - x))
+            if y is not None and model.satisfies_inequalities(g := model.inequalities(y)):
+                return first_iterate(run, model, y, g)
     return first
 
 
-def reduce_violation(run: Run, x: Vector, g: Vector) -> tuple[Vector, Vector, Matrix | None] | None:
-    """Phase 1 in natural units: x, g and any gradients where it ends. None if it cannot begin."""
-    if run.model.satisfies_inequalities(g) and all_finite(g):
+def reduce_violation(run: Run, model: Model, x: Vector, g: Vector) -> Reached | None:
+    """Phase 1 in natural units. None if it cannot begin."""
+    if model.satisfies_inequalities(g) and all_finite(g):
         return x, g, None
-    problem, c, block = feasibility_problem(run.problem), np.zeros(0), run.problem.inequalities
+    problem, c, block = feasibility_problem(model.problem), np.zeros(0), run.problem.inequalities
     free = np.setdiff1d(np.arange(block.count), block.without_gradient) if block.is_simulated else c
     if len(free):
         # No call is made until the inequalities that need none hold, so they come first, and stay.
         cheap = Chosen(block, free.astype(int))
         if g[cheap.rows].max() > 0:
-            x = _quietly_lowered(run, replace(problem, objectives=cheap), x, g[cheap.rows])
-            if (g := run.model.inequalities(x))[cheap.rows].max() > 0:
+            with run.quietly():  # These steps are not iterates, since other rows are unknown.
+                part = _lowered(run, replace(problem, objectives=cheap), Point(x, g[cheap.rows], c))
+            x = part[0] if part else x
+            if (g := model.inequalities(x))[cheap.rows].max() > 0:
                 return x, g, None
         problem, c = replace(problem, inequalities=cheap), g[cheap.rows]
     if not all_finite(g):
         return None
-    if run.model.satisfies_inequalities(g):
+    if model.satisfies_inequalities(g):
         return x, g, None
     return _lowered(run, problem, Point(x, g, c))
 
 
-def _quietly_lowered(run: Run, problem: Problem, x: Vector, g: Vector) -> Vector:
-    """Phase 1 on some of the rows. Its steps are not iterates, since the others are unknown."""
-    was_retrying, run.is_retrying = run.is_retrying, True
-    try:
-        reached = _lowered(run, problem, Point(x, g, np.zeros(0)))
-        return reached[0] if reached else x
-    finally:
-        run.is_retrying = was_retrying
-
-
-def _lowered(run: Run, problem: Problem, point: Point) -> tuple[Vector, Vector, Matrix] | None:
+def _lowered(run: Run, problem: Problem, point: Point) -> Reached | None:
     plain = Model(problem, run.options, run.effort, phase=1)
     here = first_linearisation(plain, point)
     if here is None:
@@ -146,7 +148,7 @@ def _lowered(run: Run, problem: Problem, point: Point) -> tuple[Vector, Vector, 
         reached = reaches_zero(run, state, iterates, _has_levelled_off)
         here = converted(state.here, units, plain)
         if reached or not np.maximum(here.f, 0).sum() < _WORTH_REPEATING * before:
-            is_settled = reached or plain.differences.is_noisy or run.is_retrying
+            is_settled = reached or plain.differences.is_noisy or run.is_quiet
             there = None if is_settled else with_noise_measured(plain, here, sizes.at(here.x))
             if there is None:
                 return here.x, here.f, here.G
@@ -156,16 +158,16 @@ def _lowered(run: Run, problem: Problem, point: Point) -> tuple[Vector, Vector, 
 def _has_levelled_off(state: State, d0: Direction) -> bool:
     """Whether the next gain is small, and is not gathering pace either."""
     last_gain = state.previous.F - state.here.F if state.step else 0.0
-    return -d0.slope <= min(LEAST_GAIN * state.here.F, last_gain)
+    return -d0.slope <= min(LEAST_DECREASE * state.here.F, last_gain)
 
 
-def feasible_point_near(run: Run, x: Vector) -> Vector | None:
-    y = run.model.polytope.nearest(x)
-    reached = None if y is None else reduce_violation(run, y, run.model.inequalities(y))
-    return reached[0] if reached and run.model.satisfies_inequalities(reached[1]) else None
+def feasible_point_near(run: Run, model: Model, x: Vector) -> Vector | None:
+    y = model.polytope.nearest(x)
+    reached = None if y is None else reduce_violation(run, model, y, model.inequalities(y))
+    return reached[0] if reached and model.satisfies_inequalities(reached[1]) else None
 
 
-def merge_pairs(run: Run, x: Vector, g: Vector, gradients: Matrix) -> bool:
+def merge_pairs(run: Run, model: Model, x: Vector, g: Vector, gradients: Matrix) -> bool:
     """Restate as equalities any inequalities that are 0 at x and opposite all around it."""
     if run.pairs is not None or len(g) < 2:
         return False
@@ -177,7 +179,7 @@ def merge_pairs(run: Run, x: Vector, g: Vector, gradients: Matrix) -> bool:
     first, second = active[np.argwhere(np.triu(normals @ normals.T < -1 + _OPPOSITE)).T]
     if not len(first):
         return False
-    around = [run.model.inequalities(y) for y in islice(perturbations(run.problem, x), 6)]
+    around = [model.inequalities(y) for y in islice(perturbations(model.problem, x), 6)]
     values = np.array([g, *filter(all_finite, around)])
     a, b = values[:, first], values[:, second]
     ratios = -(a * b).sum(axis=0) / (a * a).sum(axis=0)

@@ -1,23 +1,24 @@
 """Reaching the nonlinear equalities by least squares, when the penalties do not get there."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from fsqp_cli.core.problem import Functions, Matrix, NoFunctions, Rows, Vector
 from fsqp_cli.core.result import Inform
+from fsqp_cli.engine.evaluation.equalities import hold_to_rounding
 from fsqp_cli.engine.evaluation.model import Breakdown, Model, Stop
 from fsqp_cli.engine.history import Run
-from fsqp_cli.engine.linalg.slopes import norm, row_norms
+from fsqp_cli.engine.linalg.norms import norm, row_norms
 from fsqp_cli.engine.methods.direction import sqp_direction
+from fsqp_cli.engine.methods.records import record_of
 from fsqp_cli.engine.methods.sqp.curvature.analysis import measure_curvature
 from fsqp_cli.engine.methods.sqp.descent import Descent
 from fsqp_cli.engine.methods.sqp.loop import corrected_step
 from fsqp_cli.engine.methods.sqp.phase_one import feasible_point_near
 from fsqp_cli.engine.methods.state import State
-from fsqp_cli.engine.termination.diagnosis import Diagnosis
-from fsqp_cli.engine.termination.monitor import holds_to_rounding
-from fsqp_cli.engine.thresholds import NEARLY_MET, TINY, WEAK
+from fsqp_cli.engine.thresholds import TINY, WEAK
 
 #: Other starts are tried until the first share of the violation is left. The second will do.
 _CLEARED, _REDUCED = 1e-3, 0.1
@@ -27,30 +28,29 @@ _FIRST_DAMPING, _LEAST_DAMPING, _CONVEX = 1e-2, 1e-10, 1e-14
 _SLOW, _STALLED = 0.7, 0.98
 
 
-def restore(descent: Descent, diagnosis: Diagnosis) -> bool:
-    """Go to a point that meets the equalities, near this one or else elsewhere."""
+def restore(descent: Descent, elsewhere: Iterator[Vector]) -> bool:
+    """Go to a point that meets the equalities, near this one or else near another start."""
     run = descent.run
-    descent.announce("restore", "reduced the violation of the equalities by least squares")
-    descent.restart(descent.state.here)
+    descent.begin_at(descent.state.here)
     model, here = descent.state.model, descent.state.here
-    others = (feasible_point_near(run, x) for x in descent.elsewhere)
+    others = (feasible_point_near(run, descent.model, x) for x in elsewhere)
     before = model.snecv(here.c)
     best, least = _least_squares(run, model, here.x)
-    is_local_minimum = run.spend_detour()
-    while least > _CLEARED * before and run.spend_detour():
+    is_local_minimum = run.spend_inner()
+    while least > _CLEARED * before and run.spend_inner():
         if (x := next((x for x in others if x is not None), None)) is None:
             break
         x, snecv = _least_squares(run, model, x / model.units.x)
         best, least = (x, snecv) if snecv < least else (best, least)
-    has_gained = least <= _REDUCED * before
-    has_moved = descent.restart_at(best * model.units.x)
-    if not (has_moved and (has_gained or holds_to_rounding(descent.state))):
-        run.record(descent.state, None)
-        if not is_local_minimum:
-            raise Stop(Inform.ITERATION_LIMIT)
-        is_unmet = run.best is None and least > NEARLY_MET * run.options.epseqn
-        raise Stop(Inform.EQUALITIES_UNMET if is_unmet else diagnosis.verdict)
-    return True
+    has_moved = descent.begin_at_feasible(best * model.units.x)
+    if has_moved and (
+        least <= _REDUCED * before or hold_to_rounding(*descent.equalities(), descent.x)
+    ):
+        return True
+    run.record(record_of(descent.state, None))
+    if not is_local_minimum:
+        raise Stop(Inform.ITERATION_LIMIT)
+    return False
 
 
 class _Squares(Functions):
@@ -106,7 +106,7 @@ def _least_squares(run: Run, model: Model, x: Vector) -> tuple[Vector, float]:
         c, J = (np.concatenate(both) for both in ((state.c, squares.h), (state.J, squares.J)))
         if model.meets_equalities(state.here.x, c, J):
             return state.here.x, 0.0
-        if has_stalled or not run.spend_detour():
+        if has_stalled or not run.spend_inner():
             return state.here.x, snecv
         # Moré's weights, which damp each variable in the unit that its slopes suggest.
         steepest = np.maximum(steepest, row_norms(squares.J.T))

@@ -10,7 +10,7 @@ import numpy as np
 
 from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.engine.linalg.dense import null_space
-from fsqp_cli.engine.linalg.slopes import norm, row_norms
+from fsqp_cli.engine.linalg.norms import norm, row_norms
 from fsqp_cli.engine.methods.sqp.curvature.products import HessianProducts
 from fsqp_cli.engine.methods.sqp.curvature.sizes import MOST_HELD, forces, significant_value
 from fsqp_cli.engine.methods.state import Direction, State

@@ -5,7 +5,7 @@ import numpy as np
 from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.engine.linalg import lapack
 from fsqp_cli.engine.linalg.dense import is_definite, null_space
-from fsqp_cli.engine.linalg.slopes import largest, norm, row_norms
+from fsqp_cli.engine.linalg.norms import largest, norm, row_norms
 from fsqp_cli.engine.methods.state import Direction, State
 from fsqp_cli.engine.thresholds import STAND_IN, TINY, WEAK
 

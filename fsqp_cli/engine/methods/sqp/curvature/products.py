@@ -5,7 +5,7 @@ import numpy as np
 from fsqp_cli.core.problem import Mask, Matrix, Vector
 from fsqp_cli.engine.evaluation.model import all_finite
 from fsqp_cli.engine.linalg import qp
-from fsqp_cli.engine.linalg.slopes import norm, row_norms
+from fsqp_cli.engine.linalg.norms import norm, row_norms
 from fsqp_cli.engine.methods.sqp.curvature.sizes import forces
 from fsqp_cli.engine.methods.state import Direction, State
 from fsqp_cli.engine.methods.updates import nonlinear_gradient

@@ -7,7 +7,7 @@ import numpy as np
 from fsqp_cli.core.problem import Problem, Rows, Vector
 from fsqp_cli.engine.evaluation.equalities import missed
 from fsqp_cli.engine.evaluation.model import Linearisation, Model
-from fsqp_cli.engine.linalg.slopes import norm
+from fsqp_cli.engine.linalg.norms import norm
 from fsqp_cli.engine.methods.state import Direction, State
 from fsqp_cli.engine.thresholds import CANCELLED, DEGENERATE, WEAK
 

@@ -1,11 +1,11 @@
 """Gradients stacked as the rows of one matrix, without copying them when they are many."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from fsqp_cli.core.problem import Matrix, Rows, Vector
+from fsqp_cli.engine.linalg.norms import row_norms
 
 #: Up to this many entries, a copy is cheaper than the bookkeeping that avoids it.
 _WORTH_COPYING = 20_000
@@ -69,20 +69,3 @@ def distances(slopes: Slopes, point: Vector) -> Vector:
         return row_norms(slopes - point)
     squares = np.einsum("ij,ij->i", slopes, slopes) - 2 * (slopes @ point) + point @ point
     return np.asarray(np.sqrt(np.maximum(squares, 0)))
-
-
-def row_norms(rows: Matrix) -> Vector:
-    norms: Vector = np.sqrt(np.vecdot(rows, rows))
-    return norms
-
-
-def norm(vector: Vector) -> float:
-    """As `numpy.linalg.norm`, in a third of the time."""
-    return math.sqrt(vector.dot(vector))
-
-
-def largest(array: Vector | Matrix) -> float:
-    """The largest magnitude, or NaN. `argmax` takes a third of the time of `max`."""
-    magnitudes = np.abs(array)
-    top: float = magnitudes.item(magnitudes.argmax())
-    return top
