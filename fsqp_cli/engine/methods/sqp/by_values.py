@@ -68,9 +68,9 @@ def check_by_values(descent: Descent, d0: Direction) -> Check:
     sizes = descent.sizes / unit.x
     force, span = norm(forces(state, d0)[0] * sizes), descent.span / unit.f
     scale = max(span, force)
-    unexplained = _unexplained_change(state, d0) / descent.worthless_decrease
-    if not unexplained <= 1 or _is_irregular(descent, d0, sizes, force):
-        return Check(_UNEXPLAINED < unexplained < np.inf)
+    unexplained, tolerance = _unexplained_change(state, d0), descent.worthless_decrease
+    if not unexplained <= tolerance or _is_irregular(descent, d0, sizes, force):
+        return Check(_UNEXPLAINED * tolerance < unexplained < np.inf)
     weak = _BINDS * max(force, WEAK * span) + WEAK * span
     free = (np.abs(d0.solution.bounds) * sizes <= weak) & ~model.polytope.fixed
     normals = (binding_normals(state, d0, sizes, weak) * sizes)[:, free]
@@ -89,7 +89,7 @@ def check_by_values(descent: Descent, d0: Direction) -> Check:
         tangents = tangents @ np.linalg.eigh(tangents.T @ H @ tangents)[1]
         B, excess = _second_differences(state, d0, tangents.T * sizes, sizes)
         if B is None or excess > 0 or not B.diagonal().min() > 0:
-            return Check(excess * _LENGTH**2 > _UNEXPLAINED * descent.worthless_decrease)
+            return Check(excess * _LENGTH**2 > _UNEXPLAINED * tolerance)
         balanced = B / np.sqrt(B.diagonal() * B.diagonal()[:, None])
         least = _CURVED * min(scale, max(force, abs(state.here.F), B.max()))
         least += 10 * ROUNDING * abs(state.here.F) / _LENGTH**2
@@ -104,7 +104,7 @@ def check_by_values(descent: Descent, d0: Direction) -> Check:
         if not model.differences.is_central:
             bias = float(costs @ (steps * H.diagonal() / 2) ** 2)
     H = (H + H.T) / 2 / sizes / sizes[:, None]
-    allowed = _LEEWAY * descent.worthless_decrease
+    allowed = _LEEWAY * tolerance
     if rounding > allowed:
         return Check()
     if bias > allowed:
