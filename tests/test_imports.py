@@ -90,7 +90,7 @@ def test_the_published_method_stands_alone():
         needed += graph.get(name, set()) - set(needed)
     assert "fsqp_cli.engine.methods.fsqp.loop" in needed
     words = {word for name in needed for word in name.split(".")}
-    assert not words & {"driver", "descent", "guarded", "remedies", "curvature"}
+    assert not words & {"driver", "sqp", "interior", "recovery", "diagnosis"}
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from fsqp_cli.engine import driver
+from fsqp_cli.engine.recovery.multistart import StartElsewhere
 from tests.engine.support import compiled, fenced, keeps_the_promise, problem, solve, watch
 
 WAYS = [{}, {"hessian": "bfgs"}, {"gradients": "forward"}, {"algorithm": "interior"}]
@@ -84,9 +84,7 @@ def test_a_valley_to_infinity_is_left_for_a_true_minimum(start):
 
 @pytest.mark.parametrize("start", VALLEY_STARTS)
 def test_a_valley_to_infinity_is_no_minimum(start, monkeypatch):
-    for condition, remedies in driver.REMEDIES.items():
-        kept = tuple(each for each in remedies if each is not driver.look_elsewhere)
-        monkeypatch.setitem(driver.REMEDIES, condition, kept)
+    monkeypatch.setattr(StartElsewhere, "__call__", lambda *_: False)
     result = solve(from_start("hs057", start), strict=True, algorithm="sqp")
     assert result.status in ("stalled", "iteration-limit")
     assert "Running away: x[1] = " in result.message

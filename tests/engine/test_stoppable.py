@@ -1,6 +1,7 @@
 """The time limit and Ctrl-C act while a large run is deep in a call of compiled code."""
 
 import importlib
+import itertools
 import os
 import signal
 import threading
@@ -109,14 +110,13 @@ def test_an_exception_in_the_users_code_reaches_the_caller(error):
     wait_for(lambda: not is_work_left_behind())
 
 
-def test_a_small_solve_starts_no_thread():
-    found = []
-    fsqp_cli.solve(
-        fsqp_cli.load("hs071"),
-        time_limit=600,
-        callback=lambda _: found.append(is_work_left_behind()),
-    )
-    assert set(found) == {False}
+def test_a_small_solve_starts_no_thread(monkeypatch):
+    # However long the loading seems to have taken, as on a busy machine.
+    ticks = itertools.count()
+    monkeypatch.setattr("time.perf_counter", lambda: float(next(ticks)))
+    problem = fsqp_cli.load("hs071")
+    monkeypatch.setattr(threading.Thread, "start", lambda _: pytest.fail("started a thread"))
+    assert fsqp_cli.solve(problem, time_limit=1e9).status == "solved"
 
 
 def test_the_time_limit_acts_between_the_calls_for_one_gradient(monkeypatch):
