@@ -5,7 +5,7 @@ from unittest.mock import patch
 
 from fsqp_cli.engine import driver
 from fsqp_cli.engine.methods.direction import sqp_direction
-from fsqp_cli.engine.methods.sqp import descent, loop, pauses, phase_one
+from fsqp_cli.engine.methods.sqp import line_search, loop, pauses, phase_one, solver
 from fsqp_cli.engine.methods.sqp.correction import corrected_trial
 from fsqp_cli.engine.termination.tolerances import Accuracy, Tolerances
 
@@ -25,10 +25,10 @@ def _without(recovery, *instead):
 
 
 ABLATIONS = {
-    "scaling": _off(descent, natural_units=lambda model, here, sizes: model.units),
+    "scaling": _off(solver, natural_scaling=lambda model, here, sizes: model.units),
     "patience": _off(pauses, _WITH_PUBLISHED=_ENDLESS, _WITH_CORRECTIONS=_ENDLESS),
-    "newton": _off(descent, Newton=descent.Bfgs),
-    "correction": _off(loop, corrected_trial=partial(corrected_trial, corrections=0)),
+    "newton": _off(solver, Newton=solver.Bfgs),
+    "correction": _off(line_search, corrected_trial=partial(corrected_trial, corrections=0)),
     "steering": _off(loop, steered_direction=sqp_direction),
     "verification": _off(Tolerances, accuracy=lambda *_: Accuracy.STRICT),
     "saddle": _without(driver.LeaveSaddle),

@@ -9,10 +9,11 @@ from fsqp_cli.engine.history import Run
 
 T = TypeVar("T")
 
+# These are empirical.
 #: A dense factorisation of n variables and m rows takes about n²(n + m) operations. Below this
 #: many, the engine's own looks at the clock are enough, and a thread would only cost time.
 _LONG_FACTORISATION = 5e7
-#: This many rows promise long calls even with few variables.
+#: This many rows mean long calls even with few variables.
 _MANY_ROWS = 100_000
 #: How long past its time limit a run has for ending by itself.
 _GRACE_SECONDS = 0.3

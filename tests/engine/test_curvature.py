@@ -214,10 +214,10 @@ def test_a_linear_fit_takes_one_step():
     assert (result.iterations, result.x) == (2, approx([1.1, 1.1], rel=1e-12))
 
 
-def test_a_step_whose_length_underflows_is_not_hastened():
+def test_a_step_whose_length_underflows_is_not_extrapolated():
     hessian, state = Bfgs(), SimpleNamespace(H=np.eye(1))
     hessian.last = SimpleNamespace(d=np.array([1e-170]), norm=0.0)
-    hessian._hasten(state, SimpleNamespace(d=np.array([1e-150]), norm=1e-150), 1.0)
+    hessian._extrapolate(state, SimpleNamespace(d=np.array([1e-150]), norm=1e-150), 1.0)
     assert state.H == 1
 
 

@@ -102,7 +102,7 @@ def test_a_qp_that_fails(monkeypatch, kind, inform):
     real = qp.solve
 
     def failing(program, guess=None):
-        return None if (program.slopes is None) == (kind == "d0") else real(program, guess)
+        return None if (program.term_gradients is None) == (kind == "d0") else real(program, guess)
 
     monkeypatch.setattr(qp, "solve", failing)
     result = solve("hs012", classic=True)

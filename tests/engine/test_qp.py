@@ -5,14 +5,14 @@ import pytest
 from pytest import approx
 
 from fsqp_cli.engine.linalg import qp
-from fsqp_cli.engine.linalg.qp.careful import solve_carefully
+from fsqp_cli.engine.linalg.qp.orthogonal import solve_orthogonally
 
 
 def free(n):
     return np.full(n, -np.inf), np.full(n, np.inf)
 
 
-either_solver = pytest.mark.parametrize("solve", [qp.solve, lambda p: solve_carefully(p, None)])
+either_solver = pytest.mark.parametrize("solve", [qp.solve, lambda p: solve_orthogonally(p, None)])
 
 
 @either_solver
@@ -74,11 +74,11 @@ def assert_optimal(program, solution):
     assert max(abs(room[-1]), np.abs(rows * room).max()) < 1e-8
     assert d[bounds > 0] == approx(program.upper[bounds > 0], abs=1e-9)
     assert d[bounds < 0] == approx(program.lower[bounds < 0], abs=1e-9)
-    if program.slopes is not None:
-        values = program.offsets + program.slopes @ d
+    if program.term_gradients is not None:
+        values = program.offsets + program.term_gradients @ d
         assert (terms.sum(), terms @ values) == approx((1, values.max()))
         assert terms.min() >= 0
-        gradient += terms @ program.slopes
+        gradient += terms @ program.term_gradients
     assert np.abs(gradient).max() < 1e-8
 
 

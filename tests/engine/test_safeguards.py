@@ -257,7 +257,7 @@ def test_slopes_that_strict_differences_cannot_reach_do_not_pass_for_zero():
 
 def test_rounding_in_a_row_with_a_huge_limit_does_not_show_as_a_violation():
     text = "variables: {x: 0, y: 0}\nminimize: x^2 + y^2\nconstraints: ['x + y == 1e8']\n"
-    settled = Polytope(problem(text)).settle(np.array([5e7, 5e7 + 2e-5]))
+    settled = Polytope(problem(text)).repair(np.array([5e7, 5e7 + 2e-5]))
     assert abs(settled.sum() - 1e8) < 1e-7
 
 

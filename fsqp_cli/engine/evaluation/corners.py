@@ -10,10 +10,13 @@ from fsqp_cli.engine.evaluation.polytope import Polytope
 from fsqp_cli.engine.linalg import qp
 from fsqp_cli.engine.linalg.norms import norm, row_norms
 
-#: How far inside a curved constraint a step aims, as a fraction of its length.
+# These are empirical.
+#: How far inside a curved constraint a step tries to aim, as fractions of its length.
 _INWARD = (1e-2, 0.2, 1e-4, 0)
-#: How hard a step is pulled along its direction, and the least share that must go that way.
-_PULL, _LEAST_ALONG = 100, 1e-4
+#: The step is the projection of this multiple of the direction onto the feasible steps.
+_TARGET_LENGTH = 100
+#: The least cosine between a useful step and the direction.
+_LEAST_COSINE = 1e-4
 
 
 def points_along(
@@ -21,21 +24,21 @@ def points_along(
 ) -> Iterator[Vector]:
     """Points within these lengths of x that go far along the direction, one way or the other.
 
-    They should meet the linear inequalities, and those with the values g and the gradients J.
+    They should meet the linear inequalities, and those with the values g and the Jacobian J.
     """
     linear = slice(polytope.inequalities)
     rows = np.concatenate((J, polytope.rows[linear])) * lengths
-    room = np.concatenate((-g, polytope.room(x)[linear]))
+    slack = np.concatenate((-g, polytope.room(x)[linear]))
     lower = np.maximum((polytope.lower - x) / lengths, -1)
     upper = np.minimum((polytope.upper - x) / lengths, 1)
     # A constraint that the bounds keep at its limit must not stop the step going inside the others.
     depth = row_norms(rows * np.where(rows > 0, lower, upper)) * (np.arange(len(rows)) < len(g))
     for inward, way in product(_INWARD, (direction, -direction)):
-        limits = room - inward * depth
+        limits = slack - inward * depth
         found = qp.solve(
-            qp.QP(np.eye(len(x)), -_PULL * way, lower, upper, rows, limits, solvable=False)
+            qp.QP(np.eye(len(x)), -_TARGET_LENGTH * way, lower, upper, rows, limits, solvable=False)
         )
-        if found is not None and found.d @ way > _LEAST_ALONG * max(norm(found.d), 1):
+        if found is not None and found.d @ way > _LEAST_COSINE * max(norm(found.d), 1):
             # Along a boundary, rounding decides which points are feasible.
-            for share in (1.0,) if inward else (*np.linspace(1, 0.5, 8), 0.1, 0.01):
-                yield polytope.clip(x + share * lengths * found.d)
+            for fraction in (1.0,) if inward else (*np.linspace(1, 0.5, 8), 0.1, 0.01):
+                yield polytope.clip(x + fraction * lengths * found.d)

@@ -14,14 +14,15 @@ from fsqp_cli.engine.evaluation.noise import LONGEST_STEP, Noise, step_factors
 from fsqp_cli.engine.evaluation.polytope import Polytope
 from fsqp_cli.engine.rewrites.blocks import known_gradients
 
+# The steps that balance truncation and rounding. Nocedal and Wright, section 8.1.
 _FORWARD_STEP = MACHINE_EPSILON ** (1 / 2)
 _CENTRAL_STEP = MACHINE_EPSILON ** (1 / 3)
-#: So many variables' steps are offered to the functions at once.
+#: The number of variables whose steps are offered to the functions at once. Empirical.
 _BATCH = 256
-#: The shares of their longest at which the steps of all variables are tried alike.
+#: With noise, the fractions of the longest steps to try in a corner. Empirical.
 _EVEN = (0.3, 0.03)
 
-#: It yields values of one variable, is sent the rows' rises there, and fills in its column.
+#: It yields values of one variable, is sent the rows' changes there, and fills its column.
 Column = Generator[float, Vector, None]
 
 
@@ -44,16 +45,16 @@ class Differences:
     #: The noise of each row of f and c in this model's units, if that is known.
     levels: Vector | None = None
     #: Whether to difference centrally whatever `kind` says, for the rows that need it.
-    sharpened: bool = False
+    always_central: bool = False
 
     def __post_init__(self) -> None:
         self.f_rows, self.c_rows = self._missing(self.objectives), self._missing(self.constraints)
         self.needed = bool(len(self.f_rows) or len(self.c_rows))
-        #: Whether the latest gradients lack a slope along which the linearised constraints allow
-        #: a step. That happens where the feasible set has no interior.
-        self.was_blind = False
-        #: The latest differences of the estimated rows, the second ones where they were taken.
-        self.rises = self.bends = np.zeros((0, 0))
+        #: Whether the latest gradients lack a direction that the linearised constraints allow.
+        #: That happens where the feasible set has no interior.
+        self.is_incomplete = False
+        #: Those of the estimated rows, in the latest gradient. NaN where none was taken.
+        self.first_differences = self.second_differences = np.zeros((0, 0))
 
     @property
     def is_noisy(self) -> bool:
@@ -61,7 +62,7 @@ class Differences:
 
     @property
     def is_central(self) -> bool:
-        return self.sharpened or self.kind == "central" or self.is_noisy
+        return self.always_central or self.kind == "central" or self.is_noisy
 
     @property
     def rows(self) -> Rows:
@@ -74,7 +75,7 @@ class Differences:
         return np.arange(block.count)
 
     def steps(self, x: Vector) -> Vector:
-        relative = _CENTRAL_STEP * self.noise.fineness if self.is_central else _FORWARD_STEP
+        relative = _CENTRAL_STEP * self.noise.step_factor if self.is_central else _FORWARD_STEP
         lengths = relative * np.maximum(1, np.abs(x))
         if self.noise.steps is not None:
             lengths = np.minimum(self.noise.steps / self.x_unit, self._longest(x))
@@ -88,11 +89,13 @@ class Differences:
     def adapt(self, x: Vector) -> None:
         """Suit the steps to the latest differences, which were taken at x."""
         if self.noise.steps is not None and self.levels is not None:
-            factors = step_factors(self.levels[self.rows], self.rises, self.bends)
+            factors = step_factors(
+                self.levels[self.rows], self.first_differences, self.second_differences
+            )
             self.noise.steps = np.abs(self.steps(x)) * self.x_unit * factors
 
     def gradients(self, x: Vector, f: Vector, c: Vector) -> tuple[Matrix, Matrix]:
-        """The gradients of f and of c. Only the rows that are estimated need their values."""
+        """The gradients of f and the Jacobian of c. Only estimated rows need their values."""
         if self.kind == "symbolic":
             G, J = known_gradients(self.objectives, x), known_gradients(self.constraints, x)
             G, J = (G.copy(), J.copy()) if self.needed else (G, J)
@@ -104,7 +107,7 @@ class Differences:
         return G, J
 
     def _estimate(self, x: Vector, f: Vector, c: Vector, G: Matrix, J: Matrix) -> None:
-        split, steps, self.was_blind = len(self.f_rows), self.steps(x), False
+        split, steps, self.is_incomplete = len(self.f_rows), self.steps(x), False
         base = np.concatenate((f[self.f_rows], c[self.c_rows]))
         known = np.concatenate((G[self.f_rows], J[self.c_rows]))
         for block, part in (
@@ -115,22 +118,27 @@ class Differences:
                 base[part] = 0
             else:
                 known[part] = 0
-        slopes, self.bends = np.full((2, len(base), len(x)), np.nan)
+        derivatives, self.second_differences = np.full((2, len(base), len(x)), np.nan)
         for first in range(0, len(x), _BATCH):
             batch = range(len(x))[first : first + _BATCH]
-            self._in_rounds(x, base, {i: self._along(x, i, steps[i], slopes[:, i]) for i in batch})
-        if self.constraints.is_simulated and not np.isfinite(slopes[split:]).all():
+            self._in_rounds(
+                x, base, {i: self._along(x, i, steps[i], derivatives[:, i]) for i in batch}
+            )
+        if self.constraints.is_simulated and not np.isfinite(derivatives[split:]).all():
             # The other inequalities keep calls from being made.
             plain = np.setdiff1d(np.arange(self.ni), self.c_rows)
-            self._fill_obliquely(slopes, slice(split, None), x, base, c[plain], J[plain])
-        J[self.c_rows] = known[split:] + slopes[split:]
+            self._fill_obliquely(derivatives, slice(split, None), x, base, c[plain], J[plain])
+        J[self.c_rows] = known[split:] + derivatives[split:]
         if self.is_noisy and self.levels is not None and not self.levels[len(f) :].any():
-            # Long steps would only spoil the slopes of constraints that have no noise.
-            quiet = replace(self, objectives=NoFunctions(), noise=Noise(), sharpened=True)
+            # Long steps would only spoil the derivatives of constraints that have no noise.
+            quiet = replace(self, objectives=NoFunctions(), noise=Noise(), always_central=True)
             J[:] = quiet.gradients(x, f[:0], c)[1]
-        if not np.isfinite(slopes[:split]).all() and np.isfinite(J).all():
-            self._fill_obliquely(slopes, slice(split), x, base, c[: self.ni], J[: self.ni])
-        G[self.f_rows], self.rises = known[:split] + slopes[:split], slopes * steps
+        if not np.isfinite(derivatives[:split]).all() and np.isfinite(J).all():
+            self._fill_obliquely(derivatives, slice(split), x, base, c[: self.ni], J[: self.ni])
+        G[self.f_rows], self.first_differences = (
+            known[:split] + derivatives[:split],
+            derivatives * steps,
+        )
 
     def _in_rounds(self, x: Vector, base: Vector, columns: dict[int, Column]) -> None:
         """Take the next step of every variable, so that the calls can be made side by side."""
@@ -145,28 +153,31 @@ class Differences:
                 except StopIteration:
                     del targets[i]
 
-    def _along(self, x: Vector, i: int, h: float, slopes: Vector) -> Column:
-        """The slopes along one variable, each from the first step at which it is defined."""
+    def _along(self, x: Vector, i: int, h: float, derivatives: Vector) -> Column:
+        """The derivatives in one variable, each from the first step at which it is defined."""
         lower, upper = self.polytope.lower[i], self.polytope.upper[i]
         if lower == upper:
-            slopes[:] = 0
+            derivatives[:] = 0
             return
         targets = [to for to in (x[i] + h, x[i] - h) if lower <= to <= upper]
         for target in targets or [lower if x[i] - lower > upper - x[i] else upper]:
-            wanted = ~np.isfinite(slopes)
+            wanted = ~np.isfinite(derivatives)
             if not wanted.any():
                 break
             near = target - x[i]
-            slope = (yield target) / near
-            slopes[wanted] = slope[wanted]
+            quotient = (yield target) / near
+            derivatives[wanted] = quotient[wanted]
             # A step the other way cancels the curvature or, failing that, half a step does.
             for other in (x[i] - near, x[i] + near / 2) if self.is_central else ():
-                if (wanted := wanted & np.isfinite(slope)).any() and lower <= other <= upper:
+                if (wanted := wanted & np.isfinite(quotient)).any() and lower <= other <= upper:
                     far = other - x[i]
-                    bend = ((yield other) / far - slope) / (far - near)
-                    found = wanted & np.isfinite(bend)
-                    slopes[found] = (slope - bend * near)[found]
-                    self.bends[found, i], wanted = 2 * h * h * bend[found], wanted & ~found
+                    curvature = ((yield other) / far - quotient) / (far - near)
+                    found = wanted & np.isfinite(curvature)
+                    derivatives[found] = (quotient - curvature * near)[found]
+                    self.second_differences[found, i], wanted = (
+                        2 * h * h * curvature[found],
+                        wanted & ~found,
+                    )
 
     def prepare(self, points: Sequence[Vector]) -> None:
         """Tell the functions where they are about to be evaluated."""
@@ -202,39 +213,39 @@ class Differences:
     def _fill_obliquely(
         self, every: Matrix, part: slice, x: Vector, base: Vector, g: Vector, J: Matrix
     ) -> None:
-        """Find the slopes along variables that a corner blocks both ways, from feasible steps.
+        """Find the derivatives in variables that a corner blocks both ways, from feasible steps.
 
-        Each direction in which the slope is still unknown gets the feasible step that goes
-        furthest along it. If there is none either way, that slope is left out.
+        Each direction whose derivative is still unknown gets the feasible step that goes
+        furthest along it. If there is none either way, that derivative is left out.
         """
 
         def rise_to(y: Vector) -> Vector:
             return (self._values(x, y, with_objectives=part.start is None) - base)[part]
 
-        slopes, lengths = every[part], np.abs(self.steps(x))
+        derivatives, lengths = every[part], np.abs(self.steps(x))
         # Steps that suit the noise can be too unequal for the shape of a corner.
-        boxes = [lengths, *(share * self._longest(x) for share in _EVEN if self.is_noisy)]
+        boxes = [lengths, *(fraction * self._longest(x) for fraction in _EVEN if self.is_noisy)]
         is_simulated = self.objectives.is_simulated or self.constraints.is_simulated
-        blocked = ~np.isfinite(slopes).all(axis=0)
+        blocked = ~np.isfinite(derivatives).all(axis=0)
         unknown, steps, rises = np.eye(len(x))[blocked], [], []
         while len(unknown):
-            direction, is_blind = unknown[0], False
+            direction, is_missing = unknown[0], False
             tries = (points_along(self.polytope, x, g, J, direction, box) for box in boxes)
             for y in chain.from_iterable(tries):
                 rise = rise_to(y)
-                is_blind = not np.isfinite(rise).all()
-                if is_blind and not (self.strict or is_simulated):
+                is_missing = not np.isfinite(rise).all()
+                if is_missing and not (self.strict or is_simulated):
                     return  # Undefined at a feasible point, so there is no gradient.
-                if not is_blind:
+                if not is_missing:
                     if self.is_central:
                         better = 4 * rise_to((x + y) / 2) - rise
                         rise = np.where(np.isfinite(better), better, rise)
                     steps.append(((y - x) / lengths)[blocked])
-                    rises.append(rise - slopes[:, ~blocked] @ (y - x)[~blocked])
+                    rises.append(rise - derivatives[:, ~blocked] @ (y - x)[~blocked])
                     direction = unknown.T @ (unknown @ ((y - x) / lengths))
                     break
-            self.was_blind |= is_blind
+            self.is_incomplete |= is_missing
             unknown = np.linalg.svd((unknown @ direction)[None])[2][1:] @ unknown
-        slopes[:, blocked] = 0
+        derivatives[:, blocked] = 0
         if steps:
-            slopes[:, blocked] = np.linalg.lstsq(steps, rises)[0].T / lengths[blocked]
+            derivatives[:, blocked] = np.linalg.lstsq(steps, rises)[0].T / lengths[blocked]

@@ -1,4 +1,4 @@
-"""A problem at work: its values and gradients at a point, and the count of what was asked."""
+"""The evaluator of a problem: values, gradients and Jacobians at a point, and their counts."""
 
 import math
 import time
@@ -16,10 +16,10 @@ from fsqp_cli.engine.evaluation.differences import Differences
 from fsqp_cli.engine.evaluation.equalities import equalities_hold, may_hold
 from fsqp_cli.engine.evaluation.noise import Noise
 from fsqp_cli.engine.evaluation.polytope import Polytope
-from fsqp_cli.engine.linalg.stacks import Slopes, stack
+from fsqp_cli.engine.linalg.stacks import Gradients, stack
 from fsqp_cli.engine.rewrites.blocks import joined, summed_hessians
 
-#: Two values that differ by so many standard deviations of their noise may be the same.
+#: Two values that differ by this many standard deviations of their noise may be equal. Empirical.
 _DEVIATIONS = 3
 
 
@@ -36,7 +36,7 @@ class Breakdown(Stop):
 
 @dataclass
 class Effort:
-    """What a run has spent, over its phases and restarts."""
+    """The evaluation counters and the deadline of a run, over its phases and restarts."""
 
     deadline: float = np.inf
     ncallf: int = 0
@@ -53,7 +53,7 @@ class Effort:
 
 
 class Units(NamedTuple):
-    """What a model's variables, objectives and constraints are multiplied by, for the user."""
+    """The scaling: factors that take a model's variables and functions to the user's units."""
 
     x: Vector
     f: float
@@ -71,7 +71,7 @@ class Point(NamedTuple):
 
 
 class Linearisation(NamedTuple):
-    """A point with its gradients G of f and J of c. F is the largest of the terms."""
+    """A point with the gradients G of f and the Jacobian J of c. F is the largest of the terms."""
 
     x: Vector
     f: Vector
@@ -80,7 +80,7 @@ class Linearisation(NamedTuple):
     J: Matrix
     #: Each objective, and then each absolute one negated, with their gradients.
     terms: Vector
-    slopes: Slopes
+    term_gradients: Gradients
     F: float
 
     @property
@@ -232,7 +232,7 @@ class Model:
         if differences.levels is not None:
             differences.adapt(x)
         if not ((self.objectives.linear or all_finite(G)) and (not self.nc or all_finite(J))):
-            # The slope along a fixed variable is of no account.
+            # The derivative in a fixed variable is of no account.
             G, J = (np.where(self.polytope.lower < self.polytope.upper, M, 0.0) for M in (G, J))
             if not (all_finite(G) and all_finite(J)):
                 return None
@@ -259,8 +259,8 @@ class Model:
         if not len(self.absolute):
             return Linearisation(x, f, c, G, J, f, G, self.largest(f))
         mirrored = G if len(self.absolute) == len(G) else G[self.absolute]
-        slopes = stack((G, 1, None), (mirrored, -1, None))
-        return Linearisation(x, f, c, G, J, self.terms(f), slopes, self.largest(f))
+        gradients = stack((G, 1, None), (mirrored, -1, None))
+        return Linearisation(x, f, c, G, J, self.terms(f), gradients, self.largest(f))
 
 
 def dense(problem: Problem) -> Problem:

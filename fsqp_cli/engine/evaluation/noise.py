@@ -8,29 +8,37 @@ import numpy as np
 from fsqp_cli.core.problem import Mask, Matrix, Vector
 from fsqp_cli.engine.thresholds import ROUNDING, TINY
 
+# These are empirical. Lengths are in the variables' sizes.
 #: Where a line is sampled. Even spacing could fall in step with a rounding, and the iterate
 #: itself is left out because it may be on a kink.
 _PLACES = np.array([0.31, 0.383, 0.49, 0.571, 0.697, 0.779, 0.911, 1.0])
+#: The degree of the polynomial that is fitted to the samples.
 _DEGREE = 3
-#: The lengths of line to try, in the variables' sizes, until the values along one differ.
+#: The lengths of line to try, until the values along one differ.
 _SPANS = (1e-4, 2e-3, 3e-2, 0.3)
-#: The same for a rounded part of a function, and the factor within which its noise stays level.
-_TREBLED, _LEVEL = 1e-4 * 3.0 ** np.arange(8), 4
-#: Noise that falls to the second share on a line that is the first share as long was curvature.
-_SHORTER, _FADED = 0.03, 0.01
-#: Noise below this share of a function's variation spoils no forward difference.
+#: The lengths to try in `hidden_noise`.
+_TREBLED = 1e-4 * 3.0 ** np.arange(8)
+#: Residuals on two such lines are noise if they agree within this factor.
+_LEVEL = 4
+#: An estimate is checked on a line that is this fraction as long.
+_SHORTER = 0.03
+#: If the residual there falls to this fraction, it was truncation error and not noise.
+_FADED = 0.01
+#: Noise below this fraction of a function's variation spoils no forward difference.
 _HARMLESS = 1e-11
-#: A difference this many times its rounding has too few digits.
+#: A difference below this multiple of its rounding error has too few digits.
 _FEW_ROUNDINGS = 1e3
-#: A change by less than this share of a value cannot leave it with few digits by chance.
+#: A relative change below this cannot leave a value with few digits by chance.
 _SLIGHT = 1e-4
-#: The longest step, in the variables' sizes.
+#: The longest difference step.
 LONGEST_STEP = 0.03
-#: A step is long enough when its second difference or its first is so many times the noise.
-_BEND, _RISE = 300, 1e6
-#: A difference below this many times the noise may be nothing else.
+#: A step is long enough when its second difference is this multiple of the noise.
+_SECOND_OVER_NOISE = 300
+#: It is also long enough when its first difference is this multiple.
+_FIRST_OVER_NOISE = 1e6
+#: A difference below this multiple of the noise may be nothing else.
 _SEEN = 8
-#: The most by which one gradient shortens or lengthens the steps of the next.
+#: The range of the factor by which one gradient changes the steps of the next.
 _ADAPTATION = (0.01, 4.0)
 
 
@@ -43,8 +51,8 @@ class Noise:
     sizes: Vector = field(default_factory=lambda: np.ones(1))
     #: The standard deviation of each row of f and then of c. None until it has been measured.
     levels: Vector | None = None
-    #: The share of their usual length that central steps take without noise.
-    fineness: float = 1.0
+    #: The fraction of their usual length that central steps take without noise.
+    step_factor: float = 1.0
     #: The phases whose first gradient has been looked at for signs of noise.
     screened: set[int] = field(default_factory=set)
 
@@ -117,15 +125,17 @@ def _scatter(values: Matrix) -> Vector:
     return np.asarray(np.sqrt((left**2).sum(axis=0) / (len(_PLACES) - _DEGREE - 1)))
 
 
-def step_factors(levels: Vector, rises: Matrix, bends: Matrix) -> Vector:
+def step_factors(levels: Vector, first: Matrix, second: Matrix) -> Vector:
     """By how much to multiply each variable's step, from its first and second differences.
 
     The step serves the row that needs the longest. It stays as it is if nothing was measured.
     """
     noisy = levels > 0
-    rises, bends = (np.abs(each[noisy]) / levels[noisy, None] for each in (rises, bends))
-    wanted = np.minimum(np.sqrt(_BEND / (bends + TINY)), _RISE / (rises + TINY))
-    responds = np.maximum(rises, bends) > _SEEN
+    first, second = (np.abs(each[noisy]) / levels[noisy, None] for each in (first, second))
+    wanted = np.minimum(
+        np.sqrt(_SECOND_OVER_NOISE / (second + TINY)), _FIRST_OVER_NOISE / (first + TINY)
+    )
+    responds = np.maximum(first, second) > _SEEN
     factors = np.where(responds, wanted, 0).max(axis=0, initial=0)
-    factors[factors == 0] = np.where(np.isfinite(bends).any(axis=0), np.inf, 1)[factors == 0]
+    factors[factors == 0] = np.where(np.isfinite(second).any(axis=0), np.inf, 1)[factors == 0]
     return np.asarray(np.clip(factors, *_ADAPTATION))

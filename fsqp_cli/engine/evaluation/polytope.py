@@ -9,7 +9,7 @@ from fsqp_cli.engine.linalg.dense import independent_rows
 from fsqp_cli.engine.linalg.norms import largest, row_norms
 from fsqp_cli.engine.thresholds import CANCELLED, TINY
 
-#: A violation this large would be noticed by a check that takes no account of units.
+#: A violation this large would be noticed by a check that takes no account of units. Empirical.
 _VISIBLE = 1e-7
 
 
@@ -32,60 +32,60 @@ class Polytope(LinearRows):
     def clip(self, x: Vector) -> Vector:
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
-    def landed(self, y: Vector, solution: qp.Solution) -> Vector:
+    def snap_to_bounds(self, y: Vector, solution: qp.Solution) -> Vector:
         """The end y of a QP's step, put exactly on the bounds that stopped it.
 
-        A speck left beside a bound could hide a saddle, or break a constraint like x y <= 0.
+        A rounding error beside a bound could hide a saddle, or break a constraint like x y <= 0.
         """
         np.copyto(y, self.lower, where=solution.bounds < 0)
         np.copyto(y, self.upper, where=solution.bounds > 0)
         return y
 
     def room(self, x: Vector) -> Vector:
-        """The limits of `rows` on a step from x. Rounding is forgiven, so d = 0 fits."""
+        """The slack of `rows` at x. Rounding is forgiven, so d = 0 fits."""
         if not self.inequalities:
             return np.zeros(self.equalities)
         room: Vector = np.maximum(self.limits - self.rows.dot(x), 0)
         room[self.inequalities :] = 0
         return room
 
-    def settle(self, y: Vector) -> Vector | None:
+    def repair(self, y: Vector) -> Vector | None:
         """A point that only rounding keeps out of the polytope, put inside."""
         y = self.clip(y)
         if not len(self.rhs):
             return y
-        inside = y if self.holds(y) else self.nearest(y)
+        inside = y if self.holds(y) else self.project(y)
         return self._polished(inside) if self._is_coarse and inside is not None else inside
 
     def _polished(self, y: Vector) -> Vector:
         """In large units even rounding looks like a violation, so one more pass removes most."""
-        miss = self._miss(y)
-        z = self._projected(y, 0.0) if miss > _VISIBLE else None
-        return z if z is not None and self._miss(z) < miss and self.holds(z) else y
+        violation = self._violation(y)
+        z = self._projected(y, 0.0) if violation > _VISIBLE else None
+        return z if z is not None and self._violation(z) < violation and self.holds(z) else y
 
-    def _miss(self, x: Vector) -> float:
+    def _violation(self, x: Vector) -> float:
         values = self.values(x)
         return float(max(values.max(), -values[self.inequalities :].min(initial=np.inf)))
 
-    def nearest(self, x: Vector) -> Vector | None:
-        """The nearest point of the polytope, or None if none was found."""
+    def project(self, x: Vector) -> Vector | None:
+        """The projection of x onto the polytope, or None if none was found."""
         y = self.clip(x)
         if self.holds(y):
             return y
-        # Each further pass removes the rounding errors of the one before. The later ones give
-        # way a little, because rounding in the data can leave a single point just out of reach.
-        for give in (0.0, 0.0, 0.25, 0.5):
-            inside = self._projected(x, give)
+        # Each further pass removes the rounding errors of the one before. The later ones relax
+        # the rows, because rounding in the data can leave a single point just out of reach.
+        for relaxation in (0.0, 0.0, 0.25, 0.5):
+            inside = self._projected(x, relaxation)
             if inside is not None:
                 x = inside
                 if self.holds(x):
                     return x
         return None
 
-    def _projected(self, x: Vector, give: float) -> Vector | None:
+    def _projected(self, x: Vector, relaxation: float) -> Vector | None:
         rows, room, equalities = self.rows, self.limits - self.rows @ x, self.equalities
-        if give and len(self.rhs):
-            slack = give * self.tolerances(x)
+        if relaxation and len(self.rhs):
+            slack = relaxation * self.tolerances(x)
             excess, both = self.values(x), slice(self.inequalities, None)
             rows, equalities = np.concatenate((self.matrix, -self.matrix[both])), 0
             room = np.concatenate((slack - excess, slack[both] + excess[both]))
@@ -99,4 +99,8 @@ class Polytope(LinearRows):
         identity, origin = np.eye(len(x)), np.zeros(len(x))
         nearest = qp.QP(identity, origin, lower / unit, upper / unit, rows, room / unit, equalities)
         solution = qp.solve(nearest)
-        return None if solution is None else self.landed(self.clip(x + unit * solution.d), solution)
+        return (
+            None
+            if solution is None
+            else self.snap_to_bounds(self.clip(x + unit * solution.d), solution)
+        )

@@ -7,8 +7,10 @@ from fsqp_cli.engine.linalg import lapack
 from fsqp_cli.engine.linalg.norms import row_norms
 from fsqp_cli.engine.thresholds import CANCELLED, TINY
 
-#: Unit normals are dependent within this distance. For dropping a linear row it is the second.
-_DEPENDENT, _IMPLIED = 1e-9, 1e-11
+#: A singular value of unit rows below this counts as 0 in a null space. Empirical.
+_DEPENDENT = 1e-9
+#: A relative singular value below this lets a linear equality be dropped. Empirical.
+_IMPLIED = 1e-11
 
 
 def is_definite(H: Matrix) -> bool:

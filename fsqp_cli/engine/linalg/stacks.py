@@ -7,14 +7,14 @@ import numpy as np
 from fsqp_cli.core.problem import Matrix, Rows, Vector
 from fsqp_cli.engine.linalg.norms import row_norms
 
-#: Up to this many entries, a copy is cheaper than the bookkeeping that avoids it.
+#: Up to this many entries, a copy is cheaper than the bookkeeping that avoids it. Empirical.
 _WORTH_COPYING = 20_000
 
 
 class Stack:
     """The rows `sign * block + shift` of several blocks, one below the other."""
 
-    def __init__(self, parts: Sequence[tuple["Slopes", float, Vector | None]]) -> None:
+    def __init__(self, parts: Sequence[tuple["Gradients", float, Vector | None]]) -> None:
         self.parts = parts
         self.shape: tuple[int, int] = sum(len(part[0]) for part in parts), parts[0][0].shape[1]
 
@@ -42,10 +42,10 @@ class Stack:
         return chosen
 
 
-Slopes = Matrix | Stack
+Gradients = Matrix | Stack
 
 
-def stack(*parts: tuple[Slopes, float, Vector | None]) -> Slopes:
+def stack(*parts: tuple[Gradients, float, Vector | None]) -> Gradients:
     """`sign * block + shift` for each part, as a matrix or as something that acts like one."""
     blocks = []
     for block, sign, shift in parts:
@@ -56,16 +56,16 @@ def stack(*parts: tuple[Slopes, float, Vector | None]) -> Slopes:
     return np.concatenate(blocks)
 
 
-def distances(slopes: Slopes, point: Vector) -> Vector:
+def distances(gradients: Gradients, point: Vector) -> Vector:
     """The Euclidean distance of each row from a point."""
-    if isinstance(slopes, Stack):
+    if isinstance(gradients, Stack):
         return np.concatenate(
             [
                 distances(block, (point if shift is None else point - shift) / sign)
-                for block, sign, shift in slopes.parts
+                for block, sign, shift in gradients.parts
             ]
         )
-    if slopes.size <= _WORTH_COPYING:
-        return row_norms(slopes - point)
-    squares = np.einsum("ij,ij->i", slopes, slopes) - 2 * (slopes @ point) + point @ point
+    if gradients.size <= _WORTH_COPYING:
+        return row_norms(gradients - point)
+    squares = np.einsum("ij,ij->i", gradients, gradients) - 2 * (gradients @ point) + point @ point
     return np.asarray(np.sqrt(np.maximum(squares, 0)))

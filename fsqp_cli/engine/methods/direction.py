@@ -12,7 +12,7 @@ from fsqp_cli.engine.methods.state import Direction, State
 
 
 def merit_qp(
-    state: State, H: Matrix, terms: Vector, room: Vector, d: Vector | None = None
+    state: State, H: Matrix, terms: Vector, limits: Vector, d: Vector | None = None
 ) -> qp.QP:
     """Minimise ½ (d+s)·H (d+s) plus the linearised merit over s, from the end of a step d."""
     here, model = state.here, state.model
@@ -21,15 +21,15 @@ def merit_qp(
         q = q - state.p.dot(state.J[model.ni :])
     if d is not None:
         q, lower, upper = q + H.dot(d), lower - d, upper - d
-    offsets, slopes = (terms, here.slopes) if model.nf > 1 else (NO_TERMS, None)
+    offsets, gradients = (terms, here.term_gradients) if model.nf > 1 else (NO_TERMS, None)
     equalities = model.polytope.equalities
-    return qp.QP(H, q, lower, upper, state.rows, room, equalities, offsets, slopes, d is None)
+    return qp.QP(H, q, lower, upper, state.rows, limits, equalities, offsets, gradients, d is None)
 
 
 def sqp_direction(state: State, H: Matrix | None = None) -> Direction:
     """d0 = argmin ½ d·H d + m'(d), subject to the linearised constraints."""
     model = state.model
-    program = merit_qp(state, state.H if H is None else H, state.here.terms, state.room)
+    program = merit_qp(state, state.H if H is None else H, state.here.terms, state.slack)
     solution = solve_or_fail(state, "d0", program, Inform.D0_FAILED)
     objectives = model.per_objective(solution.terms) if model.nf > 1 else model.ones
     constraints = solution.rows[: model.nc]

@@ -11,8 +11,10 @@ from fsqp_cli.core.problem import Matrix, Rows, Vector
 from fsqp_cli.engine.evaluation.model import Linearisation, Model, Point
 from fsqp_cli.engine.linalg import qp
 
-#: The guide's first values for the penalties and for NL's margin.
+# From the User's Guide for FFSQP (Zhou, Tits and Lawrence, 1997).
+#: The first penalty on each nonlinear equality.
 FIRST_PENALTY = 2.0
+#: The first and least C_k, which sets how far inside the constraints NL aims.
 LEAST_CK = 0.01
 _SIGNS = np.array([1.0, -1.0])
 
@@ -22,7 +24,7 @@ class Direction(NamedTuple):
 
     d: Vector
     norm: float
-    #: The merit's slope m'(d0).
+    #: The merit function's directional derivative m'(d0).
     slope: float
     solution: qp.Solution
     #: The multipliers of f and of c, in the problem's own signs.
@@ -30,8 +32,8 @@ class Direction(NamedTuple):
     constraints: Vector
 
 
-class Step(NamedTuple):
-    """An accepted point, with the length t and the tilt ρ that led to it."""
+class AcceptedStep(NamedTuple):
+    """An accepted point, with its step length t, and the weight ρ of the inward direction."""
 
     there: Linearisation
     t: float
@@ -39,7 +41,7 @@ class Step(NamedTuple):
 
 
 class State:
-    """An iterate, with the Hessian estimate H, the penalties p and the search's memory."""
+    """An iterate, with the Hessian estimate H, the penalties p and the line search's memory."""
 
     def __init__(self, model: Model, start: Linearisation, H: Matrix | None = None) -> None:
         self.model = model
@@ -48,10 +50,10 @@ class State:
         self.updates_since_reset = 0
         self.p: Vector = np.full(model.ne, FIRST_PENALTY)
         self.Ck = LEAST_CK
-        self.step: Step | None = None
-        #: What steps have gained, by their gradients, that was lost in the objective's rounding.
-        self.unseen_gain = 0.0
-        #: F and |h| at the iterates that the search's reference looks back on.
+        self.step: AcceptedStep | None = None
+        #: The decrease, by the trapezoidal rule, of steps too small to change F's rounded value.
+        self.unseen_decrease = 0.0
+        #: F and |h| at the iterates that the nonmonotone line search compares with.
         self.recent: deque[tuple[float, Vector]] = deque(
             maxlen=(4 if model.nc else 3) if self.nonmonotone else 1
         )
@@ -73,7 +75,7 @@ class State:
         return np.where(self.upper < -self.lower, -1.0, 1.0)
 
     def move_to(self, here: Linearisation, orient: bool = False) -> None:
-        """Take a new iterate, and state the constraints on a step from it as rows·d <= room."""
+        """Take a new iterate, and linearise the constraints on a step as rows·d <= slack."""
         model, polytope = self.model, self.model.polytope
         #: Whether the nonlinear equalities hold, as all other constraints always do.
         is_feasible = not model.ne or model.meets_equalities(here.x, here.c, here.J)
@@ -85,11 +87,11 @@ class State:
             if orient:
                 self.signs = _SIGNS.take(here.c > 0)
             self.c, self.J = self.signs * here.c, self.signs[:, None] * here.J
-        self.rows, self.room = self.J, -self.c
+        self.rows, self.slack = self.J, -self.c
         if len(polytope.rows):
             self.rows = np.concatenate((self.J, polytope.rows))
-            self.room = np.concatenate((self.room, polytope.room(here.x)))
-        self.recent.append((here.F, self.room[model.ni : model.nc]))
+            self.slack = np.concatenate((self.slack, polytope.room(here.x)))
+        self.recent.append((here.F, self.slack[model.ni : model.nc]))
 
     def relinearise(self) -> None:
         """Take the iterate's gradients again, now that the differences have changed."""
@@ -99,6 +101,7 @@ class State:
         return float(self.p.dot(np.abs(c[self.model.ni :]))) if self.model.ne else 0.0
 
     def merit(self, point: Point) -> float:
+        """The exact l1 penalty function F + Σ p |h|. Inequalities hold, so they need no term."""
         F = self.model.largest(point.f)
         return F + self.penalty(point.c) if self.model.ne else F
 
@@ -112,7 +115,7 @@ class State:
     def objective_slope(self, d: Vector) -> float:
         here, nf = self.here, self.model.nf
         if nf > 1:
-            return float((here.terms - here.F + here.slopes @ d).max())
+            return float((here.terms - here.F + here.term_gradients @ d).max())
         return here.G.dot(d).item() if nf else 0.0
 
     def slope(self, d: Vector) -> float:
@@ -125,7 +128,7 @@ class State:
             self.show(Detail(label, value, rows))
 
 
-def shorter(t: float, slope: float, rise: float) -> float:
-    """The lowest point of the parabola with this slope at 0 and rise at t, within t/10 to t/2."""
+def interpolated_step(t: float, slope: float, rise: float) -> float:
+    """Backtracking by quadratic interpolation, safeguarded to lie between t/10 and t/2."""
     excess = rise - slope * t
     return t * min(max(-slope * t / (2 * excess), 0.1), 0.5) if excess > 0 else t / 2

@@ -1,15 +1,19 @@
-"""What a step teaches: the Hessian estimate, and the penalties on the equalities."""
+"""The updates after a step: the BFGS Hessian estimate, and the penalties on the equalities."""
 
 import numpy as np
 
 from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.evaluation.model import Breakdown, Linearisation, Model, all_finite
-from fsqp_cli.engine.methods.state import Direction, State, Step
+from fsqp_cli.engine.methods.state import AcceptedStep, Direction, State
 
+#: Powell's damping keeps s·y above this fraction of s·H s. Nocedal and Wright, procedure 18.2.
 _POWELL_THRESHOLD = 0.2
-#: As in the guide, a step this short resets an H that has had so many updates for each variable.
-_RESETTING_STEP, _STALE = 0.1, 5
+# From the User's Guide for FFSQP.
+#: A step length below this resets a stale H to the identity.
+_RESETTING_STEP = 0.1
+#: H is stale after this many updates per variable.
+_STALE = 5
 
 
 def nonlinear_gradient(at: Linearisation, d0: Direction) -> Vector:
@@ -23,7 +27,7 @@ def lagrangian_gradient(model: Model, at: Linearisation, d0: Direction) -> Vecto
     return nonlinear_gradient(at, d0) + linear + d0.solution.bounds
 
 
-def update_hessian(state: State, d0: Direction, step: Step) -> None:
+def update_hessian(state: State, d0: Direction, step: AcceptedStep) -> None:
     if state.updates_since_reset > _STALE * state.model.n and step.t < _RESETTING_STEP:
         state.H, state.updates_since_reset = np.eye(state.model.n), 0
         return
@@ -41,14 +45,14 @@ def damped_bfgs(H: Matrix, s: Vector, y: Vector) -> Matrix:
     if sy < _POWELL_THRESHOLD * sHs:
         theta = (1 - _POWELL_THRESHOLD) * sHs / (sHs - sy)
         y, sy = theta * y + (1 - theta) * Hs, _POWELL_THRESHOLD * sHs
-    gained, lost = y / np.sqrt(sy), Hs / np.sqrt(sHs)
-    updated = H + gained[:, None] * gained
-    updated -= lost[:, None] * lost
+    added, removed = y / np.sqrt(sy), Hs / np.sqrt(sHs)
+    updated = H + added[:, None] * added
+    updated -= removed[:, None] * removed
     return updated if all_finite(updated.diagonal()) else H
 
 
 def update_penalties(state: State, d0: Direction, stuck: bool) -> None:
-    """Keep each penalty above its equality's multiplier, so that the merit is exact."""
+    """Keep each penalty above its equality's multiplier, so that the penalty function is exact."""
     model = state.model
     normals = state.J[model.ni :]
     others = lagrangian_gradient(model, state.here, d0)

@@ -1,4 +1,4 @@
-"""Seeded points of the polytope to try again from."""
+"""Seeded points of the polytope, for multistart and perturbed restarts."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,11 +10,17 @@ from fsqp_cli.core.problem import Problem, Vector
 from fsqp_cli.engine.evaluation.polytope import Polytope
 from fsqp_cli.engine.thresholds import AS_ZERO
 
-#: How far perturbations go, in the variables' sizes, and how wide a rim by the bounds they shun.
-_RADII, _WIDEST_RIM = (0.01, 0.3, 1.0, 3.0, 30.0), 0.1
-_RIM_SHARES = (1, 1e-2, 1e-5, 1e-8)
-#: So many fresh starts are made, with open variables up to so many powers of ten below their size.
-_FRESH, _DECADES = 8, 1.5
+# These are empirical.
+#: The radii of the perturbations, in the variables' sizes.
+_RADII = (0.01, 0.3, 1.0, 3.0, 30.0)
+#: Starts keep a tenth of their radius inside the bounds, with the radius capped at this.
+_WIDEST_RIM = 0.1
+#: The fractions of that margin to try, until the polytope has room for one.
+_RIM_FRACTIONS = (1, 1e-2, 1e-5, 1e-8)
+#: The number of fresh starts.
+_FRESH = 8
+#: In those, an unbounded variable is up to this many powers of ten below its start.
+_DECADES = 1.5
 
 
 def other_starts(problem: Problem, x: Vector) -> Iterator[Vector]:
@@ -36,9 +42,9 @@ def fresh_starts(problem: Problem, x: Vector) -> Iterator[Vector]:
         if count % 2:
             target *= random.choice((-1, 1), len(x))
         else:
-            shares = random.uniform(0, 1, len(x)) if count else 0.5
-            target = np.where(width < np.inf, problem.lower + shares * width, target)
-        if (y := inner.nearest(target)) is not None:
+            fractions = random.uniform(0, 1, len(x)) if count else 0.5
+            target = np.where(width < np.inf, problem.lower + fractions * width, target)
+        if (y := inner.project(target)) is not None:
             yield y
 
 
@@ -53,17 +59,17 @@ def perturbations(problem: Problem, x: Vector, sizes: Vector | None = None) -> I
         # Domains are often orthants, which random signs would seldom hit.
         for signs in (1, -1, random.choice((-1, 1), len(x))):
             target = x + radius * signs * sizes * random.uniform(0.5, 1, len(x))
-            if (y := inner.nearest(target)) is not None:
+            if (y := inner.project(target)) is not None:
                 yield y
         sizes = np.minimum(np.maximum(sizes, radius), width)
 
 
 def _inner_polytope(problem: Problem, x: Vector, inset: Vector) -> Polytope:
     """The polytope less a rim, where functions are most often undefined, as wide as will fit."""
-    for rows, share in product((np.abs(problem.A), 0 * problem.A), _RIM_SHARES):
-        rim = share * inset
+    for rows, fraction in product((np.abs(problem.A), 0 * problem.A), _RIM_FRACTIONS):
+        rim = fraction * inset
         lower, upper, b = problem.lower + rim, problem.upper - rim, problem.b - rows @ rim
         inner = Polytope(replace(problem, lower=lower, upper=upper, b=b))
-        if inner.nearest(x) is not None:
+        if inner.project(x) is not None:
             return inner
     return Polytope(problem)

@@ -20,8 +20,8 @@ class Joined(Functions):
         self.is_simulated = first.is_simulated or second.is_simulated
         later = (first.count + row for row in second.without_gradient)
         self.without_gradient = (*first.without_gradient, *later)
-        lacking = first.rows_without_hessian(), first.count + second.rows_without_hessian()
-        self.without_hessian = np.concatenate(lacking).tolist()
+        missing = first.rows_without_hessian(), first.count + second.rows_without_hessian()
+        self.without_hessian = np.concatenate(missing).tolist()
 
     def values(self, x: Vector, rows: Rows | None = None) -> Vector:
         if rows is None:

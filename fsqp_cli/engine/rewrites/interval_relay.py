@@ -1,7 +1,7 @@
 """Judging each iterate on the whole of its intervals.
 
 An iterate may hold at the points and fail between them. It is then drawn back towards an anchor,
-which holds with room to spare. So the user sees feasible iterates, and each run starts from one.
+a strictly feasible point. So the user sees feasible iterates, and each run starts from one.
 """
 
 from collections.abc import Sequence
@@ -18,10 +18,11 @@ from fsqp_cli.engine.evaluation.model import Effort
 from fsqp_cli.engine.record import Record
 from fsqp_cli.engine.rewrites.relay import Outcome, Relay
 
-# Convex rows hold once a point is drawn back by the first multiple of the linear estimate.
+# These are empirical.
+#: The multiples of the linear estimate by which to draw a point back. 1 is enough for convex rows.
 _DRAWN_BACK = (1.0, 4.0)
-#: A run that fails by this many tolerances, a fifth of a row's size, has been misled by its points.
-_ASTRAY = 1e8
+#: A violation of this many tolerances, a fifth of a row's size, shows that the points are too few.
+_GROSS_VIOLATION = 1e8
 
 
 class IntervalRelay(Relay):
@@ -39,7 +40,7 @@ class IntervalRelay(Relay):
         self.spans[problem.inequalities.count :] = False
         #: Whether an anchor is being sought, and whether the points miss nothing that matters.
         self.is_seeking = self.is_settled = False
-        #: The iterate that holds with the most room, and the latest that holds.
+        #: The iterate that holds with the most slack, and the latest that holds.
         self.anchor: Iterate | None = None
         self.latest: Iterate | None = None
         #: Where the run was broken off for failing by too much.
@@ -77,7 +78,7 @@ class IntervalRelay(Relay):
         if self.is_seeking and self.anchor is not None:
             raise StopRun
         if written.phase == 1 and iterate.phase == 2 and self.latest and not self.is_seeking:
-            excess = written.values.constraints - _ASTRAY * self.tolerances(written.x)
+            excess = written.values.constraints - _GROSS_VIOLATION * self.tolerances(written.x)
             if (excess[self.spans] > 0).any() and not self.may_stray:
                 self.stray = written.x
                 raise StopRun
@@ -97,10 +98,10 @@ class IntervalRelay(Relay):
     def remember(self, iterate: Iterate) -> None:
         if iterate.phase == 2:
             self.latest = iterate
-            if self.room(iterate) > (self.room(self.anchor) if self.anchor else 0):
+            if self.slack(iterate) > (self.slack(self.anchor) if self.anchor else 0):
                 self.anchor = iterate
 
-    def room(self, iterate: Iterate) -> float:
+    def slack(self, iterate: Iterate) -> float:
         return -float(iterate.values.constraints[self.spans].max(initial=-np.inf))
 
     def drawn_back(self, inner: Iterate, written: Iterate) -> Iterate | None:
@@ -109,10 +110,10 @@ class IntervalRelay(Relay):
             return None
         over, under = (each.values.constraints[self.spans] for each in (written, self.anchor))
         estimate = np.max(over / (over - under), where=~(over <= 0), initial=0)
-        for share in estimate * np.array(_DRAWN_BACK):
-            if not 0 < share < 1:
+        for fraction in estimate * np.array(_DRAWN_BACK):
+            if not 0 < fraction < 1:
                 break
-            x = written.x + share * (self.anchor.x - written.x)
+            x = written.x + fraction * (self.anchor.x - written.x)
             drawn = self.as_written(inner, np.clip(x, self.problem.lower, self.problem.upper))
             if drawn.phase == 2:
                 return drawn

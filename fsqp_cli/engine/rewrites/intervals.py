@@ -1,4 +1,4 @@
-"""Solving over whole intervals: solve on some points, add the worst ones, and go on."""
+"""The exchange method for semi-infinite rows: solve on some points, add the worst, and repeat."""
 
 import time
 from collections.abc import Sequence
@@ -18,11 +18,14 @@ from fsqp_cli.engine.record import Record
 from fsqp_cli.engine.rewrites.interval_relay import IntervalRelay
 from fsqp_cli.engine.rewrites.relay import Outcome, Solve
 
-# Each refinement gains about two digits, so it takes a pole or a jump to need this many.
+# These are empirical.
+#: Each refinement gains about two digits, so it takes a pole or a jump to need this many.
 _MOST_REFINEMENTS = 60
-#: A row that holds may still be refined this often, while it gains the objective more than this
-#: share. One that is pinned to 0 somewhere has a huge multiplier, which magnifies what it misses.
-_POLISHES, _UNDUE_GAIN = 5, 1e-8
+#: A row within its tolerance is still refined if multiplier × violation is above this fraction of
+#: the objective. One that is pinned to 0 somewhere has a huge multiplier.
+_UNDUE_DECREASE = 1e-8
+#: The most refinements of that kind.
+_POLISHES = 5
 _STOPPED = (Inform.ITERATION_LIMIT, Inform.TIME_LIMIT, Inform.INTERRUPTED)
 #: After these, more points cannot help.
 _FINAL = (Inform.LINEAR_INFEASIBLE, Inform.NO_FEASIBLE_POINT, Inform.UNDEFINED, *_STOPPED)
@@ -164,8 +167,8 @@ class _Exchange(IntervalRelay):
             or self.polishes == _POLISHES
         ):
             return None
-        prices = abs(np.concatenate(final.multipliers) / final.objective)
-        prices[: self.problem.objectives.count] = 0
-        more = self.intervals.refined(self.points, final.x, _UNDUE_GAIN / prices)
+        multipliers = abs(np.concatenate(final.multipliers) / final.objective)
+        multipliers[: self.problem.objectives.count] = 0
+        more = self.intervals.refined(self.points, final.x, _UNDUE_DECREASE / multipliers)
         self.polishes += 1
         return None if more is self.points else more

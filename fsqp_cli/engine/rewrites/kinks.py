@@ -1,4 +1,4 @@
-"""Solving a problem with kinks through its smooth form, which has a variable for each."""
+"""Solving a problem with kinks (abs, max, min) through its exact epigraph reformulation."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +11,7 @@ from fsqp_cli.core.problem import Problem
 from fsqp_cli.core.restatements import Smoothed
 from fsqp_cli.engine.rewrites.relay import Outcome, Relay, Solve
 
-# An added variable starts this share above its kink, lest rounding put it below.
+#: An epigraph variable starts this fraction above its kink, lest rounding put it below. Empirical.
 _LIFT = 8 * MACHINE_EPSILON
 
 
@@ -24,7 +24,7 @@ def solve_smoothed(
 ) -> Outcome:
     restated, count = smoothed.restated, problem.objectives.count
     if options.absolute and restated.is_changed[:count].any():
-        # An absolute value does not only push its terms down, so the kinks have to stay.
+        # The epigraph form is exact only for terms that are minimised, which abs(f) breaks.
         return solve(replace(problem, restatement=None), options, listeners)
     smooth, n = restated.problem, problem.n
     start = np.clip(problem.start, problem.lower, problem.upper)

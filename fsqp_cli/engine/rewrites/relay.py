@@ -1,4 +1,4 @@
-"""Telling the run of a restated problem in the terms of the user's own."""
+"""Postsolve: the iterates and outcome of a reformulated problem, in terms of the user's own."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Units in which variables, objectives and constraints are all of ordinary size.
+"""Scaling, to units in which variables, objectives and constraints are all of ordinary size.
 
 Every factor is a power of two, so a point is feasible in these units exactly if it is in the
 user's.
@@ -16,7 +16,7 @@ from fsqp_cli.engine.linalg.norms import norm, row_norms
 from fsqp_cli.engine.methods.sqp.curvature.sizes import leading_rows
 from fsqp_cli.engine.thresholds import STAND_IN
 
-#: The square of a unit must still be a number.
+#: The largest power of two in a scale factor, whose square must not overflow.
 _MOST_DOUBLINGS = 498
 
 
@@ -87,11 +87,11 @@ def power_of_two(sizes: Vector) -> Vector:
     return np.exp2(powers)
 
 
-def natural_units(model: Model, here: Linearisation, sizes: Vector) -> Units:
+def natural_scaling(model: Model, here: Linearisation, sizes: Vector) -> Units:
     """Units in which x has these sizes and each gradient has length 1, at a point of a model."""
     x_unit = power_of_two(sizes)
     ratio = x_unit / model.units.x
-    lengths = row_norms(here.slopes[leading_rows(here)] * ratio).tolist()
+    lengths = row_norms(here.term_gradients[leading_rows(here)] * ratio).tolist()
     sizes = np.array([max(lengths, default=0.0) * model.units.f])
     if model.nc:
         constraints = np.maximum(row_norms(here.J * ratio), STAND_IN * np.abs(here.c))

@@ -1,4 +1,4 @@
-"""A QP with no maximum in it: the fast solver first, and a careful one if that falls short."""
+"""A QP with no maximum in it: DAQP first, then DAQP rescaled, and then the orthogonal fallback."""
 
 from functools import lru_cache
 
@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fsqp_cli.core.problem import Vector
-from fsqp_cli.engine.linalg.qp.careful import is_optimal, is_plainly_optimal, solve_carefully
+from fsqp_cli.engine.linalg.qp.checks import is_optimal, is_plainly_optimal
 from fsqp_cli.engine.linalg.qp.clock import check_clock
+from fsqp_cli.engine.linalg.qp.orthogonal import solve_orthogonally
 from fsqp_cli.engine.linalg.qp.program import QP, Solution
 
 _EQUALITY = 5  # DAQP's code for a row that is always active.
-_INFEASIBLE = -1
-#: Up to this many entries, plain Python checks an answer faster than NumPy.
+_INFEASIBLE = -1  # DAQP's exit flag.
+#: Up to this many entries, plain Python checks an answer faster than NumPy. Empirical.
 _SMALL = 600
 
 
@@ -38,7 +39,7 @@ def solve_dense(qp: QP, guess: Solution | None = None) -> Solution | None:
         return solution
     if flag == _INFEASIBLE and not qp.solvable:
         return None
-    return solve_carefully(qp, solution if flag > 0 else None)
+    return solve_orthogonally(qp, solution if flag > 0 else None)
 
 
 def _daqp(qp: QP, guess: Solution | None, regularise: bool) -> tuple[Solution, int, Vector, Vector]:

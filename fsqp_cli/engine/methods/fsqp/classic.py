@@ -17,7 +17,7 @@ from fsqp_cli.engine.evaluation.model import (
     all_finite,
     dense,
 )
-from fsqp_cli.engine.evaluation.sounding import first_linearisation
+from fsqp_cli.engine.evaluation.noise_estimation import first_linearisation
 from fsqp_cli.engine.history import Run
 from fsqp_cli.engine.methods.fsqp.loop import published_iterates
 from fsqp_cli.engine.methods.records import record_at, recorded
@@ -50,10 +50,10 @@ def has_converged(state: State, d0: Direction) -> bool:
 
 def enter_polytope(run: Run, model: Model) -> tuple[Vector, Vector]:
     """The point nearest the start that meets the bounds and linear rows, and g there."""
-    x = model.polytope.nearest(run.problem.start)
+    x = model.polytope.project(run.problem.start)
     if x is None and (conflict := linear_conflict(run.problem)):
         run.conflict, run.latest = conflict, Record(1, conflict.x)
-        x = model.polytope.nearest(conflict.x)
+        x = model.polytope.project(conflict.x)
     if x is None:
         raise Stop(Inform.LINEAR_INFEASIBLE)
     run.latest = Record(1, x)

@@ -1,7 +1,7 @@
-"""Proving a strict minimum from a few values, where each gradient would cost n calls.
+"""Checking the second-order sufficient conditions from values, where a gradient costs n calls.
 
-Only the curvature along the binding constraints matters. With k such directions, second
-differences of the Lagrangian give it for k (k + 1) / 2 calls, and at a vertex for none.
+Only the reduced Hessian matters. If the active constraints leave k directions, second differences
+of the Lagrangian give it for k (k + 1) / 2 calls, and at a vertex for none.
 """
 
 from contextlib import suppress
@@ -18,42 +18,49 @@ from fsqp_cli.engine.linalg.norms import largest, norm, row_norms
 from fsqp_cli.engine.methods.direction import merit_qp, sqp_direction
 from fsqp_cli.engine.methods.records import record_of
 from fsqp_cli.engine.methods.sqp.correction import corrected_trial
-from fsqp_cli.engine.methods.sqp.curvature.analysis import binding_normals
-from fsqp_cli.engine.methods.sqp.curvature.sizes import forces
-from fsqp_cli.engine.methods.sqp.descent import Descent
+from fsqp_cli.engine.methods.sqp.curvature.analysis import active_jacobian
+from fsqp_cli.engine.methods.sqp.curvature.sizes import gradient_terms
 from fsqp_cli.engine.methods.sqp.optimality import (
-    CLIFF,
-    lacking,
-    promised_gain,
-    sharpen_differences,
+    UNBOUNDED_GRADIENT,
+    predicted_decrease,
+    use_central_differences,
+    weighted_infeasibility,
 )
-from fsqp_cli.engine.methods.state import Direction, State, Step
+from fsqp_cli.engine.methods.sqp.solver import SqpSolver
+from fsqp_cli.engine.methods.state import AcceptedStep, Direction, State
 from fsqp_cli.engine.methods.updates import nonlinear_gradient
 from fsqp_cli.engine.termination.tolerances import KktError
 from fsqp_cli.engine.thresholds import DEGENERATE, ROUNDING, STAND_IN, WEAK
 
-#: The length of a probe in the variables' sizes, and how far inside a constraint it may be moved.
-_LENGTH, _INSIDE = 1e-3, (1e-6, 1e-3, 1e-2)
-#: A constraint binds if it holds this share of the objective's force.
-_BINDS = 1e-4
-#: Curvature must be above the first share of the objective's scale, and the second of the largest.
-_CURVED, _RESOLVED = 1e-5, 1e-4
-#: The check may cost so many gradients, or as many as the run has if that is more.
+# These are empirical.
+#: The length of a probe, in the variables' sizes.
+_LENGTH = 1e-3
+#: How far inside the inequalities to try moving a probe, as fractions of its length.
+_INSIDE = (1e-6, 1e-3, 1e-2)
+#: A constraint is strongly active if its term in ∇L is above this fraction of the objective's.
+_STRONGLY_ACTIVE = 1e-4
+#: The reduced Hessian's least eigenvalue must be above this fraction of the objective's scale.
+_CURVED = 1e-5
+#: It must be above this once the reduced Hessian is scaled to a unit diagonal.
+_RESOLVED = 1e-4
+#: The check may cost this many gradients, or one per iteration so far if that is more.
 _GRADIENTS = 8
-#: Newton's step may promise so many times what BFGS's was allowed to.
+#: Newton's step may predict this multiple of the decrease at which BFGS was stopped.
 _LEEWAY = 3
-#: A change agrees with its prediction if within this share.
+#: A change agrees with its prediction if the relative error is below this.
 _AGREEING = 0.2
-#: So many times the tolerance may be left to the equalities, or be unexplained without a doubt.
-_UNMET, _UNEXPLAINED = 100, 1e3
-#: A step below this share of x is within the error of a forward difference.
+#: The equalities' Σ |λ h| may be this multiple of the decrease that is allowed.
+_UNMET = 100
+#: A change that the gradients miss by this multiple of the tolerance suggests noise.
+_UNEXPLAINED = 1e3
+#: A step below this fraction of x is within the error of a forward difference.
 _UNRESOLVED = 1.5e-8
 
 
 class Check(NamedTuple):
     """What the values show. With no Hessian H they are inconclusive."""
 
-    #: Whether they belie the estimated gradients, as noise would.
+    #: Whether they contradict the estimated gradients, as noise would.
     doubts_gradients: bool = False
     H: Matrix | None = None
     #: Newton's step under H, and the error that it shows, if the iterate is near a minimum.
@@ -63,42 +70,42 @@ class Check(NamedTuple):
     is_close: bool = False
 
 
-def check_by_values(descent: Descent, d0: Direction) -> Check:
-    state, model, unit = descent.state, descent.state.model, descent.state.model.units
-    sizes = descent.sizes / unit.x
-    force, span = norm(forces(state, d0)[0] * sizes), descent.span / unit.f
-    scale = max(span, force)
-    unexplained, tolerance = _unexplained_change(state, d0), descent.worthless_decrease
-    if not unexplained <= tolerance or _is_irregular(descent, d0, sizes, force):
+def check_by_values(solver: SqpSolver, d0: Direction) -> Check:
+    state, model, unit = solver.state, solver.state.model, solver.state.model.units
+    sizes = solver.sizes / unit.x
+    variation, span = norm(gradient_terms(state, d0)[0] * sizes), solver.span / unit.f
+    scale = max(span, variation)
+    unexplained, tolerance = _unexplained_change(state, d0), solver.worthless_decrease
+    if not unexplained <= tolerance or _is_irregular(solver, d0, sizes, variation):
         return Check(_UNEXPLAINED * tolerance < unexplained < np.inf)
-    weak = _BINDS * max(force, WEAK * span) + WEAK * span
+    weak = _STRONGLY_ACTIVE * max(variation, WEAK * span) + WEAK * span
     free = (np.abs(d0.solution.bounds) * sizes <= weak) & ~model.polytope.fixed
-    normals = (binding_normals(state, d0, sizes, weak) * sizes)[:, free]
+    jacobian = (active_jacobian(state, d0, sizes, weak) * sizes)[:, free]
     tangents = (
-        np.eye(model.n)[:, free] @ null_space(normals) if free.any() else np.zeros((model.n, 0))
+        np.eye(model.n)[:, free] @ null_space(jacobian) if free.any() else np.zeros((model.n, 0))
     )
     count, H = tangents.shape[1], state.H * sizes * sizes[:, None]
     rounding = bias = 0.0
     calls = model.n  # What a gradient costs.
     if model.objectives.is_simulated or model.constraints.is_simulated:
-        calls = int(np.count_nonzero(model.differences.rises.any(axis=0))) or 1
-    if count * (count + 1) > calls * 2 * max(_GRADIENTS, descent.run.iterations[2]):
+        calls = int(np.count_nonzero(model.differences.first_differences.any(axis=0))) or 1
+    if count * (count + 1) > calls * 2 * max(_GRADIENTS, solver.run.iterations[2]):
         return Check()
     if count:
-        # Along the axes of the estimate, the stiff directions do not drown the soft ones.
+        # On the eigenvectors of H, errors in large curvatures do not swamp the small ones.
         tangents = tangents @ np.linalg.eigh(tangents.T @ H @ tangents)[1]
-        B, excess = _second_differences(state, d0, tangents.T * sizes, sizes)
+        B, excess = _reduced_hessian(state, d0, tangents.T * sizes, sizes)
         if B is None or excess > 0 or not B.diagonal().min() > 0:
             return Check(excess * _LENGTH**2 > _UNEXPLAINED * tolerance)
         balanced = B / np.sqrt(B.diagonal() * B.diagonal()[:, None])
-        least = _CURVED * min(scale, max(force, abs(state.here.F), B.max()))
+        least = _CURVED * min(scale, max(variation, abs(state.here.F), B.max()))
         least += 10 * ROUNDING * abs(state.here.F) / _LENGTH**2
         if np.linalg.eigvalsh(B)[0] <= least or np.linalg.eigvalsh(balanced)[0] <= _RESOLVED:
             return Check()
         across = np.eye(model.n) - tangents @ tangents.T
         H = across @ H @ across + tangents @ B @ tangents.T
         steps = np.abs(model.differences.steps(state.here.x)) / sizes
-        # What an error in each slope could hide of a gain.
+        # The decrease that a unit error in each derivative could hide.
         costs = (tangents @ np.linalg.inv(B) * tangents).sum(axis=1)
         rounding = float(costs @ (ROUNDING / 4 * state.here.F / steps) ** 2)
         if not model.differences.is_central:
@@ -108,17 +115,17 @@ def check_by_values(descent: Descent, d0: Direction) -> Check:
     if rounding > allowed:
         return Check()
     if bias > allowed:
-        sharpen_differences(state)
+        use_central_differences(state)
     try:
         newton = sqp_direction(state, H)
     except Breakdown:
         return Check()
-    decrease, step = promised_gain(state, newton), largest(newton.d / sizes)
-    if step > _LENGTH or lacking(state, newton) > _UNMET * allowed:
+    decrease, step = predicted_decrease(state, newton), largest(newton.d / sizes)
+    if step > _LENGTH or weighted_infeasibility(state, newton) > _UNMET * allowed:
         return Check(H=H)
     # The last step, which costs one call, makes up for what is left.
     left = max(decrease - allowed - _LEEWAY * bias, 0)
-    error = KktError(descent.magnitude, left * unit.f, step)
+    error = KktError(solver.magnitude, left * unit.f, step)
     return Check(False, H, newton, error, is_close=decrease <= allowed)
 
 
@@ -132,19 +139,19 @@ def _unexplained_change(state: State, d0: Direction) -> float:
     return float(np.abs(weights) @ np.maximum(excess, 0)) if s.any() else np.inf
 
 
-def take_last_step(descent: Descent, newton: Direction, H: Matrix) -> bool:
+def take_last_step(solver: SqpSolver, newton: Direction, H: Matrix) -> bool:
     """One more call doubles the digits of x. The gradient there follows from H."""
-    run, state = descent.run, descent.state
+    run, state = solver.run, solver.state
     model, here = state.model, state.here
     if run.is_spent or np.all(np.abs(newton.d) <= _UNRESOLVED * np.maximum(np.abs(here.x), 1)):
         return False
-    program, merit = merit_qp(state, H, here.terms, state.room), state.merit(here.point)
+    program, merit = merit_qp(state, H, here.terms, state.slack), state.merit(here.point)
     point = corrected_trial(
-        state, program, newton.solution, 1.0, merit, descent.worthless_decrease * STAND_IN
+        state, program, newton.solution, 1.0, merit, solver.worthless_decrease * STAND_IN
     )
     if point and state.merit(point) <= merit and model.meets_equalities(point.x, point.c, here.J):
-        bend = np.sign(newton.objectives)[:, None] * (H @ (point.x - here.x))
-        state.step = Step(model.linearisation(point, here.G + bend, here.J), 1.0, 0.0)
+        change = np.sign(newton.objectives)[:, None] * (H @ (point.x - here.x))
+        state.step = AcceptedStep(model.linearisation(point, here.G + change, here.J), 1.0, 0.0)
         state.move_to(state.step.there, orient=True)
         with suppress(Breakdown):
             newton = sqp_direction(state, H)
@@ -152,46 +159,52 @@ def take_last_step(descent: Descent, newton: Direction, H: Matrix) -> bool:
     return state.here is not here
 
 
-def _is_irregular(descent: Descent, d0: Direction, sizes: Vector, force: float) -> bool:
-    """Whether slopes are missing or all but infinite, or the multipliers are no true ones."""
-    state, units = descent.state, descent.state.model.units
-    at_start = float(descent.first_slopes @ (sizes * units.x))
+def _is_irregular(solver: SqpSolver, d0: Direction, sizes: Vector, variation: float) -> bool:
+    """Whether derivatives are missing or unbounded, or a constraint qualification fails."""
+    state, units = solver.state, solver.state.model.units
+    at_start = float(solver.first_slopes @ (sizes * units.x))
     steepness = np.maximum(
-        row_norms(descent.start.J * (units.x * sizes)) / units.c, row_norms(state.here.J * sizes)
+        row_norms(solver.start.J * (units.x * sizes)) / units.c, row_norms(state.here.J * sizes)
     )
-    held = np.concatenate((d0.constraints * steepness, d0.solution.bounds * sizes))
+    terms = np.concatenate((d0.constraints * steepness, d0.solution.bounds * sizes))
     return (
-        state.model.differences.was_blind
-        or force * units.f > CLIFF * max(descent.span, abs(descent.F), at_start)
-        or largest(held) > DEGENERATE * max(force, descent.span / units.f)
+        state.model.differences.is_incomplete
+        or variation * units.f > UNBOUNDED_GRADIENT * max(solver.span, abs(solver.F), at_start)
+        or largest(terms) > DEGENERATE * max(variation, solver.span / units.f)
     )
 
 
-def _second_differences(
+def _reduced_hessian(
     state: State, d0: Direction, directions: Matrix, sizes: Vector
 ) -> tuple[Matrix | None, float]:
-    """The Lagrangian's curvature between the directions, and how far other probes disagree.
+    """The reduced Hessian on these directions, and by how much further probes disagree with it.
 
-    It is None if some probe has no room.
+    It is None if some probe cannot be made feasible.
     """
     count = len(directions)
     pairs = list(combinations_with_replacement(range(count), 2))
-    bends = _bends(state, d0, [(directions[i] + directions[j]) / 2 for i, j in pairs], sizes)
-    if bends is None:
+    curvatures = _directional_curvatures(
+        state, d0, [(directions[i] + directions[j]) / 2 for i, j in pairs], sizes
+    )
+    if curvatures is None:
         return None, 0.0
     B, (rows, columns) = np.zeros((count, count)), np.transpose(pairs)
-    B[rows, columns] = B[columns, rows] = bends
+    B[rows, columns] = B[columns, rows] = curvatures
     B = 2 * B - (B.diagonal() + B.diagonal()[:, None]) / 2
-    # Shorter probes show up what has passed for curvature: a slope or a noise in any direction,
-    # and a cubic in the softest.
+    # Shorter probes expose what only looks like curvature: gradient error or noise in any
+    # direction, and a cubic term along the eigenvector of least curvature.
     checks = np.array([np.full(count, count**-0.5), np.linalg.eigh(B)[1][:, 0]])[:count] / 2
-    if (bends := _bends(state, d0, list(checks @ directions), sizes)) is None:
+    if (curvatures := _directional_curvatures(state, d0, list(checks @ directions), sizes)) is None:
         return None, 0.0
-    excess = float(np.max(np.abs((checks @ B * checks).sum(1) - bends) - _AGREEING * np.abs(bends)))
+    excess = float(
+        np.max(np.abs((checks @ B * checks).sum(1) - curvatures) - _AGREEING * np.abs(curvatures))
+    )
     return B, excess
 
 
-def _bends(state: State, d0: Direction, steps: list[Vector], sizes: Vector) -> Vector | None:
+def _directional_curvatures(
+    state: State, d0: Direction, steps: list[Vector], sizes: Vector
+) -> Vector | None:
     """The Lagrangian's second derivative along each step, from one value."""
     model, here, points = state.model, state.here, []
     for step in steps:
@@ -199,32 +212,32 @@ def _bends(state: State, d0: Direction, steps: list[Vector], sizes: Vector) -> V
             return None
         points.append(y)
     model.differences.prepare(points)
-    bends, gradient = np.zeros(len(points)), nonlinear_gradient(here, d0)
+    curvatures, gradient = np.zeros(len(points)), nonlinear_gradient(here, d0)
     for k, y in enumerate(points):
         model.effort.check_clock()
         rise = d0.constraints @ (model.constraints.values(y) - here.c) if model.nc else 0.0
         rise += d0.objectives @ (model.objectives.values(y) - here.f) if model.nf else 0.0
-        bends[k] = 2 * (rise - gradient @ (y - here.x)) / _LENGTH**2
-    return bends if all_finite(bends) else None
+        curvatures[k] = 2 * (rise - gradient @ (y - here.x)) / _LENGTH**2
+    return curvatures if all_finite(curvatures) else None
 
 
 def _feasible_end(state: State, step: Vector, sizes: Vector) -> Vector | None:
-    """A point at which the functions may be called, all but this step away in either sense."""
+    """A point at which the functions may be called, as near as can be to x ± step."""
     model, x = state.model, state.here.x
     polytope, unit = model.polytope, _LENGTH * sizes
-    is_guarded = model.strict or model.constraints.is_simulated
-    inequalities = np.r_[: model.ni * is_guarded, model.nc : model.nc + polytope.inequalities]
-    rows, room = state.rows[inequalities] * unit, state.room[inequalities]
+    must_be_feasible = model.strict or model.constraints.is_simulated
+    inequalities = np.r_[: model.ni * must_be_feasible, model.nc : model.nc + polytope.inequalities]
+    rows, slack = state.rows[inequalities] * unit, state.slack[inequalities]
     depth = row_norms(rows) * (inequalities < model.nc)
     for inside in _INSIDE:
         for target in (step / unit, -step / unit):
             box = state.lower / unit, state.upper / unit
             nearest = qp.QP(
-                np.eye(model.n), -target, *box, rows, room - inside * depth, solvable=False
+                np.eye(model.n), -target, *box, rows, slack - inside * depth, solvable=False
             )
             found = qp.solve(nearest)
             if found is not None and norm(found.d - target) <= 10 * _INSIDE[-1] * norm(target):
                 y = polytope.clip(x + unit * found.d)
-                if not is_guarded or model.differences.is_inside(y):
+                if not must_be_feasible or model.differences.is_inside(y):
                     return y
     return None

@@ -1,7 +1,8 @@
-"""Correcting a step so that it follows curved constraints, and curved ties between objectives.
+"""Second-order corrections, which make a step follow curved constraints and tied objectives.
 
-At the end of a step the functions differ from their linearisations by some error. Solving the
-step's QP again, with that error added to its constants, makes up for it.
+At the end of a step the functions differ from their linearisations. Solving the step's QP again,
+with that error added to its constants, makes up for it (Nocedal and Wright, section 18.3). Here
+that is repeated, and aims a little inside the inequalities, until the point is feasible.
 """
 
 import numpy as np
@@ -15,13 +16,18 @@ from fsqp_cli.engine.methods.direction import merit_qp
 from fsqp_cli.engine.methods.state import State
 from fsqp_cli.engine.thresholds import CANCELLED
 
-#: Corrections go on while each leaves at most this share of the miss, or it is mere rounding.
-_CLOSING_IN, _ROUNDING = 0.8, 1e-13
-#: The share of its surprise by which the first correction aims inside at most, and a later one.
-_FIRST_MARGIN, _LATER_MARGIN = 0.1, 0.5
-#: Near x = 0 a margin for rounding alone is within the QP's tolerance, and this one is not.
+# These are empirical.
+#: Corrections go on while each multiplies the residual by less than this.
+_CONTRACTION = 0.8
+#: They also go on while the residual is below this, which is rounding error.
+_TINY_RESIDUAL = 1e-13
+#: The first correction aims inside by at most this fraction of the linearisation error.
+_FIRST_MARGIN = 0.1
+#: Each later one aims inside by this fraction of the change in that error.
+_LATER_MARGIN = 0.5
+#: The least margin of a later one. Near x = 0, rounding alone is within the QP's tolerance.
 _SEEN_BY_QP = 2e-14
-#: A thin feasible set has room for only a share of that margin.
+#: The fractions of the margin to try, since a thin feasible set has no room for all of it.
 _THINNER = (1, 1e-3, 1e-6)
 
 
@@ -45,32 +51,39 @@ def corrected_trial(
     found: Point | None = None
     error: Vector | float = 0.0
     has_parts = model.nf > 1 or model.residuals is not None
-    planned = state.c + t * state.J.dot(solution.d) if model.nc else state.c
+    linearised = state.c + t * state.J.dot(solution.d) if model.nc else state.c
     for done in range(corrections + 1):
-        y = model.polytope.settle(_end(state, latest, t))
+        y = model.polytope.repair(_end(state, latest, t))
         c = None if y is None else _constraints(state, y, t)
         if y is None or c is None:
             break
-        excess, distance, cost = _miss(state, solution, c, planned) if model.nc else (0, 0, 0)
-        is_closing_in = done < corrections and distance < max(
-            _CLOSING_IN * last_distance, _ROUNDING
+        excess, distance, cost = (
+            _residual(state, solution, c, linearised) if model.nc else (0, 0, 0)
         )
-        if excess <= 0 and (cost <= tolerance or not is_closing_in):
+        is_contracting = done < corrections and distance < max(
+            _CONTRACTION * last_distance, _TINY_RESIDUAL
+        )
+        if excess <= 0 and (cost <= tolerance or not is_contracting):
             # Far from the equalities the merit may fall without end.
             has_strayed = distance > 1 and distance > -2 * state.c[ni:].sum()
             point = None if has_strayed else _objectives(state, y, c)
             if point is None or not has_parts or (over := state.merit(point) - ceiling) <= 0:
                 return point or found
-            if found and (model.nf == 1 or over > _CLOSING_IN * (state.merit(found) - ceiling)):
+            if found and (model.nf == 1 or over > _CONTRACTION * (state.merit(found) - ceiling)):
                 return min(point, found, key=state.merit)
-            found, program = point, _with_objective_errors(state, _own(state, program), point, t)
-        elif not is_closing_in:
+            found, program = (
+                point,
+                _with_objective_errors(state, _or_d0_program(state, program), point, t),
+            )
+        elif not is_contracting:
             break
-        program = _own(state, program)
+        program = _or_d0_program(state, program)
         last_distance, length = distance or np.inf, t * norm(solution.d)
         previous, error = error, state.signs * c - state.c - state.J.dot(y - here.x)
-        share, least = (_LATER_MARGIN, _SEEN_BY_QP) if done else (min(_FIRST_MARGIN, length), 0.0)
-        margin = _margin(state, error - previous, share, least) if ni else 0.0
+        fraction, least = (
+            (_LATER_MARGIN, _SEEN_BY_QP) if done else (min(_FIRST_MARGIN, length), 0.0)
+        )
+        margin = _margin(state, error - previous, fraction, least) if ni else 0.0
         better = _corrected(state, program, solution, error, margin, t)
         if better is None or t * norm(better.d - solution.d) > length + CANCELLED:
             break
@@ -78,22 +91,22 @@ def corrected_trial(
     return found
 
 
-def _own(state: State, program: qp.QP | None) -> qp.QP:
+def _or_d0_program(state: State, program: qp.QP | None) -> qp.QP:
     """Most steps need no correction, so the program of d0 is not stated again until one does."""
-    return program or merit_qp(state, state.H, state.here.terms, state.room)
+    return program or merit_qp(state, state.H, state.here.terms, state.slack)
 
 
-def _miss(
-    state: State, solution: qp.Solution, c: Vector, planned: Vector
+def _residual(
+    state: State, solution: qp.Solution, c: Vector, linearised: Vector
 ) -> tuple[float, float, float]:
-    """The largest inequality, how far the constraints are from their plan, and what that costs."""
+    """The largest inequality, the distance from the linearised values, and its cost in merit."""
     ni, ne = state.model.ni, state.model.ne
-    miss, excess, distance, cost = (state.signs * c if ne else c) - planned, 0.0, 0.0, 0.0
+    residual, excess, distance, cost = (state.signs * c if ne else c) - linearised, 0.0, 0.0, 0.0
     if ni:
-        excess, cost = c.item(c[:ni].argmax()), -solution.rows[:ni].dot(miss[:ni])
+        excess, cost = c.item(c[:ni].argmax()), -solution.rows[:ni].dot(residual[:ni])
     if ne:
-        distance = sum(map(abs, miss[ni:].tolist()))
-        cost += state.p.dot((np.abs(c) + planned)[ni:])
+        distance = sum(map(abs, residual[ni:].tolist()))
+        cost += state.p.dot((np.abs(c) + linearised)[ni:])
     return excess, distance + max(excess, 0), cost
 
 
@@ -101,7 +114,7 @@ def _with_objective_errors(state: State, program: qp.QP, point: Point, t: float)
     """The QP that makes up for the curvature of tied objectives, or of a fit's residuals."""
     here, model, s = state.here, state.model, point.x - state.here.x
     if model.residuals is None:
-        rise = model.terms(point.f) - here.terms - here.slopes @ s
+        rise = model.terms(point.f) - here.terms - here.term_gradients @ s
         return program._replace(offsets=here.terms + rise / t)
     r, R = model.residuals.values(here.x), model.residuals.gradients(here.x)
     error = model.residuals.values(point.x) - r - R @ s
@@ -112,7 +125,7 @@ def _end(state: State, solution: qp.Solution, t: float) -> Vector:
     """x + t d, which a full step leaves exactly on its bounds."""
     y = state.here.x + (solution.d if t == 1 else t * solution.d)
     is_stopped = t == 1 and np.count_nonzero(solution.bounds)
-    return state.model.polytope.landed(y, solution) if is_stopped else y
+    return state.model.polytope.snap_to_bounds(y, solution) if is_stopped else y
 
 
 def _corrected(
@@ -124,10 +137,10 @@ def _corrected(
     t: float,
 ) -> qp.Solution | None:
     """The step that makes up for the error."""
-    for share in _THINNER if state.model.ni > 1 else (1,):
-        room = state.room.copy()
-        room[: len(error)] -= (error + share * margin) / t
-        if latest := qp.solve(program._replace(limits=room, solvable=False), guess):
+    for fraction in _THINNER if state.model.ni > 1 else (1,):
+        limits = state.slack.copy()
+        limits[: len(error)] -= (error + fraction * margin) / t
+        if latest := qp.solve(program._replace(limits=limits, solvable=False), guess):
             return latest
     return None
 
@@ -156,10 +169,10 @@ def _objectives(state: State, y: Vector, c: Vector) -> Point | None:
     return Point(y, f, c) if all_finite(f) else None
 
 
-def _margin(state: State, surprise: Vector, share: float, least: float) -> Vector:
-    """How far inside each inequality to aim: a share of the latest surprise, plus rounding."""
+def _margin(state: State, error: Vector, fraction: float, least: float) -> Vector:
+    """How far inside each inequality to aim: a fraction of the latest error, plus rounding."""
     rounding = np.abs(state.J).dot(2 * MACHINE_EPSILON * np.abs(state.here.x) + least)
-    margin: Vector = share * np.abs(surprise) + rounding
+    margin: Vector = fraction * np.abs(error) + rounding
     if state.model.differences.needed:
         margin += state.model.c_noise / 2
     margin[state.model.ni :] = 0

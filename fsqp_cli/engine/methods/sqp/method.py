@@ -5,33 +5,33 @@ from collections.abc import Iterator, Sequence
 from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.evaluation.model import Breakdown
-from fsqp_cli.engine.evaluation.sounding import with_noise_measured
+from fsqp_cli.engine.evaluation.noise_estimation import with_noise_measured
 from fsqp_cli.engine.history import Run
 from fsqp_cli.engine.method import Cycle, Measurement, Pause, Progress
 from fsqp_cli.engine.methods.fsqp.classic import has_converged
 from fsqp_cli.engine.methods.records import record_of
 from fsqp_cli.engine.methods.sqp import optimality
 from fsqp_cli.engine.methods.sqp.by_values import Check, check_by_values, take_last_step
-from fsqp_cli.engine.methods.sqp.descent import Descent
 from fsqp_cli.engine.methods.sqp.hessians import Newton
-from fsqp_cli.engine.methods.sqp.pauses import TINY_STEP, Pauses
+from fsqp_cli.engine.methods.sqp.pauses import TINY_STEP, PauseTests
 from fsqp_cli.engine.methods.sqp.probes import lower_point
 from fsqp_cli.engine.methods.sqp.restoration import restore
+from fsqp_cli.engine.methods.sqp.solver import SqpSolver
 from fsqp_cli.engine.record import Record
 from fsqp_cli.engine.recovery.starts import other_starts
 
 # These are empirical.
-#: After this many checks by values alone have failed, the full one takes over.
+#: After this many failed checks by values alone, the reduced Hessian is measured from gradients.
 _CHECKS_BY_VALUES = 3
-#: Noise that has been found changed this many times is not estimated again.
+#: The most times that a run revises its estimate of the noise.
 _MOST_NOISE_ESTIMATES = 12
-#: The fraction of their length that central differences keep in a cusp.
+#: Multiplies the central difference step where a constraint qualification fails.
 _FINER = 0.03
 
 _UNDER_WAY = Measurement(is_under_way=True)
 
 
-class Sqp(Descent):
+class Sqp(SqpSolver):
     def __init__(self, run: Run) -> None:
         super().__init__(run)
         self.checks_by_values = _CHECKS_BY_VALUES * (run.options.verify == "auto")
@@ -45,7 +45,7 @@ class Sqp(Descent):
 
     def iterates(self) -> Iterator[tuple[Record, Pause | None]]:
         run, state = self.run, self.state
-        self.pauses = pauses = Pauses(self, self._may_check_by_values())
+        self.pauses = pauses = PauseTests(self, self._may_check_by_values())
         try:
             for d0 in self.directions:
                 yield (record := record_of(state, d0)), pauses.at(d0)
@@ -70,7 +70,7 @@ class Sqp(Descent):
             return Measurement([error], is_strict=True)
         if model.differences.needed and (found := self._without_gradients(cycle)):
             return found
-        # Newton's steps, which come after the published ones, need no measurement.
+        # The restart will use the exact Hessian, so there is no curvature to measure.
         is_early = cycle.pause == Pause.SLOW and self.is_published and model.has_hessian
         if d0 and not (cycle.progress.misses_equalities or is_early):
             self.measured = optimality.second_order(self, cycle, d0)
@@ -119,9 +119,9 @@ class Sqp(Descent):
         return True
 
     def refine_derivatives(self, cycle: Cycle, is_degenerate: bool) -> bool:
-        """Towards a cusp a slope fades, until it is less than a central difference's error."""
+        """Towards a cusp a constraint's derivative falls below a central difference's error."""
         step, differences = self.state.step, self.state.model.differences
-        if not differences.needed or differences.is_noisy or differences.noise.fineness < 1:
+        if not differences.needed or differences.is_noisy or differences.noise.step_factor < 1:
             return False
         if self.measured is None or cycle.pause == Pause.SETTLED:
             return False
@@ -130,7 +130,7 @@ class Sqp(Descent):
             is_degenerate or (is_crawling and optimality.lacks_multipliers(self, self.measured))
         ):
             return False
-        differences.noise.fineness = _FINER
+        differences.noise.step_factor = _FINER
         self.state.relinearise()
         return True
 

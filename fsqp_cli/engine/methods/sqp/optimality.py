@@ -1,4 +1,4 @@
-"""Whether an iterate is really stationary. A short d0 alone does not show that."""
+"""The KKT error of an iterate, and the second-order conditions. A short d0 proves neither."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,90 +12,102 @@ from fsqp_cli.engine.linalg.norms import largest, row_norms
 from fsqp_cli.engine.method import Cycle, LocalModel, Measurement, Pause
 from fsqp_cli.engine.methods.direction import sqp_direction
 from fsqp_cli.engine.methods.fsqp.classic import has_converged
-from fsqp_cli.engine.methods.sqp.curvature.analysis import Curvature, measure_curvature
-from fsqp_cli.engine.methods.sqp.curvature.face import Face
-from fsqp_cli.engine.methods.sqp.descent import Descent
+from fsqp_cli.engine.methods.sqp.curvature.active_set import ActiveSet
+from fsqp_cli.engine.methods.sqp.curvature.analysis import MeasuredCurvature, measure_curvature
+from fsqp_cli.engine.methods.sqp.solver import SqpSolver
 from fsqp_cli.engine.methods.state import Direction, State
 from fsqp_cli.engine.methods.updates import lagrangian_gradient
 from fsqp_cli.engine.termination.tolerances import MOST_LEFT, NOISY_DECREASE, KktError
 from fsqp_cli.engine.thresholds import CANCELLED, DEGENERATE, LEAST_DECREASE, STAND_IN, WEAK
 
-#: A slope this many times all that the run has seen belongs to a root or a pole.
-CLIFF = 1e6
-#: A second difference within this factor of the objective itself belongs to a pole.
-_SPIKE = 0.1
+# These are empirical.
+#: A gradient this many times the objective's scale is unbounded, as at a root or a pole.
+UNBOUNDED_GRADIENT = 1e6
+#: A second difference within this factor of the objective itself shows a pole.
+_POLE = 0.1
 
 
 class SecondOrder(NamedTuple):
     """The end of a cycle: its last d0, the measured curvature, and Newton's step under that."""
 
     d0: Direction
-    curvature: Curvature
+    curvature: MeasuredCurvature
     newton: Direction
 
 
-def error_at_strict_minimum(descent: Descent, d0: Direction) -> KktError | None:
+def error_at_strict_minimum(solver: SqpSolver, d0: Direction) -> KktError | None:
     """None unless Newton's step shows that the second-order sufficient conditions hold."""
-    state, face, H = descent.state, descent.hessian.exact_along, descent.state.H
-    if not descent.is_closing_in(d0.d) or state.model.is_by_hand:
+    state, active, H = solver.state, solver.hessian.exact_on, solver.state.H
+    if not solver.is_superlinear(d0.d) or state.model.is_by_hand:
         return None
-    if face is None:
+    if active is None:
         if not (found := _newton_step(state, d0)):
             return None
-        face, H, d0 = found
-    model, unit, sizes = state.model, state.model.units.f, descent.sizes / state.model.units.x
-    span, value, force = descent.span / unit, descent.magnitude / unit, face.force * largest(sizes)
+        active, H, d0 = found
+    model, unit, sizes = state.model, state.model.units.f, solver.sizes / state.model.units.x
+    span, value, variation = (
+        solver.span / unit,
+        solver.magnitude / unit,
+        active.largest_derivative * largest(sizes),
+    )
     scale, curvatures = max(span, value), lapack.eigvalsh(H * sizes * sizes[:, None])
     is_strict = (
-        descent.is_closing_in(d0.d)
+        solver.is_superlinear(d0.d)
         and largest(H.dot(d0.d) * sizes) <= WEAK * scale
-        and curvatures[0] > max(WEAK * max(scale, force), CANCELLED * curvatures[-1])
-        and face.weakest_hold(state, d0) > STAND_IN * max(face.force, WEAK * scale)
-        and force <= CLIFF * scale
-        and (not model.nc or largest(d0.constraints) <= DEGENERATE * max(force, span))
+        and curvatures[0] > max(WEAK * max(scale, variation), CANCELLED * curvatures[-1])
+        and active.least_multiplier(state, d0)
+        > STAND_IN * max(active.largest_derivative, WEAK * scale)
+        and variation <= UNBOUNDED_GRADIENT * scale
+        and (not model.nc or largest(d0.constraints) <= DEGENERATE * max(variation, span))
     )
     if not is_strict:
         return None
-    decrease, infeasibility = promised_gain(state, d0) * unit, lacking(state, d0) * unit
+    decrease, infeasibility = (
+        predicted_decrease(state, d0) * unit,
+        weighted_infeasibility(state, d0) * unit,
+    )
     return KktError(value * unit, decrease, np.inf, infeasibility=infeasibility)
 
 
-def _newton_step(state: State, d0: Direction) -> tuple[Face, Matrix, Direction] | None:
-    """In place of a d0 whose H was not the true one, if that is convex along the constraints."""
+def _newton_step(state: State, d0: Direction) -> tuple[ActiveSet, Matrix, Direction] | None:
+    """Newton's step, not a quasi-Newton d0, if the reduced Hessian is positive definite."""
     if not state.model.has_hessian:
         return None
-    face, W = Face(state, d0), state.model.hessian(state.here.x, d0.objectives, d0.constraints)
-    H = face.stiffened(W, 1.0) if all_finite(W) else None
+    active, W = (
+        ActiveSet(state, d0),
+        state.model.hessian(state.here.x, d0.objectives, d0.constraints),
+    )
+    H = active.convexified(W, 1.0) if all_finite(W) else None
     try:
-        return None if H is None else (face, H, sqp_direction(state, H))
+        return None if H is None else (active, H, sqp_direction(state, H))
     except Breakdown:
         return None
 
 
-def second_order(descent: Descent, cycle: Cycle, d0: Direction) -> SecondOrder | None:
-    """None if a QP failed."""
-    state, units, is_slow = descent.state, descent.state.model.units, cycle.pause == Pause.SLOW
+def second_order(solver: SqpSolver, cycle: Cycle, d0: Direction) -> SecondOrder | None:
+    """Measure the reduced Hessian, and solve the QP under it. None if that QP fails."""
+    state, units, is_slow = solver.state, solver.state.model.units, cycle.pause == Pause.SLOW
     # Beside an objective that is all but 0, every variable would seem to matter.
-    if not is_slow and abs(descent.F) > CANCELLED * min(descent.span, 1):
-        descent.typical.shrink(state, d0)
-    descent.typical.shrink_in_cusps(state, d0)
-    sizes = descent.sizes / units.x
-    curvature = measure_curvature(state, d0, sizes, descent.span / units.f, cycle.iterations)
+    if not is_slow and abs(solver.F) > CANCELLED * min(solver.span, 1):
+        solver.typical.shrink(state, d0)
+    solver.typical.shrink_in_cusps(state, d0)
+    sizes = solver.sizes / units.x
+    curvature = measure_curvature(state, d0, sizes, solver.span / units.f, cycle.iterations)
     if not (is_slow and cycle.progress.has_advanced):
-        sharpen_differences(state)
+        use_central_differences(state)
     try:
         return SecondOrder(d0, curvature, sqp_direction(state, curvature.H))
     except Breakdown:
         return None
 
 
-def measurement(descent: Descent, here: SecondOrder) -> Measurement:
-    """The same for the driver, in the user's units."""
-    (_, curvature, newton), state, (x, f, *_) = here, descent.state, descent.state.model.units
+def measurement(solver: SqpSolver, here: SecondOrder) -> Measurement:
+    """`here` as the driver needs it, in the user's units."""
+    (_, curvature, newton), state, (x, f, *_) = here, solver.state, solver.state.model.units
     local = LocalModel(
         curvature.sizes * x,
         curvature.value * f,
-        curvature.force * f,
+        curvature.variation * f,
         curvature.directions * x,
         curvature.along * f,
         curvature.flat,
@@ -103,68 +115,72 @@ def measurement(descent: Descent, here: SecondOrder) -> Measurement:
         newton.d * x,
         -state.objective_slope(newton.d) * f,
         curvature.rounding(newton.d) * f,
-        descent.is_closing_in(newton.d),
+        solver.is_superlinear(newton.d),
     )
-    errors = list(_errors(descent, here))
-    return Measurement(errors, local, False, is_degenerate(here), lacks_multipliers(descent, here))
+    errors = list(_errors(solver, here))
+    return Measurement(errors, local, False, is_degenerate(here), lacks_multipliers(solver, here))
 
 
-def sharpen_differences(state: State) -> None:
+def use_central_differences(state: State) -> None:
     """Forward differences vanish a little beside a minimum, so the end needs central ones."""
     differences = state.model.differences
-    # In a strict run, this also shows whether any slope here had to be left out.
+    # In a strict run, this also shows whether any derivative here had to be left out.
     if differences.needed and (differences.strict or not differences.is_central):
-        differences.sharpened = True
+        differences.always_central = True
         state.relinearise()
 
 
-def _errors(descent: Descent, here: SecondOrder) -> Iterator[KktError]:
+def _errors(solver: SqpSolver, here: SecondOrder) -> Iterator[KktError]:
     """Under the multipliers of Newton's step, and under those of d0 if they prove more."""
-    (d0, curvature, newton), state = here, descent.state
+    (d0, curvature, newton), state = here, solver.state
     model, unit, value = state.model, state.model.units.f, curvature.value
-    is_unsmooth = _is_on_a_cliff(descent, curvature) or _is_on_a_spike(state, curvature)
-    if model.differences.was_blind or is_unsmooth:
+    is_unsmooth = _has_unbounded_gradient(solver, curvature) or _is_beside_pole(state, curvature)
+    if model.differences.is_incomplete or is_unsmooth:
         return
     noise = model.noise_in(newton.constraints)
-    little = descent.tolerances.negligible(descent.F, 0) / unit / STAND_IN
+    little = solver.tolerances.negligible(solver.F, 0) / unit / STAND_IN
     little += MOST_LEFT * value + NOISY_DECREASE * noise
-    if not (curvature.force and _is_doubtful(newton, curvature, little)):
+    if not (curvature.variation and _is_doubtful(newton, curvature, little)):
         yield KktError(
             value * unit,
-            (promised_gain(state, newton) - curvature.rounding(newton.d)) * unit,
+            (predicted_decrease(state, newton) - curvature.rounding(newton.d)) * unit,
             largest(newton.d / curvature.sizes),
-            infeasibility=lacking(state, newton) * unit,
+            infeasibility=weighted_infeasibility(state, newton) * unit,
             noise=noise * unit,
             stiffest=curvature.stiffest * unit,
         )
-    if has_converged(state, d0) and forces_cancel(state, d0):
-        yield KktError(abs(descent.F), (_unspent(state, d0) - d0.slope) * unit, 0.0)
+    if has_converged(state, d0) and is_stationary(state, d0):
+        yield KktError(abs(solver.F), (_complementarity(state, d0) - d0.slope) * unit, 0.0)
 
 
-def _is_on_a_cliff(descent: Descent, curvature: Curvature) -> bool:
-    """Whether a slope has become all but infinite, as that of a root does, and hides the others."""
-    units = descent.state.model.units
-    at_start = float(descent.first_slopes @ (curvature.sizes * units.x))
-    return curvature.force * units.f > CLIFF * max(descent.span, abs(descent.F), at_start) > 0
+def _has_unbounded_gradient(solver: SqpSolver, curvature: MeasuredCurvature) -> bool:
+    """Whether one derivative is all but infinite, as a square root's is, and hides the others."""
+    units = solver.state.model.units
+    at_start = float(solver.first_slopes @ (curvature.sizes * units.x))
+    return (
+        curvature.variation * units.f
+        > UNBOUNDED_GRADIENT * max(solver.span, abs(solver.F), at_start)
+        > 0
+    )
 
 
-def _is_on_a_spike(state: State, curvature: Curvature) -> bool:
-    """Whether most of the objective is gone a difference's step away, as beside a pole."""
+def _is_beside_pole(state: State, curvature: MeasuredCurvature) -> bool:
+    """Whether most of the objective is gone within one finite-difference step."""
     differences, height = state.model.differences, abs(state.here.F)
     if differences.is_noisy or not len(differences.f_rows):
         return False
-    falls = -differences.bends[: len(differences.f_rows)]
-    return bool(np.any((_SPIKE * max(height, curvature.span) < falls) & (falls < height / _SPIKE)))
+    falls = -differences.second_differences[: len(differences.f_rows)]
+    return bool(np.any((_POLE * max(height, curvature.span) < falls) & (falls < height / _POLE)))
 
 
-def promised_gain(state: State, d0: Direction) -> float:
-    """What a step promises the objective, besides meeting the equalities."""
-    gain = min(-d0.slope - state.penalty(state.here.c), -state.objective_slope(d0.d))
-    return gain + _unspent(state, d0)
+def predicted_decrease(state: State, d0: Direction) -> float:
+    """The predicted decrease in the objective, without that from meeting the equalities."""
+    decrease = min(-d0.slope - state.penalty(state.here.c), -state.objective_slope(d0.d))
+    return decrease + _complementarity(state, d0)
 
 
-def _unspent(state: State, d0: Direction) -> float:
-    """What the way to its bounds would gain, where that was too short for the QP to see."""
+def _complementarity(state: State, d0: Direction) -> float:
+    """The complementarity error of the bounds, where a gap was too small for the QP to close."""
     bounds = d0.solution.bounds
     if not np.count_nonzero(bounds):
         return 0.0
@@ -172,49 +188,51 @@ def _unspent(state: State, d0: Direction) -> float:
     return max(float(bounds[bounds != 0].dot(gaps[bounds != 0])), 0.0)
 
 
-def lacking(state: State, d0: Direction) -> float:
-    """What meeting the equalities would yet do to the objective, unless a given epseqn judges."""
+def weighted_infeasibility(state: State, d0: Direction) -> float:
+    """Σ |λ h| over the nonlinear equalities, or 0 if the user's epseqn is their only test."""
     model = state.model
     if not model.ne or model.options.is_epseqn_given:
         return 0.0
     return float(np.abs(d0.constraints[model.ni :]).dot(np.abs(state.here.c[model.ni :])))
 
 
-def _is_doubtful(newton: Direction, curvature: Curvature, little: float) -> bool:
-    """Whether Newton's step goes uphill, or there is a slope where the objective curves down."""
+def _is_doubtful(newton: Direction, curvature: MeasuredCurvature, little: float) -> bool:
+    """Whether Newton's step goes uphill, or negative curvature comes with a slope."""
     slopes = curvature.directions[curvature.along < 0] @ (curvature.H @ newton.d)
-    return newton.slope > little + LEAST_DECREASE * curvature.force or bool(
+    return newton.slope > little + LEAST_DECREASE * curvature.variation or bool(
         np.any(np.abs(slopes) > little)
     )
 
 
-def forces_cancel(state: State, d0: Direction) -> bool:
-    """Whether the multipliers of d0 prove the point stationary in each variable, whatever H is."""
+def is_stationary(state: State, d0: Direction) -> bool:
+    """Whether each component of ∇L is small beside its terms, under the multipliers of d0."""
     here, tolerance = state.here, 10 * state.model.options.eps
-    forces = np.abs(d0.objectives) @ np.abs(here.G) + np.abs(d0.solution.bounds)
+    terms = np.abs(d0.objectives) @ np.abs(here.G) + np.abs(d0.solution.bounds)
     residual = np.abs(lagrangian_gradient(state.model, here, d0))
-    return bool(np.all(residual <= tolerance * forces))
+    return bool(np.all(residual <= tolerance * terms))
 
 
 def is_degenerate(here: SecondOrder) -> bool:
     """Whether derivatives cannot settle if this stationary point is a minimum.
 
-    That is so if the objective curves down where weak constraints may or may not block it, if the
-    start is on a plateau, or if a flat valley may lead to where a weak bound lets go.
+    That is so if weakly active constraints may or may not block a direction of negative curvature,
+    if the start is on a plateau, or if a flat valley may lead to where a weak bound is inactive.
     """
     curvature = here.curvature
-    noise = curvature.flat * max(STAND_IN * curvature.scale, curvature.force, curvature.stiffest)
+    noise = curvature.flat * max(
+        STAND_IN * curvature.scale, curvature.variation, curvature.stiffest
+    )
     if np.any(curvature.along < -noise) or not (curvature.span or curvature.influence.all()):
         return True
-    holds = np.abs(here.d0.solution.bounds * curvature.sizes)
-    is_weak = np.any(holds[holds > 0] < MOST_LEFT * curvature.force)
+    multipliers = np.abs(here.d0.solution.bounds * curvature.sizes)
+    is_weak = np.any(multipliers[multipliers > 0] < MOST_LEFT * curvature.variation)
     return bool(is_weak and np.any(curvature.along <= noise))
 
 
-def lacks_multipliers(descent: Descent, here: SecondOrder) -> bool:
-    """Whether the constraints' gradients have vanished or become dependent."""
-    state, curvature = descent.state, here.curvature
+def lacks_multipliers(solver: SqpSolver, here: SecondOrder) -> bool:
+    """Whether a constraint qualification fails: the active Jacobian has all but lost rank."""
+    state, curvature = solver.state, here.curvature
     units, sizes = state.model.units, curvature.sizes
-    at_start = row_norms(descent.start.J * (units.x * sizes)) / units.c
-    forces = np.abs(here.d0.constraints) * np.maximum(at_start, row_norms(state.here.J * sizes))
-    return bool(np.any(forces > DEGENERATE * max(curvature.force, curvature.span)))
+    at_start = row_norms(solver.start.J * (units.x * sizes)) / units.c
+    terms = np.abs(here.d0.constraints) * np.maximum(at_start, row_norms(state.here.J * sizes))
+    return bool(np.any(terms > DEGENERATE * max(curvature.variation, curvature.span)))

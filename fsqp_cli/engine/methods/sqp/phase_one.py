@@ -17,7 +17,7 @@ from fsqp_cli.engine.evaluation.model import (
     all_finite,
     dense,
 )
-from fsqp_cli.engine.evaluation.sounding import first_linearisation, with_noise_measured
+from fsqp_cli.engine.evaluation.noise_estimation import first_linearisation, with_noise_measured
 from fsqp_cli.engine.history import Run
 from fsqp_cli.engine.linalg.norms import row_norms
 from fsqp_cli.engine.methods.fsqp.classic import (
@@ -26,7 +26,7 @@ from fsqp_cli.engine.methods.fsqp.classic import (
     first_iterate,
     reaches_zero,
 )
-from fsqp_cli.engine.methods.sqp.curvature.sizes import Sizes
+from fsqp_cli.engine.methods.sqp.curvature.sizes import TypicalSizes
 from fsqp_cli.engine.methods.sqp.hessians import Bfgs
 from fsqp_cli.engine.methods.sqp.loop import sqp_iterates
 from fsqp_cli.engine.methods.state import Direction, State
@@ -37,13 +37,17 @@ from fsqp_cli.engine.rewrites.pairs import Pairs
 from fsqp_cli.engine.rewrites.units import converted, in_units, power_of_two
 from fsqp_cli.engine.thresholds import CANCELLED, LEAST_DECREASE, STAND_IN
 
-#: Phase 1 tries again in new units only while that leaves less than this share of the violation.
+# These are empirical.
+#: Phase 1 is rescaled and repeated while each try leaves less than this fraction of the violation.
 _WORTH_REPEATING = 0.9
-#: Another try's end is reported only if it leaves this share less of the violation.
+#: The end of another try is reported only if its violation is lower by this fraction.
 _CLOSER = 0.01
-#: A pair is within this distance of its boundary, with normals this close to opposite, and with
-#: values that are proportional to this accuracy.
-_ON_BOUNDARY, _OPPOSITE, _PROPORTIONAL = 1e-7, 1e-9, 1e-11
+#: Opposite inequalities are both within this relative distance of their boundary.
+_ON_BOUNDARY = 1e-7
+#: The cosine between their gradients is within this of -1.
+_OPPOSITE = 1e-9
+#: Their values at other points are proportional, to this relative error.
+_PROPORTIONAL = 1e-11
 
 #: Where phase 1 ends: x, g, and the Jacobian of g if it is known.
 Reached = tuple[Vector, Vector, Matrix | None]
@@ -62,11 +66,11 @@ def find_start(run: Run) -> tuple[Model, Linearisation]:
         reached = (reduce_violation if closest is None else _retried)(run, model, x, g)
         if reached is None:
             continue
-        origin, (x, g, gradients) = x, reached
+        origin, (x, g, jacobian) = x, reached
         is_feasible = model.satisfies_inequalities(g)
         first = _first_defined(run, model, x, g, origin) if is_feasible else None
-        gradients = gradients if first is None else first.J[: len(g)]
-        if gradients is not None and merge_pairs(run, model, x, g, gradients):
+        jacobian = jacobian if first is None else first.J[: len(g)]
+        if jacobian is not None and merge_pairs(run, model, x, g, jacobian):
             return find_start(run)
         if first is not None:
             return model, first
@@ -94,15 +98,15 @@ def _first_defined(
     """The first iterate. Phase 1 may overshoot to a bound where it is undefined, so back off."""
     first = first_iterate(run, model, x, g)
     if first is None and x is not origin:
-        for share in 0.1 ** np.arange(1, 17):
-            y = model.polytope.settle(x + share * (origin - x))
+        for fraction in 0.1 ** np.arange(1, 17):
+            y = model.polytope.repair(x + fraction * (origin - x))
             if y is not None and model.satisfies_inequalities(g := model.inequalities(y)):
                 return first_iterate(run, model, y, g)
     return first
 
 
 def reduce_violation(run: Run, model: Model, x: Vector, g: Vector) -> Reached | None:
-    """Phase 1 in natural units. None if it cannot begin."""
+    """Phase 1 on the scaled problem. None if it cannot begin."""
     if model.satisfies_inequalities(g) and all_finite(g):
         return x, g, None
     problem, c, block = feasibility_problem(model.problem), np.zeros(0), run.problem.inequalities
@@ -129,9 +133,9 @@ def _lowered(run: Run, problem: Problem, point: Point) -> Reached | None:
     here = first_linearisation(plain, point)
     if here is None:
         return None
-    sizes = Sizes(problem, here)
+    sizes = TypicalSizes(problem, here)
     while True:
-        # Other units give the largest violation other local minima, so a second try can gain.
+        # Rescaling changes the local minima of the largest violation, so another try can help.
         x_unit, before = power_of_two(sizes.at(here.x)), np.maximum(here.f, 0).sum()
         rows = power_of_two(np.maximum(row_norms(here.G * x_unit), STAND_IN * np.abs(here.f)))
         units = Units(x_unit, 1.0, power_of_two(row_norms(here.J * x_unit)), rows)
@@ -152,30 +156,30 @@ def _lowered(run: Run, problem: Problem, point: Point) -> Reached | None:
             there = None if is_settled else with_noise_measured(plain, here, sizes.at(here.x))
             if there is None:
                 return here.x, here.f, here.G
-            here, sizes = there, Sizes(problem, there)
+            here, sizes = there, TypicalSizes(problem, there)
 
 
 def _has_levelled_off(state: State, d0: Direction) -> bool:
-    """Whether the next gain is small, and is not gathering pace either."""
-    last_gain = state.previous.F - state.here.F if state.step else 0.0
-    return -d0.slope <= min(LEAST_DECREASE * state.here.F, last_gain)
+    """Whether the predicted decrease is small, and no larger than the last."""
+    last_decrease = state.previous.F - state.here.F if state.step else 0.0
+    return -d0.slope <= min(LEAST_DECREASE * state.here.F, last_decrease)
 
 
 def feasible_point_near(run: Run, model: Model, x: Vector) -> Vector | None:
-    y = model.polytope.nearest(x)
+    y = model.polytope.project(x)
     reached = None if y is None else reduce_violation(run, model, y, model.inequalities(y))
     return reached[0] if reached and model.satisfies_inequalities(reached[1]) else None
 
 
-def merge_pairs(run: Run, model: Model, x: Vector, g: Vector, gradients: Matrix) -> bool:
+def merge_pairs(run: Run, model: Model, x: Vector, g: Vector, jacobian: Matrix) -> bool:
     """Restate as equalities any inequalities that are 0 at x and opposite all around it."""
     if run.pairs is not None or len(g) < 2:
         return False
-    lengths = row_norms(gradients)
+    lengths = row_norms(jacobian)
     active = (np.abs(g) < _ON_BOUNDARY * lengths * max(1, np.abs(x).max())).nonzero()[0]
     if len(active) < 2:
         return False
-    normals = gradients[active] / lengths[active, None]
+    normals = jacobian[active] / lengths[active, None]
     first, second = active[np.argwhere(np.triu(normals @ normals.T < -1 + _OPPOSITE)).T]
     if not len(first):
         return False

@@ -15,12 +15,13 @@ from fsqp_cli.engine.methods.state import State
 from fsqp_cli.engine.thresholds import TINY
 
 # These are empirical.
+#: The most second-order corrections of one probe.
 _CORRECTIONS = 8
-#: The proximal weight of a probe's QP, relative to the gradient.
+#: A probe's QP has a proximal term, whose weight is at least this multiple of the gradient.
 _OVER_GRADIENT = 0.1
-#: The same relative to what Newton's step leaves of the gradient.
+#: The weight is also at least this multiple of the gradient of the Lagrangian.
 _OVER_NEWTON = 1e3
-#: The same relative to the objective's scale.
+#: It is also at least this multiple of the objective's scale.
 _OVER_SCALE = 1e-8
 #: A step that the constraints cut to this fraction of its length is blocked.
 _BLOCKED = 0.01
@@ -31,17 +32,19 @@ def lower_point(
 ) -> Linearisation | None:
     """The end of the first step at which the merit is lower by the margin, if there is one."""
     (_, curvature, newton), model, sizes = here, state.model, here.curvature.sizes
-    scale = max(curvature.scale, curvature.force) or np.abs(curvature.along).max(initial=0) or 1.0
+    scale = (
+        max(curvature.scale, curvature.variation) or np.abs(curvature.along).max(initial=0) or 1.0
+    )
     # These penalties keep a fall in the objective from being bought by leaving the equalities.
     lengths = np.maximum(row_norms(state.here.J[model.ni :] * sizes), TINY)
     saved, state.p = state.p, np.maximum(state.p, scale / lengths)
     ceiling = state.here.F - margin - 2 * model.noise_in(newton.constraints)
     ceiling = np.nextafter(ceiling, -np.inf)
-    weight = max(_OVER_GRADIENT * curvature.force, _OVER_SCALE * scale)
+    weight = max(_OVER_GRADIENT * curvature.variation, _OVER_SCALE * scale)
     weight = max(weight, _OVER_NEWTON * norm(state.H @ newton.d * sizes))
-    # Without the true curvature, what slope is left would push a probe up the stiffest direction.
+    # Without the true curvature, the remaining gradient would push a probe up a stiff direction.
     program = merit_qp(
-        state, np.diag(weight / sizes**2) + curvature.H, state.here.terms, state.room
+        state, np.diag(weight / sizes**2) + curvature.H, state.here.terms, state.slack
     )
     try:
         for step in steps:

@@ -1,4 +1,4 @@
-"""Reaching the nonlinear equalities by least squares, when the penalties do not get there."""
+"""Feasibility restoration: least squares on the equalities, when the penalties fail."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,26 +14,34 @@ from fsqp_cli.engine.linalg.norms import norm, row_norms
 from fsqp_cli.engine.methods.direction import sqp_direction
 from fsqp_cli.engine.methods.records import record_of
 from fsqp_cli.engine.methods.sqp.curvature.analysis import measure_curvature
-from fsqp_cli.engine.methods.sqp.descent import Descent
-from fsqp_cli.engine.methods.sqp.loop import corrected_step
+from fsqp_cli.engine.methods.sqp.line_search import line_search
 from fsqp_cli.engine.methods.sqp.phase_one import feasible_point_near
+from fsqp_cli.engine.methods.sqp.solver import SqpSolver
 from fsqp_cli.engine.methods.state import State
 from fsqp_cli.engine.thresholds import TINY, WEAK
 
-#: Other starts are tried until the first share of the violation is left. The second will do.
-_CLEARED, _REDUCED = 1e-3, 0.1
-#: Marquardt's damping, relative to |h|, and the least that keeps the QP convex.
-_FIRST_DAMPING, _LEAST_DAMPING, _CONVEX = 1e-2, 1e-10, 1e-14
-#: A step that leaves the first share of |h|² is slow, and ten that leave the second have stalled.
-_SLOW, _STALLED = 0.7, 0.98
+# These are empirical.
+#: Other starts are tried until the violation has fallen to this fraction.
+_CLEARED = 1e-3
+#: Restoration has succeeded if the violation has fallen to this fraction.
+_REDUCED = 0.1
+#: The first and the least Levenberg-Marquardt damping, relative to |h|.
+_FIRST_DAMPING = 1e-2
+_LEAST_DAMPING = 1e-10
+#: Added to the damping, to keep the QP strictly convex as h vanishes.
+_CONVEX = 1e-14
+#: A step that leaves more than this fraction of |h|² is slow.
+_SLOW = 0.7
+#: Ten steps that leave more than this fraction of |h|² have stalled.
+_STALLED = 0.98
 
 
-def restore(descent: Descent, elsewhere: Iterator[Vector]) -> bool:
+def restore(solver: SqpSolver, elsewhere: Iterator[Vector]) -> bool:
     """Go to a point that meets the equalities, near this one or else near another start."""
-    run = descent.run
-    descent.begin_at(descent.state.here)
-    model, here = descent.state.model, descent.state.here
-    others = (feasible_point_near(run, descent.model, x) for x in elsewhere)
+    run = solver.run
+    solver.begin_at(solver.state.here)
+    model, here = solver.state.model, solver.state.here
+    others = (feasible_point_near(run, solver.model, x) for x in elsewhere)
     before = model.snecv(here.c)
     best, least = _least_squares(run, model, here.x)
     is_local_minimum = run.spend_inner()
@@ -42,19 +50,19 @@ def restore(descent: Descent, elsewhere: Iterator[Vector]) -> bool:
             break
         x, snecv = _least_squares(run, model, x / model.units.x)
         best, least = (x, snecv) if snecv < least else (best, least)
-    has_moved = descent.begin_at_feasible(best * model.units.x)
+    has_moved = solver.begin_at_feasible(best * model.units.x)
     if has_moved and (
-        least <= _REDUCED * before or hold_to_rounding(*descent.equalities(), descent.x)
+        least <= _REDUCED * before or hold_to_rounding(*solver.equalities(), solver.x)
     ):
         return True
-    run.record(record_of(descent.state, None))
+    run.record(record_of(solver.state, None))
     if not is_local_minimum:
         raise Stop(Inform.ITERATION_LIMIT)
     return False
 
 
 class _Squares(Functions):
-    """½ |h|², as an objective that remembers h and its gradients."""
+    """½ |h|², as an objective that remembers h and its Jacobian."""
 
     count = 1
 
@@ -81,8 +89,9 @@ class _Squares(Functions):
 
 
 def _least_squares(run: Run, model: Model, x: Vector) -> tuple[Vector, float]:
-    """Levenberg and Marquardt's method on h, within the inequalities. It gives x and SNECV,
-    which counts as 0 once the equalities hold.
+    """The Levenberg-Marquardt method on h, within the inequalities.
+
+    It returns x and SNECV, which counts as 0 once the equalities hold.
     """
     none, problem = NoFunctions(), model.problem
     problem = replace(problem, equalities=none, absolute=None)
@@ -108,7 +117,7 @@ def _least_squares(run: Run, model: Model, x: Vector) -> tuple[Vector, float]:
             return state.here.x, 0.0
         if has_stalled or not run.spend_inner():
             return state.here.x, snecv
-        # Moré's weights, which damp each variable in the unit that its slopes suggest.
+        # Moré's scaling (1978): each variable's largest Jacobian column norm so far.
         steepest = np.maximum(steepest, row_norms(squares.J.T))
         weights = np.maximum(steepest / steepest.max(), WEAK) ** 2
         state.H = squares.J.T @ squares.J + np.diag((damping * norm(squares.h) + _CONVEX) * weights)
@@ -119,7 +128,7 @@ def _least_squares(run: Run, model: Model, x: Vector) -> tuple[Vector, float]:
                 sizes = np.maximum(np.abs(state.here.x), 1)
                 H = measure_curvature(state, d0, sizes, history[0], fit.n).H
                 d0 = sqp_direction(state, H)
-            step = corrected_step(state, d0)
+            step = line_search(state, d0)
         except Breakdown:
             return state.here.x, snecv
         damping = max(damping / 4 if step.t == 1 else damping / step.t * 2, _LEAST_DAMPING)
@@ -127,7 +136,7 @@ def _least_squares(run: Run, model: Model, x: Vector) -> tuple[Vector, float]:
 
 
 def _has_stalled(history: list[float]) -> bool:
-    """Whether ten steps have gained little, and the gains are not gathering pace either."""
+    """Whether ten steps have reduced |h|² little, and the decrease is not accelerating."""
     if len(history) <= 10 or history[-1] <= _STALLED * history[-10]:
         return False
     return history[-6] - history[-1] <= 10 * (history[-11] - history[-6])

@@ -1,4 +1,4 @@
-"""Differences of the Lagrangian's gradient, taken only where it may be evaluated."""
+"""Hessian-vector products by differences of gradients, only where they may be evaluated."""
 
 import numpy as np
 
@@ -6,17 +6,19 @@ from fsqp_cli.core.problem import Mask, Matrix, Vector
 from fsqp_cli.engine.evaluation.model import all_finite
 from fsqp_cli.engine.linalg import qp
 from fsqp_cli.engine.linalg.norms import norm, row_norms
-from fsqp_cli.engine.methods.sqp.curvature.sizes import forces
+from fsqp_cli.engine.methods.sqp.curvature.sizes import gradient_terms
 from fsqp_cli.engine.methods.state import Direction, State
 from fsqp_cli.engine.methods.updates import nonlinear_gradient
 from fsqp_cli.engine.thresholds import STAND_IN
 
-#: The steps that balance truncation against the error of exact, central and forward gradients.
-_EXACT, _CENTRAL, _FORWARD = 1e-7, 1e-6, 1e-4
-#: With noise, the step is so many of those of the differences.
+# These are empirical. Each step balances truncation against the error of one kind of gradient.
+_EXACT_STEP = 1e-7
+_CENTRAL_STEP = 1e-6
+_FORWARD_STEP = 1e-4
+#: With noise, the step is this multiple of the gradient's own difference step.
 _NOISY = 2
-#: So long a step may leave a curved constraint, and then less of it must do.
-_SHARES = (1, -1, 0.25, -0.25)
+#: So long a step may leave a curved constraint, so these multiples of it are tried in turn.
+_FRACTIONS = (1, -1, 0.25, -0.25)
 
 
 class HessianProducts:
@@ -25,17 +27,17 @@ class HessianProducts:
     def __init__(self, state: State, d0: Direction, sizes: Vector, free: Mask) -> None:
         self.state, self.model, self.d0 = state, state.model, d0
         differences = self.model.differences
-        estimated = _CENTRAL if differences.is_central else _FORWARD
-        self.delta = estimated if differences.needed else _EXACT
+        estimated = _CENTRAL_STEP if differences.is_central else _FORWARD_STEP
+        self.delta = estimated if differences.needed else _EXACT_STEP
         #: With noise, how far each variable must go for a change in the gradient to show.
-        self.reach = (
+        self.noisy_steps = (
             _NOISY * np.abs(differences.steps(state.here.x)) if differences.is_noisy else None
         )
         self.basis = np.diag(sizes)[free]
         self.base = state.here.x, nonlinear_gradient(state.here, d0)
         blocks = (self.model.objectives, d0.objectives), (self.model.constraints, d0.constraints)
         self.terms = [(block, weights) for block, weights in blocks if weights.any()]
-        self.sizes, self.has_moved_inward, self.was_blind = sizes, False, False
+        self.sizes, self.has_moved_inward, self.is_incomplete = sizes, False, False
         self.exact: Matrix | None = None
         if self.model.has_hessian:
             W = self.model.hessian(state.here.x, d0.objectives, d0.constraints)[np.ix_(free, free)]
@@ -44,49 +46,51 @@ class HessianProducts:
     def _confirm(self, W: Matrix, inward: Vector) -> None:
         """Take the exact Hessian if one difference agrees with it.
 
-        Its author may have slipped, and beside a root or a pole it holds for no distance.
+        A supplied one may be wrong, and beside a root or a pole even a right one misleads.
         """
         direction = inward / np.arange(1, len(W) + 1) ** 0.5
-        miss = norm(self.products(direction[None])[0] - direction @ W)
-        noise = self.delta * norm(sum(forces(self.state, self.d0), 0 * self.sizes) * self.sizes)
-        self.exact = W if miss <= STAND_IN * norm(direction @ W) + noise < np.inf else None
+        error = norm(self.products(direction[None])[0] - direction @ W)
+        noise = self.delta * norm(
+            sum(gradient_terms(self.state, self.d0), 0 * self.sizes) * self.sizes
+        )
+        self.exact = W if error <= STAND_IN * norm(direction @ W) + noise < np.inf else None
 
     def products(self, directions: Matrix) -> Matrix:
         if self.exact is not None:
             return directions @ self.exact
         steps, deltas = directions @ self.basis, np.full((len(directions), 1), self.delta)
-        if self.reach is not None:
-            deltas = 1 / np.abs(steps / self.reach).max(axis=1, keepdims=True)
+        if self.noisy_steps is not None:
+            deltas = 1 / np.abs(steps / self.noisy_steps).max(axis=1, keepdims=True)
         changes: Matrix = np.array([self._change(step) for step in deltas * steps])
         return np.asarray(changes @ self.basis.T / deltas)
 
     def _change(self, step: Vector) -> Vector:
         """The change in the gradient over a step. It counts as none if it cannot be seen."""
         x, gradient = self.base
-        for share in (1, -1) if self.reach is None else _SHARES:
-            other = self._gradient(x + share * step)
+        for fraction in (1, -1) if self.noisy_steps is None else _FRACTIONS:
+            other = self._gradient(x + fraction * step)
             if other is not None:
-                return (other - gradient) / share
+                return (other - gradient) / fraction
         if not self.has_moved_inward and self._move_inward():
             return self._change(step)
-        self.was_blind = True
+        self.is_incomplete = True
         return np.zeros(len(x))
 
     def _move_inward(self) -> bool:
         """Measure from a point a little inside, where steps in every direction are allowed."""
         state, self.has_moved_inward = self.state, True
         model, x, step = self.model, state.here.x, 2 * self.delta * self.sizes
-        step = step if self.reach is None else 2 * self.reach
+        step = step if self.noisy_steps is None else 2 * self.noisy_steps
         inequalities = np.r_[: model.ni, model.nc : model.nc + model.polytope.inequalities]
         inward = (state.upper > state.lower) * 1.0
         rows = state.rows[inequalities] * step
         n = len(x)
         lower, upper = state.lower / step + inward, state.upper / step - inward
         # Where inequalities leave no interior, the bounds alone may.
-        deeper = () if self.reach is None else (row_norms(rows) / 4,)
+        deeper = () if self.noisy_steps is None else (row_norms(rows) / 4,)
         for depth in (row_norms(rows), *deeper, 0):
-            room = state.room[inequalities] - depth
-            nearest = qp.QP(np.eye(n), np.zeros(n), lower, upper, rows, room, solvable=False)
+            slack = state.slack[inequalities] - depth
+            nearest = qp.QP(np.eye(n), np.zeros(n), lower, upper, rows, slack, solvable=False)
             if solution := qp.solve(nearest):
                 y = model.polytope.clip(x + step * solution.d)
                 gradient = self._gradient(y)

@@ -1,4 +1,4 @@
-"""How large the variables, the objective and the forces on a point are."""
+"""Typical magnitudes of the variables, the objective and the terms of ∇L, for scaling."""
 
 import math
 
@@ -11,13 +11,14 @@ from fsqp_cli.engine.linalg.norms import norm
 from fsqp_cli.engine.methods.state import Direction, State
 from fsqp_cli.engine.thresholds import CANCELLED, DEGENERATE, WEAK
 
-#: Constraints' forces beyond this many times the objective's only cancel each other.
-MOST_HELD = 100
-#: A variable's size does not fall further than this many times below its start.
+# These are empirical.
+#: Constraint terms of ∇L beyond this multiple of the objective's can only cancel each other.
+MOST_CONSTRAINT_TERMS = 100
+#: A variable's size is at least its start divided by this.
 _MOST_SHRINKING = 100
 
 
-class Sizes:
+class TypicalSizes:
     """Each variable's order of magnitude, in the user's units."""
 
     def __init__(self, problem: Problem, start: Linearisation) -> None:
@@ -25,16 +26,18 @@ class Sizes:
         self.width = np.where(width > 0, width, 1.0)
         # A start near 0 says nothing of size, but the distance over which functions change does.
         leading = leading_rows(start)
-        slopes = np.abs(np.concatenate((start.slopes[leading], start.J, problem.A, problem.E)))
+        gradients = np.abs(
+            np.concatenate((start.term_gradients[leading], start.J, problem.A, problem.E))
+        )
         values = np.concatenate((start.terms[leading], start.c, problem.b, problem.e))
-        terms = (np.abs(values) + slopes.dot(magnitude))[:, None]
-        reach = np.log(terms / slopes)
-        #: The objectives' steepest slope along each variable, at the start.
-        self.steepest: Vector = np.maximum.reduce(slopes[: len(leading)], initial=0)
+        terms = (np.abs(values) + gradients.dot(magnitude))[:, None]
+        distance = np.log(terms / gradients)
+        #: The objectives' largest absolute derivative in each variable, at the start.
+        self.steepest: Vector = np.maximum.reduce(gradients[: len(leading)], initial=0)
         # A tiny distance is real only if the function's value is more than rounding error.
-        telling = ((reach > math.log(CANCELLED)) | (terms > WEAK)) & np.isfinite(reach)
-        total = np.add.reduce(np.minimum(reach, 0.0), where=telling)
-        typical = np.exp(total / np.maximum(np.add.reduce(telling, dtype=float), 1.0))
+        is_informative = ((distance > math.log(CANCELLED)) | (terms > WEAK)) & np.isfinite(distance)
+        total = np.add.reduce(np.minimum(distance, 0.0), where=is_informative)
+        typical = np.exp(total / np.maximum(np.add.reduce(is_informative, dtype=float), 1.0))
         self.least = np.maximum(
             np.maximum(typical, np.minimum(magnitude, 1)), magnitude / _MOST_SHRINKING
         )
@@ -48,13 +51,13 @@ class Sizes:
     def shrink(self, state: State, d0: Direction) -> None:
         """Learn of any variable that matters to the objective although far below its size."""
         x, value = np.abs(state.here.x), significant_value(state, d0)
-        slopes = forces(state, d0)[0]
-        sizes = np.where(slopes * x > WEAK * value, np.maximum(x, value / slopes), np.inf)
+        gradients = gradient_terms(state, d0)[0]
+        sizes = np.where(gradients * x > WEAK * value, np.maximum(x, value / gradients), np.inf)
         self.least = np.minimum(self.least, sizes * state.model.units.x)
 
     def shrink_in_cusps(self, state: State, d0: Direction) -> None:
-        """A bound that holds an enormous force forms a cusp, across which there is little room."""
-        room = norm(forces(state, d0)[0]) / np.abs(d0.solution.bounds)
+        """A bound with an enormous multiplier forms a cusp, across which there is little room."""
+        room = norm(gradient_terms(state, d0)[0]) / np.abs(d0.solution.bounds)
         if (is_cusp := (room > 0) & (room < 1 / DEGENERATE)).any():
             self.least = np.minimum(
                 self.least, np.where(is_cusp, room, np.inf) * state.model.units.x
@@ -66,25 +69,27 @@ class Sizes:
         if is_small and not model.meets_equalities(here.x, here.c, here.J):
             h, J = here.c[model.ni :], here.J[model.ni :]
             if (rows := missed(h, J, here.x)).any():
-                reach = np.abs(h[rows, None] / J[rows]).min(axis=0)
+                distance = np.abs(h[rows, None] / J[rows]).min(axis=0)
                 self.least = np.minimum(
-                    self.least, np.maximum(np.abs(here.x), reach) * model.units.x
+                    self.least, np.maximum(np.abs(here.x), distance) * model.units.x
                 )
 
 
-def forces(state: State, d0: Direction) -> tuple[Vector, Vector]:
-    """The slopes of the objectives and of the constraints, weighted and summed with no signs."""
-    leading, binding = d0.objectives.nonzero()[0], d0.solution.rows.nonzero()[0]
+def gradient_terms(state: State, d0: Direction) -> tuple[Vector, Vector]:
+    """Σ |multiplier × gradient| in each variable: for the objectives, and for the rows."""
+    leading, active = d0.objectives.nonzero()[0], d0.solution.rows.nonzero()[0]
     return (
         np.abs(d0.objectives[leading]).dot(np.abs(state.here.G.take(leading, 0))),
-        np.abs(d0.solution.rows[binding]).dot(np.abs(state.rows.take(binding, 0))),
+        np.abs(d0.solution.rows[active]).dot(np.abs(state.rows.take(active, 0))),
     )
 
 
 def significant_value(state: State, d0: Direction) -> float:
     """|F|, or a millionth of the terms that make it up if they all but cancel."""
-    pull, held = forces(state, d0)
-    terms = (pull + np.minimum(held, MOST_HELD * pull.max())) @ np.abs(state.here.x)
+    of_objectives, of_rows = gradient_terms(state, d0)
+    terms = (
+        of_objectives + np.minimum(of_rows, MOST_CONSTRAINT_TERMS * of_objectives.max())
+    ) @ np.abs(state.here.x)
     return max(abs(state.here.F), WEAK * float(terms))
 
 

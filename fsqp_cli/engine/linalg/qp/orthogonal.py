@@ -1,69 +1,24 @@
-"""Checking a QP's answer, and solving an ill-conditioned QP by orthogonal factorisations."""
-
-import math
+"""The fallback for an ill-conditioned QP: a dual active-set method on orthogonal factorisations."""
 
 import numpy as np
 
 from fsqp_cli.core.problem import Mask, Matrix, Vector
-from fsqp_cli.engine.linalg.norms import largest, norm, row_norms
+from fsqp_cli.engine.linalg.qp.checks import LOST, is_optimal
 from fsqp_cli.engine.linalg.qp.clock import check_clock
 from fsqp_cli.engine.linalg.qp.program import QP, Solution
 
-#: The relative error that a fast answer may have, and a careful one, after which there is no other.
-_ACCURACY, _LAST_ACCURACY = 1e-9, 1e-6
-#: An error in d this small is lost when d is added to an x of ordinary size.
-_LOST = 1e-14
-#: Unit normals within this distance are dependent, and a multiplier this far below 0 is negative.
-_RANK, _NEGATIVE = 1e-12, 1e-13
-#: With so few variables, any number of exchanges is affordable.
+# These are empirical.
+#: The relative error that its answer may have, since there is no further solver to try.
+_LAST_ACCURACY = 1e-6
+#: A singular value of unit normals below this counts as 0.
+_RANK = 1e-12
+#: A multiplier is negative if it is below 0 by this fraction of the largest.
+_NEGATIVE = 1e-13
+#: Up to this many variables, any number of exchanges is affordable.
 _CHEAP = 30
 
 
-def is_plainly_optimal(qp: QP, solution: Solution, lower: Vector, upper: Vector) -> bool:
-    """A stricter `is_optimal` in a third of the time. The limits are the bounds' and the rows'."""
-    d, bounds, multipliers, _ = solution
-    residual, values, forces = qp.H.dot(d) + qp.q + bounds, d.tolist(), bounds.tolist()
-    n, error = len(values), _ACCURACY * max(map(abs, values)) + _LOST
-    if len(multipliers):
-        residual += multipliers.dot(qp.rows)
-        values += qp.rows.dot(d).tolist()
-        forces += multipliers.tolist()
-    lows, highs = lower.tolist(), upper.tolist()
-    for i, value in enumerate(values):
-        if forces[i] or not lows[i] <= value <= highs[i]:
-            allowed = error if i < n else error * math.hypot(*qp.rows[i - n].tolist())
-            if not (abs(value - highs[i]) <= allowed or abs(value - lows[i]) <= allowed):
-                return False
-    return math.hypot(*residual.tolist()) <= 100 * _ACCURACY * math.hypot(*qp.q.tolist())
-
-
-def is_optimal(qp: QP, solution: Solution, accuracy: float = _ACCURACY) -> bool:
-    """Whether the KKT conditions hold, given that the multipliers have the right signs."""
-    d, bounds, multipliers, _ = solution
-    curvature, error = qp.H.dot(d), accuracy * largest(d) + _LOST
-    residual = curvature + qp.q + bounds
-    # How far d is outside its nearer bound, or off it if it has a multiplier. A NaN fails.
-    excess = np.maximum(d - qp.upper, qp.lower - d)
-    np.abs(excess, out=excess, where=bounds != 0)
-    if not excess.item(excess.argmax()) <= error:
-        return False
-    if len(multipliers):
-        excess, is_active = qp.rows.dot(d) - qp.limits, multipliers != 0
-        is_active[len(excess) - qp.equalities :] = True
-        np.abs(excess, out=excess, where=is_active)
-        if np.count_nonzero(excess > error * row_norms(qp.rows)):
-            return False
-        residual += multipliers.dot(qp.rows)
-    allowed = 100 * accuracy * norm(qp.q)
-    if (length := norm(residual)) <= allowed:
-        return True
-    allowed += 100 * accuracy * norm(curvature)
-    # Large multipliers that cancel leave rounding errors of their own size.
-    terms = np.abs(multipliers) @ np.abs(qp.rows) + np.abs(qp.H) @ np.abs(d)
-    return length <= allowed or bool(np.all(np.abs(residual) <= allowed + _LOST * terms))
-
-
-def solve_carefully(qp: QP, rough: Solution | None) -> Solution | None:
+def solve_orthogonally(qp: QP, rough: Solution | None) -> Solution | None:
     """Solve from the active set of a rough answer, or else from one that least squares finds."""
     if not (np.isfinite(qp.q).all() and np.isfinite(qp.H).all() and np.isfinite(qp.rows).all()):
         return None
@@ -105,7 +60,7 @@ class _UnitRows:
         base, free = _solve_and_null_space(self.normals[active], self.limits[active])
         if not free.size or active.all():
             return active
-        L = np.linalg.cholesky(free.T @ self.H @ free + _LOST * np.eye(free.shape[1]))
+        L = np.linalg.cholesky(free.T @ self.H @ free + LOST * np.eye(free.shape[1]))
         basis = solve_triangular(L, free.T, lower=True).T
         centre = base - basis @ (basis.T @ (self.q + self.H @ base))
         others = np.flatnonzero(~active)

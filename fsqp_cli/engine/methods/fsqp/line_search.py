@@ -1,4 +1,4 @@
-"""The search for an acceptable point along an arc, which evaluates as little as it can."""
+"""The Armijo line search along an arc, which evaluates as few functions as it can."""
 
 import numpy as np
 
@@ -6,13 +6,13 @@ from fsqp_cli.core.options import MACHINE_EPSILON
 from fsqp_cli.core.problem import Functions, Mask, Rows, Vector
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.evaluation.model import Breakdown, Linearisation, Point
-from fsqp_cli.engine.methods.state import Direction, State, shorter
+from fsqp_cli.engine.methods.state import Direction, State, interpolated_step
 
-#: The share of the predicted decrease that a step must deliver.
-SUFFICIENT = 0.1
+#: The guide's Armijo constant: the fraction of the predicted decrease that a step must deliver.
+ARMIJO = 0.1
 
 
-class Search:
+class ArcSearch:
     """One iteration's trials. Functions are tested in turn, the likeliest to fail first."""
 
     def __init__(self, state: State, d0: Direction) -> None:
@@ -32,21 +32,23 @@ class Search:
                 return there, t
             # The default run keeps to the published halving once, and then interpolates.
             if t < 1 and self.failed is self.model.objectives and not self.model.options.classic:
-                t = shorter(t, slope, self._failed_value - self.state.merit(self.state.here.point))
+                t = interpolated_step(
+                    t, slope, self._failed_value - self.state.merit(self.state.here.point)
+                )
             else:
                 t /= 2
         raise Breakdown(Inform.NO_STEP)
 
     def trial(self, target: Vector, t: float, slope: float) -> Linearisation | None:
-        """The point, if it is feasible, lowers the merit enough and has gradients."""
+        """The point, if it is feasible, meets the Armijo condition and has gradients."""
         state, model = self.state, self.model
         model.effort.check_clock()
-        y = model.polytope.settle(target)
+        y = model.polytope.repair(target)
         if y is None:
             return None
         state.detail("trial step", t)
         state.detail("trial point", y)
-        point = self._tested(y, self.reference + SUFFICIENT * t * slope)
+        point = self._tested(y, self.reference + ARMIJO * t * slope)
         if point is None:
             return None
         if not np.count_nonzero(y != state.here.x):

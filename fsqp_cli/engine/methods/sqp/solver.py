@@ -12,41 +12,43 @@ from fsqp_cli.engine.history import Run
 from fsqp_cli.engine.linalg.norms import norm
 from fsqp_cli.engine.method import Method
 from fsqp_cli.engine.methods.fsqp.loop import published_iterates
-from fsqp_cli.engine.methods.sqp.curvature.sizes import Sizes
+from fsqp_cli.engine.methods.sqp.curvature.sizes import TypicalSizes
 from fsqp_cli.engine.methods.sqp.hessians import Bfgs, Newton
-from fsqp_cli.engine.methods.sqp.loop import USUAL_REACH, sqp_iterates
+from fsqp_cli.engine.methods.sqp.line_search import MAX_STEP
+from fsqp_cli.engine.methods.sqp.loop import sqp_iterates
 from fsqp_cli.engine.methods.sqp.phase_one import feasible_point_near, find_start
 from fsqp_cli.engine.methods.state import Direction, State
-from fsqp_cli.engine.rewrites.units import converted, in_units, natural_units
+from fsqp_cli.engine.rewrites.units import converted, in_units, natural_scaling
 from fsqp_cli.engine.termination.tolerances import Tolerances
 
-#: The published method is not even tried if some quantity is this far from size 1.
+# These are empirical.
+#: The published method is not tried if a scale factor is this far from 1, either way.
 _BADLY_SCALED = 1e3
-#: A step below this share of the last shows more than linear convergence.
+#: A step below this fraction of the last shows superlinear convergence.
 _SUPERLINEAR = 0.01
-#: The share of eps that is worth another estimated gradient.
+#: A decrease below this multiple of the tolerance is not worth another estimated gradient.
 _WORTH = 0.1
-#: The longest step of a cautious restart, in the variables' sizes.
-_CAUTIOUS_REACH = 0.1
+#: The maximum step length after a cautious restart, in scaled variables.
+_MAX_CAUTIOUS_STEP = 0.1
 
 
-class Descent(Method):
+class SqpSolver(Method):
     """It begins as the published method, and is SQP with corrections after any restart."""
 
     def find_feasible_point(self) -> None:
         run = self.run
         #: The problem in the user's units, and the first iterate.
         self.model, self.start = model, start = find_start(run)
-        self.typical, self.first_x = Sizes(model.problem, start), start.x
+        self.typical, self.first_x = TypicalSizes(model.problem, start), start.x
         self.first_slopes, sizes = self.typical.steepest, self.typical.at(start.x)
         self.tolerances = Tolerances(run, start.F, float(self.first_slopes.dot(sizes)))
         self.has_constant_objective = model.objectives.linear and not np.count_nonzero(start.G)
-        self.hessian, self.is_published, self.reach = Bfgs(), True, USUAL_REACH
+        self.hessian, self.is_published, self.max_step = Bfgs(), True, MAX_STEP
         if _saves_calls(run, model) or (
             model.has_some_hessian and not _suits_published(run, model)
         ):
             self._begin(model, start)
-        elif _is_badly_scaled(natural_units(model, start, sizes)):
+        elif _is_badly_scaled(natural_scaling(model, start, sizes)):
             run.note("scale", "changed to units in which all quantities are of similar size")
             self._begin(model, start)
         else:
@@ -79,13 +81,13 @@ class Descent(Method):
 
     @property
     def magnitude(self) -> float:
-        """Differences cannot see through a large constant, so for them it counts."""
+        """|F| less any large constant, unless its rounding error limits finite differences."""
         is_estimated = self.state.model.differences.needed
         return abs(self.F) if is_estimated else self.tolerances.magnitude(self.F)
 
     @property
     def worthless_decrease(self) -> float:
-        """One that is not worth another estimated gradient, in the model's units."""
+        """A decrease that is not worth another estimated gradient, in the model's units."""
         F, tolerances = self.F, self.tolerances
         return _WORTH * tolerances.negligible(F, tolerances.magnitude(F)) / self.state.model.units.f
 
@@ -99,20 +101,20 @@ class Descent(Method):
         point = model.point(y) if model.polytope.holds(y) else None
         return point and (state.merit(point) - state.merit(state.here.point)) * model.units.f
 
-    def is_closing_in(self, d: Vector) -> bool:
+    def is_superlinear(self, d: Vector) -> bool:
         """Whether Newton's next step is so much shorter than the last that the curvature holds.
 
         Towards an inflection the curvature fades, and each step is about half the last.
         """
         state = self.state
         last = norm(state.here.x - state.previous.x)
-        return not self.hessian.has_hastened and norm(d) <= _SUPERLINEAR * last
+        return not self.hessian.has_extrapolated and norm(d) <= _SUPERLINEAR * last
 
     def forget_start(self) -> None:
         """Take the first gradients to be those of the iterate."""
         here = converted(self.state.here, self.state.model.units, self.model)
         self.start = self.model.linearisation(self.start.point, here.G, here.J)
-        self.typical = Sizes(self.model.problem, self.start)
+        self.typical = TypicalSizes(self.model.problem, self.start)
         self.first_slopes = self.typical.steepest
 
     def begin_at(self, here: Linearisation, H: Matrix | None = None, exact: bool = True) -> None:
@@ -124,20 +126,20 @@ class Descent(Method):
     ) -> None:
         run, old = self.run, before.units
         self.typical.shrink_to_equalities(before, here)
-        units = natural_units(before, here, self.typical.at(here.x * old.x))
+        units = natural_scaling(before, here, self.typical.at(here.x * old.x))
         problem, independent = in_units(self.model.problem, units), self.model.polytope.independent
         model = Model(problem, run.options, run.effort, units, independent=independent)
-        model.differences.sharpened = before.differences.sharpened
+        model.differences.always_central = before.differences.always_central
         if H is not None:
             ratio = units.x / old.x
             H = H * ratio * ratio[:, None] * (old.f / units.f)
         self.state = State(model, converted(here, old, model), H)
         self.hessian = (Newton if model.has_some_hessian and exact else Bfgs)(is_guess=H is None)
-        self.directions = sqp_iterates(self.state, self.hessian, self.reach)
+        self.directions = sqp_iterates(self.state, self.hessian, self.max_step)
         self.is_published = False
 
     def begin_at_feasible(self, x: Vector | None) -> bool:
-        """The same at a feasible x in the user's units, if everything is defined there."""
+        """`begin_at` for a feasible x in the user's units, if everything is defined there."""
         model = self.state.model
         point = None if x is None else model.point(x / model.units.x)
         there = None if point is None else model.linearise(point)
@@ -146,7 +148,7 @@ class Descent(Method):
         return there is not None
 
     def move_to(self, x: Vector, is_cautious: bool = False) -> bool:
-        self.reach = _CAUTIOUS_REACH if is_cautious else USUAL_REACH
+        self.max_step = _MAX_CAUTIOUS_STEP if is_cautious else MAX_STEP
         return self.begin_at_feasible(feasible_point_near(self.run, self.model, x))
 
     def adopt(self, trial: Self) -> None:
@@ -155,7 +157,7 @@ class Descent(Method):
 
 
 def _saves_calls(run: Run, model: Model) -> bool:
-    """Whether the guarded iteration should begin at once, for want of gradients."""
+    """Whether to skip the published method, which needs more calls without gradients."""
     if model.differences.is_noisy or model.constraints.is_simulated:
         return True
     is_wanting = model.differences.needed and run.options.gradients == "symbolic"

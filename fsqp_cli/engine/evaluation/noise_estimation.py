@@ -1,4 +1,4 @@
-"""Measuring the noise at a point of a model, and taking the gradients again with steps to suit."""
+"""Estimating the noise at a point, and taking the gradients again with steps to suit it."""
 
 from dataclasses import replace
 from functools import partial
@@ -12,13 +12,16 @@ from fsqp_cli.engine.evaluation.model import Linearisation, Model, Point, all_fi
 from fsqp_cli.engine.evaluation.noise import LONGEST_STEP, has_few_digits, hidden_noise, noise_along
 from fsqp_cli.engine.thresholds import AS_ZERO
 
-#: Steps are shortened up to so many times, for as long as one falls below this share.
-_TRIES, _MUCH_SHORTER = 3, 0.3
-#: A level that has changed by this factor is news.
+# These are empirical.
+#: The most gradients that are taken while the steps adapt to a new noise level.
+_TRIES = 3
+#: Another is taken if some step has fallen below this fraction of its last length.
+_MUCH_SHORTER = 0.3
+#: A noise level is revised if it has changed by this factor.
 _CHANGED = 10
 #: Noise that only a line this long shows means that small variables are larger than they look.
 _LONG_LINE = 0.01
-#: So many lines are tried for one that is feasible.
+#: The number of lines of each kind that are tried, to find one that is feasible.
 _MOST_LINES = 4
 
 
@@ -36,7 +39,7 @@ def first_linearisation(model: Model, point: Point) -> Linearisation | None:
     if here is None or model.options.noise == 0:
         return here
     base = np.concatenate(point[1:])[differences.rows]
-    is_coarse = has_few_digits(base, differences.rises)
+    is_coarse = has_few_digits(base, differences.first_differences)
     is_suspect = differences.is_noisy or is_coarse[: len(differences.f_rows)].any()
     if is_suspect or (is_coarse.any() and _has_noisy_constraint(model, here, sizes)):
         return with_noise_measured(model, here, sizes) or here
@@ -44,7 +47,7 @@ def first_linearisation(model: Model, point: Point) -> Linearisation | None:
 
 
 def _has_noisy_constraint(model: Model, here: Linearisation, sizes: Vector) -> bool:
-    """A smooth one often has no slope, as at the centre of a disc. The objective need not pay."""
+    """Tested without the objective, since a smooth constraint often has a zero gradient too."""
     problem = replace(model.problem, objectives=NoFunctions(), absolute=None)
     alone = Model(problem, model.options, model.effort, model.units)
     there = alone.linearisation(Point(here.x, here.f[:0], here.c), here.G[:0], here.J)
@@ -56,7 +59,7 @@ def with_noise_measured(
 ) -> Linearisation | None:
     """The point with better gradients, if the noise is not what it was thought to be.
 
-    The objective has come this `span` so far, beside which its noise may be harmless. A run
+    `span` is the objective's decrease so far, beside which its noise may be harmless. A run
     that `is_stuck` is worth a longer search.
     """
     differences, noise, options = model.differences, model.effort.noise, model.options
@@ -67,21 +70,21 @@ def with_noise_measured(
         # A constraint's value is a difference from its limit, so its terms stand in for it.
         terms = np.concatenate((0 * here.f, np.abs(here.J) @ np.abs(here.x)))
         found = options.noise * np.maximum(np.abs(np.concatenate((here.f, here.c))), terms)
-        found = found[differences.rows] / 3**0.5  # The deviation of an even spread.
+        found = found[differences.rows] / 3**0.5  # The deviation of a uniform error.
     else:
         found, sizes = _measured(model, here, sizes, span, is_stuck)
     levels = np.zeros(len(here.f) + len(here.c))
     before, was_noisy = 0 * levels if before is None else before, differences.is_noisy
     levels[differences.rows] = np.where(np.isnan(found), before[differences.rows], found)
-    is_news = np.any((levels > _CHANGED * before) | (before > _CHANGED * levels))
-    if not is_news:
+    has_changed = np.any((levels > _CHANGED * before) | (before > _CHANGED * levels))
+    if not has_changed:
         return None
     differences.levels = levels
     if model.phase == 2:
         noise.levels = levels * model.row_units
     noise.sizes = sizes * model.units.x
     if not levels.any():
-        noise.steps, differences.sharpened = None, True
+        noise.steps, differences.always_central = None, True
     elif not was_noisy or np.any(levels > _CHANGED * before):
         noise.steps = LONGEST_STEP * noise.sizes
     there = None
@@ -102,12 +105,12 @@ def _widths(model: Model) -> Vector:
 def _measured(
     model: Model, here: Linearisation, sizes: Vector, span: float, is_stuck: bool
 ) -> tuple[Vector, Vector]:
-    differences, slopes = model.differences, np.concatenate((here.G, here.J))
-    variation = np.abs(slopes) @ sizes
+    differences, gradients = model.differences, np.concatenate((here.G, here.J))
+    variation = np.abs(gradients) @ sizes
     variation[: len(here.f)] += span
     direction = np.random.default_rng(0).uniform(0.5, 1, model.n)
-    # A variable that is rounded on its way in has no slope, and the others would hide that.
-    is_dead = ~slopes[differences.rows].any(axis=0) & ~model.polytope.fixed
+    # A variable that is rounded on its way in seems to have no effect, and others hide that.
+    is_dead = ~gradients[differences.rows].any(axis=0) & ~model.polytope.fixed
     wide = np.minimum(np.maximum(sizes, 1), _widths(model))
     levels, length = np.full(len(differences.rows), np.nan), 0.0
     lines = [direction * is_dead] if 0 < is_dead.sum() < model.n else []

@@ -1,4 +1,4 @@
-"""The constraints that hold a step, and positive definite stand-ins for a Hessian W along them."""
+"""The active set of a step, and positive definite modifications of a Hessian W that suit it."""
 
 import numpy as np
 
@@ -9,98 +9,102 @@ from fsqp_cli.engine.linalg.norms import largest, norm, row_norms
 from fsqp_cli.engine.methods.state import Direction, State
 from fsqp_cli.engine.thresholds import STAND_IN, TINY, WEAK
 
-#: The multiples of the normals' outer products to try, relative to the size of W.
-_STIFFENINGS = (1, 10, 100, 1e4)
-#: Where W is altered, the curvature across the face is this share of its size, so that a step can
-#: still leave the face.
+# These are empirical.
+#: The weights ρ to try in W + ρ AᵀA, for the active Jacobian A, relative to the size of W.
+_AUGMENTATIONS = (1, 10, 100, 1e4)
+#: Where W is modified, its curvature normal to the active constraints is this fraction of its
+#: size. More would keep a step from leaving them.
 _ACROSS = 0.1
-#: A slope that curves down only gets steeper, so this share of its curvature is enough to reverse.
+#: A negative eigenvalue becomes this fraction of its magnitude, since a long step there is safe.
 _REVERSED = 0.1
-#: An eigenvalue below this share of the largest is rounding error.
+#: An eigenvalue below this fraction of the largest is rounding error.
 _SINGULAR = 1e-13
 #: Keeps the multipliers of dependent unit normals finite.
 _REGULARISATION = 1e-10
 
 
-class Face:
-    """The constraints that held d0, at the iterate that it led to. Equalities always count."""
+class ActiveSet:
+    """The equalities and the constraints active in d0's QP, linearised at the current iterate."""
 
     def __init__(self, state: State, d0: Direction | None) -> None:
         model = state.model
         self.d0, self.objectives = d0, d0.objectives if d0 else model.ones
-        self.binding, self.held = model.equality_rows, model.polytope.fixed
+        self.is_active, self.at_bound = model.equality_rows, model.polytope.fixed
         if d0:
-            self.binding = np.logical_or(self.binding, d0.solution.rows)
-            self.held = np.logical_or(self.held, d0.solution.bounds)
-        normals, self.slope = (
-            state.rows.compress(self.binding, 0),
+            self.is_active = np.logical_or(self.is_active, d0.solution.rows)
+            self.at_bound = np.logical_or(self.at_bound, d0.solution.bounds)
+        normals, self.gradient = (
+            state.rows.compress(self.is_active, 0),
             self.objectives.dot(state.here.G),
         )
         if d0 and model.nf > 1:
-            tied = state.here.slopes[d0.solution.terms.nonzero()[0]]
+            tied = state.here.term_gradients[d0.solution.terms.nonzero()[0]]
             normals = np.concatenate((normals, tied[1:] - tied[0]))
-        self.force = largest(self.slope)
-        #: The variables off their bounds, unless all are. The normals and the slope keep to these.
-        self.free = (~self.held).nonzero()[0] if np.count_nonzero(self.held) else None
+        self.largest_derivative = largest(self.gradient)
+        #: The free variables, or None if all are. `normals` and `gradient` have only these.
+        self.free = (~self.at_bound).nonzero()[0] if np.count_nonzero(self.at_bound) else None
         if self.free is not None:
-            normals, self.slope = normals.take(self.free, 1), self.slope[self.free]
+            normals, self.gradient = normals.take(self.free, 1), self.gradient[self.free]
         self.normals = normals
         if len(normals):
             self.lengths = row_norms(normals) + TINY
             self.normals = normals / self.lengths[:, None]
 
     def multipliers(self, state: State) -> Vector:
-        """Those of c that best balance the slope. A QP's would feed H back into the next H."""
+        """Least-squares multipliers of c. A QP's would feed H back into the next H."""
         model, N = state.model, self.normals
-        multipliers, curved = np.zeros(model.nc), self.binding[: model.nc].nonzero()[0]
+        multipliers, curved = np.zeros(model.nc), self.is_active[: model.nc].nonzero()[0]
         if not len(curved):
             return multipliers
-        forces = N.dot(self.slope)
+        scaled = N.dot(self.gradient)
         if len(N) > 1:
             gram = N.dot(N.T)
             gram.ravel()[:: len(N) + 1] += _REGULARISATION
-            forces = lapack.solve(gram, forces)
-        multipliers[curved] = (forces / -self.lengths)[: len(curved)]
+            scaled = lapack.solve(gram, scaled)
+        multipliers[curved] = (scaled / -self.lengths)[: len(curved)]
         if self.d0 and model.ni:
             inequalities = multipliers[: model.ni]
             np.copyto(inequalities, self.d0.constraints[: model.ni], where=inequalities <= 0)
         return multipliers * state.signs if model.ne else multipliers
 
-    def weakest_hold(self, state: State, d0: Direction) -> float:
-        """The least force with which its bounds, inequalities and ties hold a later step."""
-        model, (_, bounds, rows, terms), forces = state.model, d0.solution, [np.inf]
+    def least_multiplier(self, state: State, d0: Direction) -> float:
+        """The least scaled multiplier of this set in a later d0, for strict complementarity."""
+        model, (_, bounds, rows, terms), scaled = state.model, d0.solution, [np.inf]
         if len(self.normals):
-            binding = self.binding & ~model.equality_rows
-            forces += (rows[binding] * row_norms(state.rows[binding])).tolist()
+            is_active = self.is_active & ~model.equality_rows
+            scaled += (rows[is_active] * row_norms(state.rows[is_active])).tolist()
         if self.free is not None:
-            forces += np.abs(bounds[self.held & ~model.polytope.fixed]).tolist()
+            scaled += np.abs(bounds[self.at_bound & ~model.polytope.fixed]).tolist()
         if self.d0 and model.nf > 1:
-            forces += (terms[self.d0.solution.terms != 0] * self.force).tolist()
-        return min(forces)
+            scaled += (terms[self.d0.solution.terms != 0] * self.largest_derivative).tolist()
+        return min(scaled)
 
-    def free_slope(self) -> float:
-        return norm(self.slope.dot(null_space(self.normals)))
+    def reduced_gradient_norm(self) -> float:
+        return norm(self.gradient.dot(null_space(self.normals)))
 
-    def stiffened(self, W: Matrix, radius: float) -> Matrix | None:
-        """W, made definite across the face alone, which leaves the step along it as it is."""
+    def convexified(self, W: Matrix, radius: float) -> Matrix | None:
+        """W plus an augmented-Lagrangian term, which leaves the reduced Hessian unchanged.
+
+        None if that is not positive definite.
+        """
         if is_definite(W):
             return W
-        inner, least = self._inner(W), STAND_IN * self.force / max(radius, 1)
+        inner, least = self._inner(W), STAND_IN * self.largest_derivative / max(radius, 1)
         if not len(inner) or (self.free is not None and is_definite(inner)):
             return self._whole(inner, W, least)
         if len(self.normals):
             across = self.normals.T.dot(self.normals) * (largest(inner) + least)
-            for multiple in _STIFFENINGS:
+            for multiple in _AUGMENTATIONS:
                 if is_definite(H := inner + multiple * across):
                     return self._whole(H + multiple * across, W, least)
         return None
 
-    def bounded(self, W: Matrix, radius: float) -> Matrix:
-        """W along the face, with each curvature made positive.
+    def regularised(self, W: Matrix, radius: float) -> Matrix:
+        """W with the eigenvalues of its reduced Hessian made positive.
 
-        The curvatures that would let the step exceed the radius are raised alike.
+        Those that would let the step exceed the trust radius are raised to a common floor.
         """
-        inner, least = self._inner(W), self.force / max(radius, 1)
+        inner, least = self._inner(W), self.largest_derivative / max(radius, 1)
         if not len(inner):
             return self._whole(inner, W, STAND_IN * least)
         size = largest(inner) + STAND_IN * least or 1.0
@@ -108,7 +112,7 @@ class Face:
         curvatures, axes = lapack.eigh(inner if tangents is None else tangents.T @ inner @ tangents)
         axes = axes if tangents is None else tangents.dot(axes)
         curvatures = np.maximum(curvatures, -_REVERSED * curvatures)
-        needed = np.abs(self.slope.dot(axes)) / radius
+        needed = np.abs(self.gradient.dot(axes)) / radius
         floor = max(norm(needed[needed > curvatures]), _SINGULAR * size + WEAK * least)
         H = (axes * (np.maximum(curvatures, floor) - _ACROSS * size)).dot(axes.T)
         H = (H + H.T) / 2
