@@ -7,7 +7,6 @@ import pytest
 from pytest import approx
 from scipy.optimize import linprog
 
-from fsqp_cli.engine.evaluation.polytope import Polytope
 from tests.engine.support import (
     CASES,
     Fenced,
@@ -253,12 +252,6 @@ def test_slopes_that_strict_differences_cannot_reach_do_not_pass_for_zero():
     """
     result = solve(fenced(text, strict=True), strict=True, gradients="forward")
     assert result.status != "solved" or result.objective == approx(1.5)
-
-
-def test_rounding_in_a_row_with_a_huge_limit_does_not_show_as_a_violation():
-    text = "variables: {x: 0, y: 0}\nminimize: x^2 + y^2\nconstraints: ['x + y == 1e8']\n"
-    settled = Polytope(problem(text)).repair(np.array([5e7, 5e7 + 2e-5]))
-    assert abs(settled.sum() - 1e8) < 1e-7
 
 
 @pytest.mark.parametrize(("name", "minimum"), [("hs013", 1), ("hs108", -(3**0.5) / 2)])

@@ -121,8 +121,6 @@ def _measured(
     if (is_stuck or differences.is_noisy) and not np.any(levels > 0):
         found, length = hidden_noise(sample, variation[differences.rows])
         levels = np.where(found > 0, found, levels)
-    if np.isnan(levels).all() and np.any(wide > sizes):
-        return _measured(model, here, wide, span, is_stuck)
     return levels, wide if length > _LONG_LINE else sizes
 
 

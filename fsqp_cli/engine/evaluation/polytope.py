@@ -3,14 +3,11 @@
 import numpy as np
 
 from fsqp_cli.core.problem import NO_ROWS, Problem, Rows, Vector
-from fsqp_cli.engine.evaluation.linear_rows import TO_ROUNDING, LinearRows
+from fsqp_cli.engine.evaluation.linear_rows import LinearRows
 from fsqp_cli.engine.linalg import qp
 from fsqp_cli.engine.linalg.dense import independent_rows
-from fsqp_cli.engine.linalg.norms import largest, row_norms
+from fsqp_cli.engine.linalg.norms import row_norms
 from fsqp_cli.engine.thresholds import CANCELLED, TINY
-
-#: A violation this large would be noticed by a check that takes no account of units. Empirical.
-_VISIBLE = 1e-7
 
 
 class Polytope(LinearRows):
@@ -19,7 +16,6 @@ class Polytope(LinearRows):
         self.fixed = self.lower == self.upper
         super().__init__(problem)
         E, limits = problem.E, self.rhs
-        self._is_coarse = len(limits) > 0 and TO_ROUNDING * largest(limits) > _VISIBLE
         if independent is None:
             independent = independent_rows(E * ~self.fixed) if len(E) else NO_ROWS
         #: The QPs see all the rows of A, and those of E that the others do not imply.
@@ -52,20 +48,7 @@ class Polytope(LinearRows):
     def repair(self, y: Vector) -> Vector | None:
         """A point that only rounding keeps out of the polytope, put inside."""
         y = self.clip(y)
-        if not len(self.rhs):
-            return y
-        inside = y if self.holds(y) else self.project(y)
-        return self._polished(inside) if self._is_coarse and inside is not None else inside
-
-    def _polished(self, y: Vector) -> Vector:
-        """In large units even rounding looks like a violation, so one more pass removes most."""
-        violation = self._violation(y)
-        z = self._projected(y, 0.0) if violation > _VISIBLE else None
-        return z if z is not None and self._violation(z) < violation and self.holds(z) else y
-
-    def _violation(self, x: Vector) -> float:
-        values = self.values(x)
-        return float(max(values.max(), -values[self.inequalities :].min(initial=np.inf)))
+        return y if not len(self.rhs) or self.holds(y) else self.project(y)
 
     def project(self, x: Vector) -> Vector | None:
         """The projection of x onto the polytope, or None if none was found."""

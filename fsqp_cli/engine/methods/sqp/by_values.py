@@ -21,7 +21,8 @@ from fsqp_cli.engine.methods.sqp.correction import corrected_trial
 from fsqp_cli.engine.methods.sqp.curvature.analysis import active_jacobian
 from fsqp_cli.engine.methods.sqp.curvature.sizes import gradient_terms
 from fsqp_cli.engine.methods.sqp.optimality import (
-    UNBOUNDED_GRADIENT,
+    constraint_terms,
+    has_unbounded_gradient,
     predicted_decrease,
     use_central_differences,
     weighted_infeasibility,
@@ -161,16 +162,12 @@ def take_last_step(solver: SqpSolver, newton: Direction, H: Matrix) -> bool:
 
 def _is_irregular(solver: SqpSolver, d0: Direction, sizes: Vector, variation: float) -> bool:
     """Whether derivatives are missing or unbounded, or a constraint qualification fails."""
-    state, units = solver.state, solver.state.model.units
-    at_start = float(solver.first_slopes @ (sizes * units.x))
-    steepness = np.maximum(
-        row_norms(solver.start.J * (units.x * sizes)) / units.c, row_norms(state.here.J * sizes)
-    )
-    terms = np.concatenate((d0.constraints * steepness, d0.solution.bounds * sizes))
+    model = solver.state.model
+    terms = np.concatenate((constraint_terms(solver, d0, sizes), d0.solution.bounds * sizes))
     return (
-        state.model.differences.is_incomplete
-        or variation * units.f > UNBOUNDED_GRADIENT * max(solver.span, abs(solver.F), at_start)
-        or largest(terms) > DEGENERATE * max(variation, solver.span / units.f)
+        model.differences.is_incomplete
+        or has_unbounded_gradient(solver, sizes, variation)
+        or largest(terms) > DEGENERATE * max(variation, solver.span / model.units.f)
     )
 
 

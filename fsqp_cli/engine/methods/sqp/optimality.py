@@ -1,28 +1,25 @@
 """The KKT error of an iterate, and the second-order conditions. A short d0 proves neither."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from fsqp_cli.core.problem import Matrix
+from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.engine.evaluation.model import Breakdown, all_finite
 from fsqp_cli.engine.linalg import lapack
 from fsqp_cli.engine.linalg.norms import largest, row_norms
 from fsqp_cli.engine.method import Cycle, LocalModel, Measurement, Pause
 from fsqp_cli.engine.methods.direction import sqp_direction
-from fsqp_cli.engine.methods.fsqp.classic import has_converged
 from fsqp_cli.engine.methods.sqp.curvature.active_set import ActiveSet
 from fsqp_cli.engine.methods.sqp.curvature.analysis import MeasuredCurvature, measure_curvature
 from fsqp_cli.engine.methods.sqp.solver import SqpSolver
 from fsqp_cli.engine.methods.state import Direction, State
-from fsqp_cli.engine.methods.updates import lagrangian_gradient
 from fsqp_cli.engine.termination.tolerances import MOST_LEFT, NOISY_DECREASE, KktError
 from fsqp_cli.engine.thresholds import CANCELLED, DEGENERATE, LEAST_DECREASE, STAND_IN, WEAK
 
 # These are empirical.
 #: A gradient this many times the objective's scale is unbounded, as at a root or a pole.
-UNBOUNDED_GRADIENT = 1e6
+_UNBOUNDED = 1e6
 #: A second difference within this factor of the objective itself shows a pole.
 _POLE = 0.1
 
@@ -57,7 +54,7 @@ def error_at_strict_minimum(solver: SqpSolver, d0: Direction) -> KktError | None
         and curvatures[0] > max(WEAK * max(scale, variation), CANCELLED * curvatures[-1])
         and active.least_multiplier(state, d0)
         > STAND_IN * max(active.largest_derivative, WEAK * scale)
-        and variation <= UNBOUNDED_GRADIENT * scale
+        and variation <= _UNBOUNDED * scale
         and (not model.nc or largest(d0.constraints) <= DEGENERATE * max(variation, span))
     )
     if not is_strict:
@@ -117,8 +114,11 @@ def measurement(solver: SqpSolver, here: SecondOrder) -> Measurement:
         curvature.rounding(newton.d) * f,
         solver.is_superlinear(newton.d),
     )
-    errors = list(_errors(solver, here))
-    return Measurement(errors, local, False, is_degenerate(here), lacks_multipliers(solver, here))
+    is_unproved = _is_unsmooth(solver, curvature) or _is_doubtful(solver, here)
+    errors = [] if is_unproved else [_kkt_error(state, here)]
+    return Measurement(
+        errors, local, False, is_degenerate(curvature), lacks_multipliers(solver, here)
+    )
 
 
 def use_central_differences(state: State) -> None:
@@ -130,38 +130,32 @@ def use_central_differences(state: State) -> None:
         state.relinearise()
 
 
-def _errors(solver: SqpSolver, here: SecondOrder) -> Iterator[KktError]:
-    """Under the multipliers of Newton's step, and under those of d0 if they prove more."""
-    (d0, curvature, newton), state = here, solver.state
-    model, unit, value = state.model, state.model.units.f, curvature.value
-    is_unsmooth = _has_unbounded_gradient(solver, curvature) or _is_beside_pole(state, curvature)
-    if model.differences.is_incomplete or is_unsmooth:
-        return
-    noise = model.noise_in(newton.constraints)
-    little = solver.tolerances.negligible(solver.F, 0) / unit / STAND_IN
-    little += MOST_LEFT * value + NOISY_DECREASE * noise
-    if not (curvature.variation and _is_doubtful(newton, curvature, little)):
-        yield KktError(
-            value * unit,
-            (predicted_decrease(state, newton) - curvature.rounding(newton.d)) * unit,
-            largest(newton.d / curvature.sizes),
-            infeasibility=weighted_infeasibility(state, newton) * unit,
-            noise=noise * unit,
-            stiffest=curvature.stiffest * unit,
-        )
-    if has_converged(state, d0) and is_stationary(state, d0):
-        yield KktError(abs(solver.F), (_complementarity(state, d0) - d0.slope) * unit, 0.0)
+def _kkt_error(state: State, here: SecondOrder) -> KktError:
+    (_, curvature, newton), unit = here, state.model.units.f
+    return KktError(
+        curvature.value * unit,
+        (predicted_decrease(state, newton) - curvature.rounding(newton.d)) * unit,
+        largest(newton.d / curvature.sizes),
+        infeasibility=weighted_infeasibility(state, newton) * unit,
+        noise=state.model.noise_in(newton.constraints) * unit,
+        stiffest=curvature.stiffest * unit,
+    )
 
 
-def _has_unbounded_gradient(solver: SqpSolver, curvature: MeasuredCurvature) -> bool:
+def _is_unsmooth(solver: SqpSolver, curvature: MeasuredCurvature) -> bool:
+    """Whether derivatives are missing, or describe too small a neighbourhood to prove anything."""
+    return (
+        solver.state.model.differences.is_incomplete
+        or has_unbounded_gradient(solver, curvature.sizes, curvature.variation)
+        or _is_beside_pole(solver.state, curvature)
+    )
+
+
+def has_unbounded_gradient(solver: SqpSolver, sizes: Vector, variation: float) -> bool:
     """Whether one derivative is all but infinite, as a square root's is, and hides the others."""
     units = solver.state.model.units
-    at_start = float(solver.first_slopes @ (curvature.sizes * units.x))
-    return (
-        curvature.variation * units.f
-        > UNBOUNDED_GRADIENT * max(solver.span, abs(solver.F), at_start)
-        > 0
-    )
+    scale = max(solver.span, abs(solver.F), float(solver.first_slopes @ (sizes * units.x)))
+    return variation * units.f > _UNBOUNDED * scale > 0
 
 
 def _is_beside_pole(state: State, curvature: MeasuredCurvature) -> bool:
@@ -196,43 +190,37 @@ def weighted_infeasibility(state: State, d0: Direction) -> float:
     return float(np.abs(d0.constraints[model.ni :]).dot(np.abs(state.here.c[model.ni :])))
 
 
-def _is_doubtful(newton: Direction, curvature: MeasuredCurvature, little: float) -> bool:
+def _is_doubtful(solver: SqpSolver, here: SecondOrder) -> bool:
     """Whether Newton's step goes uphill, or negative curvature comes with a slope."""
+    (_, curvature, newton), model = here, solver.state.model
+    little = solver.tolerances.negligible(solver.F, 0) / model.units.f / STAND_IN
+    little += MOST_LEFT * curvature.value + NOISY_DECREASE * model.noise_in(newton.constraints)
     slopes = curvature.directions[curvature.along < 0] @ (curvature.H @ newton.d)
-    return newton.slope > little + LEAST_DECREASE * curvature.variation or bool(
-        np.any(np.abs(slopes) > little)
-    )
+    is_uphill = newton.slope > little + LEAST_DECREASE * curvature.variation
+    return curvature.variation > 0 and (is_uphill or bool(np.any(np.abs(slopes) > little)))
 
 
-def is_stationary(state: State, d0: Direction) -> bool:
-    """Whether each component of ∇L is small beside its terms, under the multipliers of d0."""
-    here, tolerance = state.here, 10 * state.model.options.eps
-    terms = np.abs(d0.objectives) @ np.abs(here.G) + np.abs(d0.solution.bounds)
-    residual = np.abs(lagrangian_gradient(state.model, here, d0))
-    return bool(np.all(residual <= tolerance * terms))
-
-
-def is_degenerate(here: SecondOrder) -> bool:
+def is_degenerate(curvature: MeasuredCurvature) -> bool:
     """Whether derivatives cannot settle if this stationary point is a minimum.
 
     That is so if weakly active constraints may or may not block a direction of negative curvature,
-    if the start is on a plateau, or if a flat valley may lead to where a weak bound is inactive.
+    or if the start is on a plateau.
     """
-    curvature = here.curvature
-    noise = curvature.flat * max(
-        STAND_IN * curvature.scale, curvature.variation, curvature.stiffest
-    )
-    if np.any(curvature.along < -noise) or not (curvature.span or curvature.influence.all()):
-        return True
-    multipliers = np.abs(here.d0.solution.bounds * curvature.sizes)
-    is_weak = np.any(multipliers[multipliers > 0] < MOST_LEFT * curvature.variation)
-    return bool(is_weak and np.any(curvature.along <= noise))
+    scale = max(STAND_IN * curvature.scale, curvature.variation, curvature.stiffest)
+    is_on_plateau = not (curvature.span or curvature.influence.all())
+    return is_on_plateau or bool(np.any(curvature.along < -curvature.flat * scale))
 
 
 def lacks_multipliers(solver: SqpSolver, here: SecondOrder) -> bool:
     """Whether a constraint qualification fails: the active Jacobian has all but lost rank."""
-    state, curvature = solver.state, here.curvature
-    units, sizes = state.model.units, curvature.sizes
-    at_start = row_norms(solver.start.J * (units.x * sizes)) / units.c
-    terms = np.abs(here.d0.constraints) * np.maximum(at_start, row_norms(state.here.J * sizes))
+    curvature = here.curvature
+    terms = constraint_terms(solver, here.d0, curvature.sizes)
     return bool(np.any(terms > DEGENERATE * max(curvature.variation, curvature.span)))
+
+
+def constraint_terms(solver: SqpSolver, d0: Direction, sizes: Vector) -> Vector:
+    """Each |multiplier| times the length of its scaled gradient, here or at the start if longer."""
+    units = solver.state.model.units
+    at_start = row_norms(solver.start.J * (units.x * sizes)) / units.c
+    lengths: Vector = np.maximum(at_start, row_norms(solver.state.here.J * sizes))
+    return np.abs(d0.constraints) * lengths

@@ -100,9 +100,9 @@ class PauseTests:
         if decrease > abs(state.here.F):
             return False
         # If F is mostly a constant, gradients still show a decrease that its rounding hides.
-        return decrease * state.model.units.f * abs(solver.F) <= solver.magnitude**2 and (
-            decrease <= 0 or solver.F != 0
-        )
+        magnitude = solver.magnitude
+        is_lost = decrease * state.model.units.f * abs(solver.F) <= magnitude * magnitude
+        return is_lost and (decrease <= 0 or solver.F != 0)
 
     def _is_short(self, d0: Direction) -> bool:
         """Whether d0 is within eps, in the user's units too, or within its gradients' error."""
@@ -134,8 +134,4 @@ class PauseTests:
         solver, state, before = self.solver, self.state, self.before.c
         if state.is_feasible or hold_to_rounding(*solver.equalities(), solver.x):
             return False
-        model, now = state.model, state.here.c
-        if model.snecv(now) <= model.options.epseqn:
-            # Only rows in tiny units are left, and SNECV does not show their progress.
-            return not np.abs(now[model.ni :]).sum() < np.abs(before[model.ni :]).sum() / 2
-        return not model.snecv(now) < model.snecv(before) / 2
+        return not state.model.snecv(state.here.c) < state.model.snecv(before) / 2

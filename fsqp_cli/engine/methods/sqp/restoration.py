@@ -111,7 +111,7 @@ def _least_squares(run: Run, model: Model, x: Vector) -> tuple[Vector, float]:
     while True:
         snecv = float(np.abs(squares.h) @ model.units.c[model.ni :])
         history.append(state.here.F)
-        has_stalled = _has_stalled(history)
+        has_stalled = len(history) > 10 and history[-1] > _STALLED * history[-10]
         c, J = (np.concatenate(both) for both in ((state.c, squares.h), (state.J, squares.J)))
         if model.meets_equalities(state.here.x, c, J):
             return state.here.x, 0.0
@@ -133,10 +133,3 @@ def _least_squares(run: Run, model: Model, x: Vector) -> tuple[Vector, float]:
             return state.here.x, snecv
         damping = max(damping / 4 if step.t == 1 else damping / step.t * 2, _LEAST_DAMPING)
         state.move_to(step.there)
-
-
-def _has_stalled(history: list[float]) -> bool:
-    """Whether ten steps have reduced |h|² little, and the decrease is not accelerating."""
-    if len(history) <= 10 or history[-1] <= _STALLED * history[-10]:
-        return False
-    return history[-6] - history[-1] <= 10 * (history[-11] - history[-6])

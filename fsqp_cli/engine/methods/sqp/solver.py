@@ -125,7 +125,6 @@ class SqpSolver(Method):
         self, before: Model, here: Linearisation, H: Matrix | None = None, exact: bool = True
     ) -> None:
         run, old = self.run, before.units
-        self.typical.shrink_to_equalities(before, here)
         units = natural_scaling(before, here, self.typical.at(here.x * old.x))
         problem, independent = in_units(self.model.problem, units), self.model.polytope.independent
         model = Model(problem, run.options, run.effort, units, independent=independent)

@@ -40,8 +40,6 @@ _NOISY_FLAT = 1e-2
 _DECREASE_ROUNDING = 1e-13
 #: A Krylov vector this close to the others' span adds nothing.
 _SPANNED = 1e-6
-#: With finite differences, a constant in F counts up to this multiple of F's variation.
-_MOSTLY_CONSTANT = 1e4
 #: The error of a scaled one-sided difference quotient, as a multiple of the noise.
 _GRADIENT_NOISE = 100
 #: A curvature below this is too small to scale by.
@@ -132,8 +130,7 @@ def measure_curvature(
             H = state.H  # The feasible set is too thin for steps that would show the curvature.
         directions, along = _principal_steps(tangents, reduced, probe.basis)
     # A constant added to the objective must not make every decrease look small.
-    total = max(span, variation, np.abs(along).max(initial=0))
-    value = min(value, (_MOSTLY_CONSTANT if model.differences.needed else 1) * total)
+    value = min(value, max(span, variation, np.abs(along).max(initial=0)))
     return MeasuredCurvature(
         sizes, span, value, variation, terms, H, directions, along, flat, influence
     )

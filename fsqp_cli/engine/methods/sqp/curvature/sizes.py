@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from fsqp_cli.core.problem import Problem, Rows, Vector
-from fsqp_cli.engine.evaluation.equalities import missed
-from fsqp_cli.engine.evaluation.model import Linearisation, Model
+from fsqp_cli.engine.evaluation.model import Linearisation
 from fsqp_cli.engine.linalg.norms import norm
 from fsqp_cli.engine.methods.state import Direction, State
 from fsqp_cli.engine.thresholds import CANCELLED, DEGENERATE, WEAK
@@ -62,17 +61,6 @@ class TypicalSizes:
             self.least = np.minimum(
                 self.least, np.where(is_cusp, room, np.inf) * state.model.units.x
             )
-
-    def shrink_to_equalities(self, model: Model, here: Linearisation) -> None:
-        """Learn of variables far below their size from equalities that only seem to hold."""
-        is_small = model.ne and model.snecv(here.c) <= model.options.epseqn
-        if is_small and not model.meets_equalities(here.x, here.c, here.J):
-            h, J = here.c[model.ni :], here.J[model.ni :]
-            if (rows := missed(h, J, here.x)).any():
-                distance = np.abs(h[rows, None] / J[rows]).min(axis=0)
-                self.least = np.minimum(
-                    self.least, np.maximum(np.abs(here.x), distance) * model.units.x
-                )
 
 
 def gradient_terms(state: State, d0: Direction) -> tuple[Vector, Vector]:
