@@ -151,3 +151,14 @@ def test_a_minimum_on_the_edge_of_failure_is_named(start):
     result = fsqp_cli.minimize(lambda x: ((x - 2) ** 2).sum() if x @ x < 1 else np.nan, start)
     assert "on the edge of a region where the objective fun fails" in result.message
     assert "Add a bound or constraint" in result.message
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_noisy_equality_at_the_origin_does_not_make_the_variables_look_tiny(seed):
+    # Problem 9 of Hock and Schittkowski. The first Jacobian is all noise.
+    random = np.random.default_rng(seed)
+    line = {"type": "eq", "fun": lambda x: 4 * x[0] - 3 * x[1] + random.normal(0, 1e-7)}
+    result = fsqp_cli.minimize(
+        lambda x: np.sin(np.pi * x[0] / 12) * np.cos(np.pi * x[1] / 16), [0, 0], constraints=line
+    )
+    assert (result.success, result.fun) == (True, approx(-0.5, abs=1e-6))

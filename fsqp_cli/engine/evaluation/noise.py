@@ -73,13 +73,13 @@ def has_few_digits(base: Vector, changes: Matrix) -> Mask:
 
 def noise_along(
     sample: Callable[[Vector], Matrix | None], variation: Vector, is_known: bool
-) -> tuple[Vector, float]:
-    """Each row's noise, or 0, or NaN if it never changed, and the length of line that showed it.
+) -> Vector:
+    """Each row's noise, as a standard deviation. 0 if it is smooth, or NaN if it never changed.
 
     Noise is what a polynomial leaves of a few values along a line, after Moré and Wild (SIAM J.
     Sci. Comput. 33, 2011). `sample` gives a row of values for each distance along the line.
     """
-    levels, pending, longest = np.zeros(len(variation)), np.ones(len(variation), bool), 0.0
+    levels, pending = np.zeros(len(variation)), np.ones(len(variation), bool)
     for span in _SPANS:
         if (values := sample(span * _PLACES)) is None:
             break
@@ -90,20 +90,18 @@ def noise_along(
         if found.any() and not is_known and (near := sample(_SHORTER * span * _PLACES)) is not None:
             is_smooth = _distinct(near) == len(_PLACES)
             found[is_smooth & (_scatter(near) < _FADED * found)] = 0
-        levels, longest = levels + found, span if found.any() else longest
+        levels += found
         if not (pending := pending & ~is_resolved).any():
             break
-    return np.where(pending, np.nan, levels), longest
+    return np.where(pending, np.nan, levels)
 
 
-def hidden_noise(
-    sample: Callable[[Vector], Matrix | None], variation: Vector
-) -> tuple[Vector, float]:
+def hidden_noise(sample: Callable[[Vector], Matrix | None], variation: Vector) -> Vector:
     """As `noise_along`, for a smooth function plus a rounded one, which a short line shows smooth.
 
     What a cubic leaves of a smooth function grows 81 times when the line is trebled. Noise stays.
     """
-    levels, last, longest = np.zeros(len(variation)), np.zeros(len(variation)), 0.0
+    levels, last = np.zeros((2, len(variation)))
     for span in _TREBLED:
         if (values := sample(span * _PLACES)) is None:
             break
@@ -111,8 +109,7 @@ def hidden_noise(
         is_level = (scatter < _LEVEL * last) & (last < _LEVEL * scatter)
         is_new = is_level & (levels == 0) & (scatter > _HARMLESS * variation)
         levels, last = np.where(is_new, np.maximum(scatter, last), levels), scatter
-        longest = span if is_new.any() else longest
-    return levels, longest
+    return levels
 
 
 def _distinct(values: Matrix) -> Vector:
@@ -123,6 +120,12 @@ def _scatter(values: Matrix) -> Vector:
     powers, changes = np.vander(_PLACES - _PLACES.mean(), _DEGREE + 1), values - values[0]
     left = changes - powers @ np.linalg.lstsq(powers, changes)[0]
     return np.asarray(np.sqrt((left**2).sum(axis=0) / (len(_PLACES) - _DEGREE - 1)))
+
+
+def is_lost(levels: Vector, first: Matrix) -> bool:
+    """Whether some noisy row has no first difference that stands out from its noise."""
+    is_seen = (np.abs(first) > _SEEN * levels[:, None]).any(axis=1)
+    return bool(np.any((levels > 0) & ~is_seen))
 
 
 def step_factors(levels: Vector, first: Matrix, second: Matrix) -> Vector:

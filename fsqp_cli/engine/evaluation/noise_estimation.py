@@ -9,7 +9,13 @@ import numpy as np
 from fsqp_cli.core.problem import Matrix, NoFunctions, Vector
 from fsqp_cli.engine.evaluation.corners import points_along
 from fsqp_cli.engine.evaluation.model import Linearisation, Model, Point, all_finite
-from fsqp_cli.engine.evaluation.noise import LONGEST_STEP, has_few_digits, hidden_noise, noise_along
+from fsqp_cli.engine.evaluation.noise import (
+    LONGEST_STEP,
+    has_few_digits,
+    hidden_noise,
+    is_lost,
+    noise_along,
+)
 from fsqp_cli.engine.thresholds import AS_ZERO
 
 # These are empirical.
@@ -19,8 +25,6 @@ _TRIES = 3
 _MUCH_SHORTER = 0.3
 #: A noise level is revised if it has changed by this factor.
 _CHANGED = 10
-#: Noise that only a line this long shows means that small variables are larger than they look.
-_LONG_LINE = 0.01
 #: The number of lines of each kind that are tried, to find one that is feasible.
 _MOST_LINES = 4
 
@@ -51,7 +55,7 @@ def _has_noisy_constraint(model: Model, here: Linearisation, sizes: Vector) -> b
     problem = replace(model.problem, objectives=NoFunctions(), absolute=None)
     alone = Model(problem, model.options, model.effort, model.units)
     there = alone.linearisation(Point(here.x, here.f[:0], here.c), here.G[:0], here.J)
-    return bool(np.any(_measured(alone, there, np.minimum(sizes, _widths(model)), 0, False)[0] > 0))
+    return bool(np.any(_measured(alone, there, np.minimum(sizes, _widths(model)), 0, False) > 0))
 
 
 def with_noise_measured(
@@ -72,7 +76,7 @@ def with_noise_measured(
         found = options.noise * np.maximum(np.abs(np.concatenate((here.f, here.c))), terms)
         found = found[differences.rows] / 3**0.5  # The deviation of a uniform error.
     else:
-        found, sizes = _measured(model, here, sizes, span, is_stuck)
+        found = _measured(model, here, sizes, span, is_stuck)
     levels = np.zeros(len(here.f) + len(here.c))
     before, was_noisy = 0 * levels if before is None else before, differences.is_noisy
     levels[differences.rows] = np.where(np.isnan(found), before[differences.rows], found)
@@ -87,13 +91,24 @@ def with_noise_measured(
         noise.steps, differences.always_central = None, True
     elif not was_noisy or np.any(levels > _CHANGED * before):
         noise.steps = LONGEST_STEP * noise.sizes
-    there = None
+    there = _with_adapted_steps(model, here.point)
+    # Sizes that were inferred from a noisy gradient can be too small for any step to show a change.
+    wide = np.minimum(np.maximum(sizes, 1 / model.units.x), _widths(model))
+    if np.any(wide > sizes) and is_lost(levels[differences.rows], differences.first_differences):
+        noise.sizes = wide * model.units.x
+        noise.steps = LONGEST_STEP * noise.sizes
+        return _with_adapted_steps(model, here.point)
+    return there
+
+
+def _with_adapted_steps(model: Model, point: Point) -> Linearisation | None:
+    differences, noise, there = model.differences, model.effort.noise, None
     for _ in range(_TRIES):
-        steps = np.abs(differences.steps(here.x))
-        there = model.linearise(here.point)
+        steps = np.abs(differences.steps(point.x))
+        there = model.linearise(point)
         if there is None and noise.steps is not None:
             noise.steps = noise.steps * _MUCH_SHORTER**2
-        elif np.all(np.abs(differences.steps(here.x)) > _MUCH_SHORTER * steps):
+        elif np.all(np.abs(differences.steps(point.x)) > _MUCH_SHORTER * steps):
             break
     return there
 
@@ -104,24 +119,23 @@ def _widths(model: Model) -> Vector:
 
 def _measured(
     model: Model, here: Linearisation, sizes: Vector, span: float, is_stuck: bool
-) -> tuple[Vector, Vector]:
+) -> Vector:
     differences, gradients = model.differences, np.concatenate((here.G, here.J))
     variation = np.abs(gradients) @ sizes
     variation[: len(here.f)] += span
     direction = np.random.default_rng(0).uniform(0.5, 1, model.n)
     # A variable that is rounded on its way in seems to have no effect, and others hide that.
     is_dead = ~gradients[differences.rows].any(axis=0) & ~model.polytope.fixed
-    wide = np.minimum(np.maximum(sizes, 1), _widths(model))
-    levels, length = np.full(len(differences.rows), np.nan), 0.0
+    levels = np.full(len(differences.rows), np.nan)
     lines = [direction * is_dead] if 0 < is_dead.sum() < model.n else []
     for line in (*lines, direction):
         sample = partial(_sample, model, here, line, sizes)
-        found, longest = noise_along(sample, variation[differences.rows], differences.is_noisy)
-        levels, length = np.fmax(levels, found), max(length, longest)
+        found = noise_along(sample, variation[differences.rows], differences.is_noisy)
+        levels = np.fmax(levels, found)
     if (is_stuck or differences.is_noisy) and not np.any(levels > 0):
-        found, length = hidden_noise(sample, variation[differences.rows])
+        found = hidden_noise(sample, variation[differences.rows])
         levels = np.where(found > 0, found, levels)
-    return levels, wide if length > _LONG_LINE else sizes
+    return levels
 
 
 def _sample(

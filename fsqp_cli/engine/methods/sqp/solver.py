@@ -7,7 +7,7 @@ import numpy as np
 
 from fsqp_cli.core.problem import Matrix, Problem, Vector
 from fsqp_cli.core.sparse import Nonzeros, nonzeros_of
-from fsqp_cli.engine.evaluation.model import Linearisation, Model, Units
+from fsqp_cli.engine.evaluation.model import Linearisation, Model, Point, Units
 from fsqp_cli.engine.history import Run
 from fsqp_cli.engine.linalg.norms import norm
 from fsqp_cli.engine.method import Method
@@ -111,9 +111,12 @@ class SqpSolver(Method):
         return not self.hessian.has_extrapolated and norm(d) <= _SUPERLINEAR * last
 
     def forget_start(self) -> None:
-        """Take the first gradients to be those of the iterate."""
-        here = converted(self.state.here, self.state.model.units, self.model)
-        self.start = self.model.linearisation(self.start.point, here.G, here.J)
+        """Take the first gradients to be those of the iterate, and c within its noise to be 0."""
+        model = self.state.model
+        here = converted(self.state.here, model.units, self.model)
+        x, f, c = self.start.point
+        c = np.where(np.abs(c) <= model.c_noise * model.units.c, 0, c)
+        self.start = self.model.linearisation(Point(x, f, c), here.G, here.J)
         self.typical = TypicalSizes(self.model.problem, self.start)
         self.first_slopes = self.typical.steepest
 
