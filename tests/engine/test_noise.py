@@ -162,3 +162,11 @@ def test_a_noisy_equality_at_the_origin_does_not_make_the_variables_look_tiny(se
         lambda x: np.sin(np.pi * x[0] / 12) * np.cos(np.pi * x[1] / 16), [0, 0], constraints=line
     )
     assert (result.success, result.fun) == (True, approx(-0.5, abs=1e-6))
+
+
+def test_a_slow_phase_one_in_a_trial_does_not_spoil_a_minimum():
+    # Problem 13 of Hock and Schittkowski, whose minimum is in a cusp.
+    cost = printed(6)(lambda x: (x[0] - 2) ** 2 + x[1] ** 2)
+    cusp = {"type": "ineq", "fun": lambda x: (1 - x[0]) ** 3 - x[1]}
+    result = fsqp_cli.minimize(cost, [-2, -2], bounds=[(0, None)] * 2, constraints=cusp)
+    assert (result.success, result.fun) == (True, approx(1, abs=1e-4))

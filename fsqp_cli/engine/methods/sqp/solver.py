@@ -6,8 +6,9 @@ from typing import Self
 import numpy as np
 
 from fsqp_cli.core.problem import Matrix, Problem, Vector
+from fsqp_cli.core.result import Inform
 from fsqp_cli.core.sparse import Nonzeros, nonzeros_of
-from fsqp_cli.engine.evaluation.model import Linearisation, Model, Point, Units
+from fsqp_cli.engine.evaluation.model import Linearisation, Model, Point, Stop, Units
 from fsqp_cli.engine.history import Run
 from fsqp_cli.engine.linalg.norms import norm
 from fsqp_cli.engine.method import Method
@@ -151,7 +152,15 @@ class SqpSolver(Method):
 
     def move_to(self, x: Vector, is_cautious: bool = False) -> bool:
         self.max_step = _MAX_CAUTIOUS_STEP if is_cautious else MAX_STEP
-        return self.begin_at_feasible(feasible_point_near(self.run, self.model, x))
+        run, spent = self.run, self.run.inner_iterations
+        try:
+            return self.begin_at_feasible(feasible_point_near(run, self.model, x))
+        except Stop as stop:
+            if stop.inform != Inform.ITERATION_LIMIT:
+                raise
+            return False
+        finally:
+            run.inner_iterations = spent  # A trial's slow phase 1 must not end the run itself.
 
     def adopt(self, trial: Self) -> None:
         super().adopt(trial)
