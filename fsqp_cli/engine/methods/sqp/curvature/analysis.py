@@ -129,6 +129,10 @@ def measure_curvature(
         if probe.is_incomplete and model.differences.is_noisy:
             H = state.H  # The feasible set is too thin for steps that would show the curvature.
         directions, along = _principal_steps(tangents, reduced, probe.basis)
+        if probe.refuted is not None:
+            # The differences may be the wrong ones: at an inflection they are all truncation error.
+            axes = (directions / sizes)[:, free]
+            along = np.fmin(along, np.abs((axes @ probe.refuted * axes).sum(axis=1)))
     # A constant added to the objective must not make every decrease look small.
     value = min(value, max(span, variation, np.abs(along).max(initial=0)))
     return MeasuredCurvature(

@@ -39,6 +39,8 @@ class HessianProducts:
         self.terms = [(block, weights) for block, weights in blocks if weights.any()]
         self.sizes, self.has_moved_inward, self.is_incomplete = sizes, False, False
         self.exact: Matrix | None = None
+        #: The problem's own Hessian, if a difference has contradicted it.
+        self.refuted: Matrix | None = None
         if self.model.has_hessian:
             W = self.model.hessian(state.here.x, d0.objectives, d0.constraints)[np.ix_(free, free)]
             self._confirm(W * sizes[free] * sizes[free, None], state.off_bounds[free])
@@ -53,7 +55,8 @@ class HessianProducts:
         noise = self.delta * norm(
             sum(gradient_terms(self.state, self.d0), 0 * self.sizes) * self.sizes
         )
-        self.exact = W if error <= STAND_IN * norm(direction @ W) + noise < np.inf else None
+        is_confirmed = error <= STAND_IN * norm(direction @ W) + noise < np.inf
+        self.exact, self.refuted = (W, None) if is_confirmed else (None, W)
 
     def products(self, directions: Matrix) -> Matrix:
         if self.exact is not None:
