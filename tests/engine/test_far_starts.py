@@ -105,3 +105,18 @@ def test_the_published_minimum_from_afar(name, start):
     result = solve(replace(problem(name), start=np.array(start)))
     expected = compiled(name).expected.objective
     assert (result.status, result.objective) == ("solved", approx(expected, rel=1e-6, abs=1e-9))
+
+
+def test_the_rounding_of_an_equality_does_not_hide_the_objectives_slope():
+    text = f"""
+    variables: {{x: 300, y: 1, z: 2}}
+    minimize: 1e-8*({SLOPE} - 1 + (z + y^4))
+    constraints: [z == y^3]
+    """
+    result = solve(text, hessian="bfgs")
+    assert (result.status, result.x[0]) == ("solved", approx(0, abs=1e-3))
+
+
+def test_the_truncation_error_of_a_difference_does_not_pass_for_curvature():
+    result = solve(f"variables: {{x: 300, y: 1}}\nminimize: 1e8*({SLOPE} - 1 + (y^3 + y^4))\n")
+    assert (result.status, result.x[1]) == ("solved", approx(-3 / 4))

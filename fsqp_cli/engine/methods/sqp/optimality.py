@@ -168,9 +168,14 @@ def _is_beside_pole(state: State, curvature: MeasuredCurvature) -> bool:
 
 
 def predicted_decrease(state: State, d0: Direction) -> float:
-    """The predicted decrease in the objective, without that from meeting the equalities."""
-    decrease = min(-d0.slope - state.penalty(state.here.c), -state.objective_slope(d0.d))
-    return decrease + _complementarity(state, d0)
+    """The predicted decrease in the objective, less the penalty on equalities left unmet."""
+    decrease, model = _complementarity(state, d0) - state.objective_slope(d0.d), state.model
+    if model.ne:
+        # Only rows that the QP leaves unmet count. The rounding in others could swamp the decrease.
+        h = slice(model.ni, model.nc)
+        left = np.maximum(state.slack[h] - state.J[h].dot(d0.d), 0) * (d0.solution.rows[h] == 0)
+        decrease -= float(state.p.dot(left))
+    return decrease
 
 
 def _complementarity(state: State, d0: Direction) -> float:
