@@ -10,6 +10,7 @@ from fsqp_cli.core.events import Listener
 from fsqp_cli.core.options import Options
 from fsqp_cli.core.problem import Functions
 from fsqp_cli.engine.evaluation.model import Units
+from fsqp_cli.engine.linalg import qp
 from fsqp_cli.engine.rewrites.units import in_units
 from fsqp_cli.readers.loading import compile_source
 from fsqp_cli.readers.sources import Source, locate
@@ -17,6 +18,14 @@ from fsqp_cli.solving import solve_problem
 
 CASES = Path(__file__).parents[1] / "cases"
 SEARCHES = ("monotone", "nonmonotone")
+TWO_DISCS = """
+variables: {x: 5, y: 5}
+minimize: x + y
+constraints:
+  left: (x + 2)^2 + y^2 <= 1
+  right: (x - 2)^2 + y^2 <= 1
+"""
+NO_ROOT = "variables: {x: 1, y: 2}\nminimize: x + y\nconstraints: {round: x^2 + y^2 == -1}\n"
 
 
 @cache
@@ -121,4 +130,19 @@ def fenced(name, strict):
         objectives=Fenced(plain.objectives, lambda x: for_objectives(plain, x)),
         inequalities=Fenced(plain.inequalities, lambda x: within_bounds(plain, x)),
         equalities=Fenced(plain.equalities, lambda x: within_bounds(plain, x)),
+    )
+
+
+def random_program(random, n, rows, terms, width):
+    root = random.standard_normal((n, n)) / n**0.5
+    return qp.QP(
+        root @ root.T + 0.1 * np.eye(n),
+        random.standard_normal(n),
+        -width * random.random(n),
+        width * random.random(n),
+        random.standard_normal((rows, n)),
+        np.append(random.random(rows - 1), 0),
+        1,
+        -random.random(terms),
+        random.standard_normal((terms, n)) if terms else None,
     )

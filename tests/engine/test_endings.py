@@ -1,6 +1,5 @@
 """Every way in which a run can end, and what it then says."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -9,18 +8,17 @@ from pytest import approx
 
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.events import Listener, StopRun
-from tests.engine.support import Fenced, keeps_the_promise, problem, solve, watch
+from tests.engine.support import (
+    NO_ROOT,
+    TWO_DISCS,
+    Fenced,
+    keeps_the_promise,
+    problem,
+    solve,
+    watch,
+)
 
 either_way = pytest.mark.parametrize("classic", [True, False])
-
-TWO_DISCS = """
-variables: {x: 5, y: 5}
-minimize: x + y
-constraints:
-  left: (x + 2)^2 + y^2 <= 1
-  right: (x - 2)^2 + y^2 <= 1
-"""
-NO_ROOT = "variables: {x: 1, y: 2}\nminimize: x + y\nconstraints: {round: x^2 + y^2 == -1}\n"
 
 
 @either_way
@@ -194,10 +192,11 @@ def test_the_edge_of_a_domain_is_not_called_a_minimum():
     assert "cost is not finite" in result.message
 
 
-def test_the_time_limit():
-    plain = problem("hs001")
-    slow = replace(plain, objectives=Fenced(plain.objectives, lambda x: not time.sleep(0.01)))
-    result = solve(slow, time_limit=0.05)
+def test_the_time_limit(monkeypatch):
+    plain, calls = problem("hs001"), []
+    monkeypatch.setattr("time.perf_counter", lambda: float(len(calls)))
+    slow = replace(plain, objectives=Fenced(plain.objectives, lambda x: not calls.append(x)))
+    result = solve(slow, time_limit=5)
     assert (result.inform, result.status, result.feasible) == (11, "time-limit", True)
 
 

@@ -6,6 +6,7 @@ from pytest import approx
 
 from fsqp_cli.engine.linalg import qp
 from fsqp_cli.engine.linalg.qp.orthogonal import solve_orthogonally
+from tests.engine.support import random_program
 
 
 def free(n):
@@ -47,21 +48,6 @@ def test_terms_that_are_twins_but_for_rounding():
     solution = qp.solve(qp.QP(np.eye(2), np.zeros(2), *free(2), *none, 0, offsets, slopes))
     assert solution.d == approx([0, -1e-3])
     assert solution.terms[:2].sum() == approx(0.5)
-
-
-def random_program(random, n, rows, terms, width):
-    root = random.standard_normal((n, n)) / n**0.5
-    return qp.QP(
-        root @ root.T + 0.1 * np.eye(n),
-        random.standard_normal(n),
-        -width * random.random(n),
-        width * random.random(n),
-        random.standard_normal((rows, n)),
-        np.append(random.random(rows - 1), 0),
-        1,
-        -random.random(terms),
-        random.standard_normal((terms, n)) if terms else None,
-    )
 
 
 def assert_optimal(program, solution):

@@ -9,6 +9,7 @@ import numpy as np
 
 from fsqp_cli.core.problem import Matrix
 from fsqp_cli.engine.linalg.norms import norm, row_norms
+from fsqp_cli.engine.linalg.qp.clock import check_clock
 from fsqp_cli.engine.linalg.qp.dense import solve_dense
 from fsqp_cli.engine.linalg.qp.program import QP, Solution
 from fsqp_cli.engine.thresholds import CANCELLED
@@ -46,6 +47,7 @@ def _following_leaders(
     qp: QP, gradients: Matrix, leader: int, guess: Solution | None
 ) -> Solution | None:
     for _ in range(_LEADERS):
+        check_clock()
         guess = _with_leader(qp, gradients, leader, guess)
         if guess is None:
             break
@@ -89,6 +91,7 @@ def _by_epigraph(qp: QP, gradients: Matrix, passes: int) -> Solution | None:
     lower, upper = np.append(qp.lower, -np.inf), np.append(qp.upper, np.inf)
     level = 0.0
     for _ in range(passes):
+        check_clock()
         q = np.append(qp.q, unit - level)
         program = QP(H, q, lower, upper, rows, limits, qp.equalities, solvable=qp.solvable)
         solution = solve_dense(program)

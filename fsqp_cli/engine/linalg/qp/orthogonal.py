@@ -70,6 +70,7 @@ class _UnitRows:
         others, rows, lengths = others[movable], rows[movable], lengths[movable]
         excess = (self.normals[others] @ centre - self.limits[others]) / lengths
         if np.any(excess > 0):
+            check_clock()
             system = np.vstack((-rows.T / lengths, excess / excess.max()))
             weights, _ = nnls(system, np.eye(len(system))[-1], maxiter=30 * sum(system.shape))
             active[others[weights > 0]] = True
