@@ -219,15 +219,16 @@ def test_a_line_of_minima_is_not_followed_for_the_sake_of_rounding():
 
 
 @pytest.mark.parametrize(
-    "text",
+    ("objective", "others", "status"),
     [
-        "variables: {x: {start: 1, lower: 0}}\nminimize: log(x)",
-        "variables: {x: {start: 1, lower: 0}}\nminimize: -1/x",
-        "variables: {x: 1, y: {start: 1, lower: 0}}\nminimize: log(y) + (x - 2)^2/(2*y^2)",
+        ("log(x)", "", "stalled"),
+        ("-1/x", "", "unbounded"),
+        ("log(x) + (y - 2)^2/(2*x^2)", "y: 1, ", "stalled"),
     ],
 )
-def test_the_side_of_a_pole_is_not_called_a_minimum(text):
-    assert solve(text, miter=300).status != "solved"
+def test_the_side_of_a_pole_is_not_called_a_minimum(objective, others, status):
+    text = f"variables: {{{others}x: {{start: 1, lower: 0}}}}\nminimize: {objective}"
+    assert solve(text, miter=300).status == status
 
 
 def test_an_infinite_slope_across_a_constraint_does_not_hide_the_one_along_it():
@@ -237,7 +238,8 @@ def test_an_infinite_slope_across_a_constraint_does_not_hide_the_one_along_it():
     constraints: [x^2 + y^2 <= 1]
     """
     result = solve(text)
-    assert result.status != "solved" or result.objective == approx(-1)
+    # It gets there, but with no finite gradient it cannot prove that.
+    assert (result.status, result.objective) == ("stalled", approx(-1))
 
 
 def test_slopes_that_strict_differences_cannot_reach_do_not_pass_for_zero():
@@ -251,7 +253,7 @@ def test_slopes_that_strict_differences_cannot_reach_do_not_pass_for_zero():
       - exp(x[2] + x[4]) >= exp(0.4)
     """
     result = solve(fenced(text, strict=True), strict=True, gradients="forward")
-    assert result.status != "solved" or result.objective == approx(1.5)
+    assert_minimum(result, 1.5)
 
 
 @pytest.mark.parametrize(("name", "minimum"), [("hs013", 1), ("hs108", -(3**0.5) / 2)])

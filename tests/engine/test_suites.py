@@ -38,46 +38,63 @@ def unsolved(found):
     return {name: word for name, word in found.items() if word not in ("best", "local")}
 
 
-@pytest.mark.parametrize(("search", "may_fail"), [("monotone", 1), ("nonmonotone", 2)])
+@pytest.mark.parametrize("search", SEARCHES)
 @pytest.mark.parametrize("strict", [False, True])
-def test_the_default_run(search, may_fail, strict):
-    left = unsolved(verdicts(HS, search=search, strict=strict))
-    assert "missed" not in left.values()
-    assert len(left) <= may_fail, left
-    assert not unsolved(verdicts(MINIMAX, search=search, strict=strict))
+def test_the_default_run(search, strict):
+    assert unsolved(verdicts(HS + MINIMAX, search=search, strict=strict)) == {}
+
+
+#: The published method may fail on these, and says so. On wat20, rounding alone makes d0 as long
+#: as eps, so the last bits of the BLAS decide whether the run stops in time.
+FAILING_BOTH = {"hs013", "hs046", "hs064", "hs072", "hs108", "hs111", "hs114", "hs116", "wat20"}
+FAILING = {
+    "monotone": FAILING_BOTH | {"hs059", "hs087", "hs099", "hs104"},
+    "nonmonotone": FAILING_BOTH | {"hs049"},
+}
+#: Its only test is a short d0, which these pass short of a minimum. So does the guide's own
+#: nonmonotone run of polk4. `classic` must reproduce that; the default run solves them all.
+STOPPING_SHORT = {
+    "monotone": {"hs033", "hs047", "hs054"},
+    "nonmonotone": {"hs033", "hs047", "hs054", "polk4"},
+}
 
 
 @pytest.mark.parametrize("search", SEARCHES)
 def test_the_published_method(search):
     options = {"search": search, "classic": True, "miter": 300}
-    assert len(HS) - len(unsolved(verdicts(HS, **options))) >= 95
-    # The guide's own nonmonotone run of polk4 stops above the minimum. On wat20, rounding alone
-    # makes d0 as long as eps, so the last bits of the BLAS decide whether the run stops in time.
-    excused = {"wat20", "polk4"} if search == "nonmonotone" else {"wat20"}
+    left = unsolved(verdicts(HS + MINIMAX, **options))
+    failed = {name for name, word in left.items() if word == "failed"}
+    assert failed <= FAILING[search]
+    assert set(left) - failed <= STOPPING_SHORT[search]
     assert solve("wat20", eps=1e-7, **options).objective < 1e-6
-    assert set(unsolved(verdicts(MINIMAX, **options))) <= excused
 
 
 @pytest.mark.parametrize("gradients", ["forward", "central"])
 def test_strict_differences(gradients):
     names = (HS + MINIMAX)[:: 1 if gradients == "forward" else 3]
-    left = unsolved(verdicts(names, strict=True, gradients=gradients))
-    assert len(left) <= 0.05 * len(names), left
+    assert unsolved(verdicts(names, strict=True, gradients=gradients)) == {}
 
 
 def test_the_published_method_is_strict_too():
-    assert len(unsolved(verdicts(MINIMAX, classic=True, strict=True, gradients="forward"))) <= 4
+    left = unsolved(verdicts(MINIMAX, classic=True, strict=True, gradients="forward"))
+    assert left.items() <= {("wong", "failed"), ("wat20", "failed")}
+
+
+#: Local minima that a problem's file does not list. That of hs070 is strict: at (5.213, 0.009308,
+#: 0.06224, 100) the Hessian is positive definite, and the one active bound has a multiplier.
+OTHER_MINIMA = {"hs070": [0.1863491221]}
 
 
 def test_other_units():
-    random, left = np.random.default_rng(4), []
+    random, left = np.random.default_rng(4), {}
     for name in HS:
         x_unit, f_unit = 10 ** random.uniform(-3, 3, problem(name).n), random.choice([1e-6, 1e6])
         result, expected = solve(in_other_units(name, x_unit, f_unit)), compiled(name).expected
-        minima = [approx(f, rel=1e-6, abs=1e-6) for f in (expected.objective, *expected.local)]
+        known = expected.objective, *expected.local, *OTHER_MINIMA.get(name, ())
+        minima = [approx(f, rel=1e-6, abs=1e-6) for f in known]
         if result.inform or result.objective * f_unit not in minima:
-            left.append(name)
-    assert len(left) <= 0.1 * len(HS), left
+            left[name] = result.status
+    assert left == {}
 
 
 @pytest.mark.parametrize("search", SEARCHES)

@@ -156,7 +156,7 @@ def test_a_conflict_between_the_first_points_is_found():
 def test_a_pole_that_the_start_hides_is_not_called_solved():
     text = "variables: {a: {lower: 1}, b: 0}; minimize: b; constraints:;"
     result = solved(text + "  - b >= 1/(t - a/3)^2 for all t in [0, a]")
-    assert result.status != "solved" and not result.feasible
+    assert (result.status, result.feasible) == ("undefined", False)
 
 
 def test_the_rows_as_written_have_their_gradients():
