@@ -3,7 +3,6 @@
 import numpy as np
 
 from fsqp_cli.core.problem import Matrix, Rows
-from fsqp_cli.engine.linalg import lapack
 from fsqp_cli.engine.linalg.norms import row_norms
 from fsqp_cli.engine.thresholds import CANCELLED, TINY
 
@@ -19,7 +18,7 @@ def is_definite(H: Matrix) -> bool:
     if not min(diagonal) > 0:
         return False
     try:
-        pivots = lapack.cholesky(H).diagonal().tolist()
+        pivots = np.linalg.cholesky(H).diagonal().tolist()
     except np.linalg.LinAlgError:
         return False
     return all(p * p > CANCELLED * entry for p, entry in zip(pivots, diagonal, strict=True))
