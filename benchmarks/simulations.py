@@ -21,7 +21,7 @@ PROGRAM = "import time; time.sleep({}); print(sum(float(w)**2 for w in input().s
 def seconds_for_gradient(jobs, sleep):
     problem = compile_source(Source("sleeper.yaml", PROBLEM)).problem
     command = f'"{sys.executable}" -S -c "{PROGRAM.format(sleep)}"'
-    with Supply({}, {"f": command}, None, None).serving(problem, jobs):
+    with Supply({}, {"f": command}, None, None, retry_failed=False).serving(problem, jobs):
         model = Model(problem, Options(), Effort())
         point = model.point(problem.start)
         began = time.perf_counter()
