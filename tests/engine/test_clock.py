@@ -64,7 +64,7 @@ def test_no_layer_begins_a_factorisation_after_the_time_limit(layer, monkeypatch
     assert needed > 1
     for deadline in range(1, needed):
         clock.now, clock.deadline = 0, deadline
-        with qp.timed_by(clock.check), pytest.raises(OutOfTime):
+        with qp.charged_to(clock.check), pytest.raises(OutOfTime):
             solver(program)
         assert clock.now == deadline
 

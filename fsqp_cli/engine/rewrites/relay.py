@@ -178,6 +178,7 @@ class Relay(Listener):
             wrong_slope=wrong,
             redundant=self._constraints(inner.redundant),
             pinched=self._constraints(inner.pinched),
+            relaxed=self._constraints(inner.relaxed),
             pairs=[(pair[0], pair[1]) for pair in pairs if len(pair) == 2],
         )
 

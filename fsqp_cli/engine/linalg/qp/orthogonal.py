@@ -55,7 +55,7 @@ class _UnitRows:
         from scipy.linalg import solve_triangular
         from scipy.optimize import nnls
 
-        check_clock()
+        check_clock(len(self.q) ** 3)
         active = self.equal.copy()
         base, free = _solve_and_null_space(self.normals[active], self.limits[active])
         if not free.size or active.all():
@@ -70,7 +70,7 @@ class _UnitRows:
         others, rows, lengths = others[movable], rows[movable], lengths[movable]
         excess = (self.normals[others] @ centre - self.limits[others]) / lengths
         if np.any(excess > 0):
-            check_clock()
+            check_clock(len(self.q) ** 3)
             system = np.vstack((-rows.T / lengths, excess / excess.max()))
             weights, _ = nnls(system, np.eye(len(system))[-1], maxiter=30 * sum(system.shape))
             active[others[weights > 0]] = True
@@ -82,7 +82,7 @@ class _UnitRows:
         # A step on a large QP is costly, and a QP that may have no solution can be done without.
         n = len(self.q)
         for _ in range(2 * n + 20 if self.qp.solvable or n <= _CHEAP else 5):
-            check_clock()
+            check_clock(len(self.q) ** 3)
             if entering is not None and not active[entering]:
                 if not self._make_room(active, multipliers, entering):
                     break

@@ -111,8 +111,6 @@ def measurement(solver: SqpSolver, here: SecondOrder) -> Measurement:
         curvature.flat,
         curvature.influence * f,
         newton.d * x,
-        -state.objective_slope(newton.d) * f,
-        curvature.rounding(newton.d) * f,
         solver.is_superlinear(newton.d),
     )
     is_unproved = _is_unsmooth(solver, curvature) or _is_doubtful(solver, here)
