@@ -137,6 +137,7 @@ class LineSearch:
         # A full step should end on the linear rows, and a correction removes what rounding leaves.
         may_be_inside = t == 1 and not (barrier.is_elastic or len(barrier.curved_rows))
         outside: Trial | None = None
+        margin = 0 * planned[curved]
         for done in range(_P_MAX + 1):
             x = np.minimum(np.maximum(barrier.point.x + dx, program.lower), program.upper)
             point = program.point(x, is_guided)
@@ -146,9 +147,10 @@ class LineSearch:
                 if point.is_inside or not (barrier.keeps_inside or may_be_inside):
                     yield outside
                     outside = None
-            error = barrier.residuals(point, planned, q) - (1 - t) * barrier.residuals(
-                *barrier.primal
-            )
+            if point.is_inside:
+                planned[curved] -= margin  # It has served, and costs objective.
+            error = barrier.residuals(point, planned, q)
+            error -= (1 - t) * barrier.residuals(*barrier.primal)
             if program.is_minimax and not all_finite(point.f):
                 error[program.T] = 0
             size = float(np.abs(error).sum())

@@ -68,10 +68,11 @@ class Interior(Entry):
 
     def take_lower(self, steps: Sequence[Vector], margin: float) -> bool:
         iteration, tolerances, F = self.iteration, self.tolerances, self.F
+        scale = self.barrier.program.objective_scale
         # The barrier itself keeps that much from the objective.
-        margin += tolerances.negligible(F, tolerances.magnitude(F))
-        margin = (margin + 2 * complementarity(self.barrier)) * self.barrier.program.objective_scale
-        if probes.extrapolate(iteration, margin):
+        margin = (margin + 2 * complementarity(self.barrier)) * scale
+        negligible = tolerances.negligible(F, tolerances.magnitude(F)) * scale
+        if probes.extrapolate(iteration, margin + negligible):
             return True
         return any(probes.probe(iteration, step, margin) for step in steps)
 
@@ -80,7 +81,10 @@ class Interior(Entry):
             return False
         self.run.announce("restart", "restarted in units that suit the iterate")
         if cycle.pause == Pause.SLOW:
-            return self.begin(self.program_near(self.x, self.barrier.program.presolve), self.x)
+            # A variable that has come to 0 has not thereby become small.
+            program = self.barrier.program
+            sizes = np.maximum(np.abs(self.x), np.minimum(program.sizes[: len(self.x)], 1))
+            return self.begin(self.program_near(sizes, program.presolve), self.x)
         return self.move_to(self.x)
 
     def restore(self) -> bool:

@@ -21,6 +21,8 @@ _LOOSE_STEPS = 5
 _NEAR = 100
 #: An objective that is down to this fraction of its first value is scaled anew.
 _FALLEN = 1e-8
+#: So is one whose derivatives are down to this, where the shift would swamp them.
+_FAINT = 1e-4
 #: Away from the constraints, this many steps in a row below `_SHORT` call for the elastic mode.
 _SHORT_STEPS = 10
 _SHORT = 0.1
@@ -73,7 +75,11 @@ class CyclePauses:
             value, gap = tolerances.magnitude(F), complementarity(iteration.barrier)
             if gap <= _NEAR * tolerances.negligible(F, value):
                 self.accuracy = tolerances.accuracy(F, kkt_error(iteration, value), may_loosen=True)
-            if self.accuracy == Accuracy.STRICT:
+            if self.accuracy and self._is_out_of_scale():
+                return Pause.SLOW
+            # Until a step has estimated the multipliers, the Hessian lacks the rows' curvature.
+            has_multipliers = iteration.t or not iteration.barrier.program.is_curved.any()
+            if self.accuracy == Accuracy.STRICT and has_multipliers:
                 return Pause.SETTLED
             if self.accuracy:
                 self.loose_steps += gap >= _LOWER * self.least_gap
@@ -84,12 +90,16 @@ class CyclePauses:
             return Pause.STUCK
         return Pause.STUCK if self.stagnation.is_stuck() else None
 
+    def _is_out_of_scale(self) -> bool:
+        kkt, barrier = self.iteration.kkt, self.iteration.barrier
+        if kkt.is_convex or not self.iteration.t or barrier.program.objective_scale >= 1 / _FAINT:
+            return False
+        terms = np.abs(barrier.derivatives.gradient) + kkt.magnitudes(barrier.sizes, barrier.y)
+        return 0 < largest(terms * barrier.sizes) < _FAINT
+
     def _needs_elastic_mode(self) -> bool:
-        iteration, barrier, program = (
-            self.iteration,
-            self.iteration.barrier,
-            self.iteration.barrier.program,
-        )
+        iteration, barrier = self.iteration, self.iteration.barrier
+        program = barrier.program
         if barrier.is_elastic or program.has_linear_rows_only:
             return False
         self.short_steps = self.short_steps + 1 if (iteration.t or 1) < _SHORT else 0

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from fsqp_cli.core.problem import Vector
-from fsqp_cli.engine.evaluation.model import Breakdown
+from fsqp_cli.engine.evaluation.model import Breakdown, all_finite
 from fsqp_cli.engine.linalg.norms import largest, norm
 from fsqp_cli.engine.method import LocalModel
 from fsqp_cli.engine.methods.interior.barrier import FIRST_MU, Barrier, longest_step
@@ -13,10 +13,10 @@ from fsqp_cli.engine.methods.interior.kkt import KktSystem, NewtonStep
 from fsqp_cli.engine.methods.interior.line_search import TAU_MIN, Trial
 from fsqp_cli.engine.methods.interior.loop import Iteration
 from fsqp_cli.engine.methods.interior.program import Evaluation
-from fsqp_cli.engine.thresholds import ROUNDING
+from fsqp_cli.engine.thresholds import CANCELLED, ROUNDING
 
 # These are empirical.
-#: This many inverse iterations bring out a negative curvature.
+#: This many Lanczos steps bring out a negative curvature.
 _FOR_NEGATIVE = 12
 #: This many bring out one that vanishes.
 _FOR_FLAT = 2
@@ -64,18 +64,30 @@ def local_model(iteration: Iteration, value: float, is_superlinear: bool) -> Loc
 
 
 def _least_curvature(kkt: KktSystem, sizes: Vector) -> tuple[Vector, float]:
-    """By inverse iteration, which converges fastest under the least shift that is needed."""
+    """By Lanczos's method on the inverse, which is fastest under the least shift that is needed."""
     with suppress(Breakdown):
         while (last := kkt.shift) > _NO_SHIFT:
             kkt.factorise(last / _CLOSER)
             if kkt.shift >= last:
                 break
-    metric = kkt.metric if kkt.shift > _NO_SHIFT else sizes**-2.0
+    root = np.sqrt(kkt.metric) if kkt.shift > _NO_SHIFT else 1 / sizes
     # Mostly of one sign, since a product such as x y z falls only if all its factors move.
-    d = rhs = np.random.default_rng(0).uniform(-0.2, 1, kkt.n) * sizes
+    v = np.random.default_rng(0).uniform(-0.2, 1, kkt.n) * sizes * root * kkt.barrier.program.free
+    basis, images = np.zeros((2, 0, kkt.n))
     for _ in range(_FOR_NEGATIVE if kkt.shift > _NO_SHIFT else _FOR_FLAT):
-        rhs = metric * d / (largest(d / sizes) or 1)
-        d = kkt.solve(-rhs, np.zeros(kkt.m))[0]
+        before = norm(v)
+        for _ in range(2):  # Once leaves too much rounding.
+            v = v - basis @ v @ basis
+        if not CANCELLED * before < (length := norm(v)) < np.inf:
+            break
+        basis = np.vstack((basis, v / length))
+        v = root * kkt.solve(-root * basis[-1], np.zeros(kkt.m))[0]
+        images = np.vstack((images, v))
+    if not (len(basis) and all_finite(images.ravel())):
+        return np.zeros(kkt.n), 0.0
+    ritz = np.linalg.eigh(images @ basis.T)[1][:, -1]
+    ritz *= np.copysign(1, ritz[0])
+    d, rhs = ritz @ images / root, ritz @ basis * root
     return d, float(d.dot(rhs) - kkt.shift * kkt.metric.dot(d * d))
 
 
