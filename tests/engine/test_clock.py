@@ -31,7 +31,7 @@ class Clock:
 
         return ticking
 
-    def check(self):
+    def check(self, work):
         if self.now >= self.deadline:
             raise OutOfTime
 

@@ -38,7 +38,7 @@ def test_linear_rows_that_conflict_are_proved_to_and_named(classic):
 
 @either_way
 def test_nonlinear_conflict_is_not_claimed_as_proved(classic):
-    result = solve(TWO_DISCS, classic=classic)
+    result = solve(TWO_DISCS, classic=classic, strict=True)
     assert (result.inform, result.iterations, result.ncallf) == (2, 0, 0)
     assert result.violation == approx(3, rel=1e-4)
     assert "though one may exist elsewhere" in result.message

@@ -34,10 +34,10 @@ def test_the_sparse_suite_by_default(name):
 
 
 def test_small_problems_too():
-    words = {}
+    words, known = {}, {"hs013": "failed"}  # Its minimum is in a cusp, and has no multipliers.
     for name in [path.stem for path in suite("hs")[::2] + suite("minimax")[::3]]:
         words[name] = verdict(interior(name)[0], compiled(name).expected, problem(name).maximize)
-    assert sum(word in ("best", "local") for word in words.values()) >= 0.93 * len(words), words
+    assert {name: word for name, word in words.items() if word not in ("best", "local")} == known
 
 
 @pytest.mark.parametrize("name", ["hs071", "mad6", "lowpass"])
@@ -139,15 +139,19 @@ def test_a_feasible_start_on_its_bounds_is_the_first_iterate():
     assert result.objective == answer.objective
 
 
-def test_sqp_takes_over_where_there_is_no_interior():
+def test_rows_with_no_interior_are_held_to_a_tolerance_and_named():
     text = """
     variables: {x: {size: 100, start: 2}}
     minimize: sum(x)
     constraints: ['sum(x^2) <= 100', 'sum(x^2) >= 100']
     """
-    result, seen = watch(text)
+    result = solve(text)
+    assert (result.status, result.objective) == ("solved", approx(-100))
+    assert result.algorithm == "interior" and result.violation <= 1e-8
+    assert "leave no interior" in result.message
+    result, seen = watch(text, strict=True)
     assert (result.status, result.algorithm, result.objective) == ("solved", "sqp", approx(-100))
-    assert seen.tags[:2] == ["interior", "switch"]
+    assert seen.tags[0] == "interior" and "switch" in seen.tags
 
 
 @pytest.mark.parametrize(
@@ -198,10 +202,10 @@ def test_nothing_is_dense(goal, minimum, tmp_path):
         "cases/fixed-weight-single-point",
     ],
 )
-def test_a_want_of_interior_ends_soon_and_is_not_called_solved(path):
+def test_a_want_of_interior_does_not_block_the_run(path):
     loaded = compile_source(locate(Path(__file__).parents[1] / f"{path}.yaml"))
     result = fsqp_cli.solve(loaded.problem, algorithm="interior")
-    assert result.status != "solved" or verdict(result, loaded.expected, False) == "best"
+    assert verdict(result, loaded.expected, False) == "best"
     assert result.phase1_iterations + result.iterations < 300
 
 

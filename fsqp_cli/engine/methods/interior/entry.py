@@ -34,7 +34,7 @@ class Entry(InteriorSolver):
         problem, self.is_fallback = run.problem, is_fallback
         self.presolve = Presolve(problem)
         self.cost = 1 + (problem.n + len(problem.labels.constraints)) / _SMALL
-        #: The user's own code is called outside the inequalities only as a last resort.
+        #: Only a formula, which cannot fail, may be evaluated outside the inequalities.
         self.is_strict = run.options.strict or not problem.objectives.is_compiled
         #: The ways in which tries have failed.
         self.failures: set[Inform] = set()
@@ -109,11 +109,10 @@ class Entry(InteriorSolver):
             self._note_undefined(inner)
         except Breakdown as failure:
             self.failures.add(failure.inform)
-        return not (is_guided_first or self.run.options.strict) and self._guided(program, x, cost)
+        return not (is_guided_first or self.is_strict) and self._guided(program, x, cost)
 
     def _guided(self, program: Program, x: Vector, cost: float) -> bool:
         """The main iteration, with slacks that are free until the inequalities hold."""
-        program.is_strict = False
         if not self.begin(program, x, is_guided=True):
             return self._note_undefined(x)
         if program.is_quadratic:

@@ -51,7 +51,7 @@ def inner_point(run: Run, start: Program, x: Vector, cost: float) -> tuple[Vecto
         replace(run.problem, objectives=NoFunctions(), absolute=None),
         start.presolve,
     )
-    least_mu = _LEAST_MU if run.options.strict else _LEAST_BLIND_MU
+    least_mu = _LEAST_MU if start.is_strict else _LEAST_BLIND_MU
     while True:
         program = Program(problem, presolve, run.effort, start.sizes[: len(x)], is_strict=True)
         x = np.clip(x, program.lower, program.upper)

@@ -4,7 +4,6 @@ Several objectives become rows T below a further variable, their epigraph. The r
 then the constraints in the solver's order. Fixed variables stay in place, and never move.
 """
 
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -114,13 +113,9 @@ class Program:
         rows[self.h] = self._values(problem.equalities, design)
         f, is_below = np.full(problem.objectives.count, np.nan), bool((g <= self.ceilings).all())
         is_inside = is_below and not self.presolve.missed(design, linear).any()
-        if len(f) and is_inside:
+        if len(f) and (is_inside or is_guided or (is_below and not self.is_strict)):
             self.effort.ncallf += len(f)
             f = problem.objectives.values(design)
-        elif len(f) and (is_guided or (is_below and not self.is_strict)):
-            self.effort.ncallf += len(f)
-            with suppress(ArithmeticError, ValueError):  # It need not be defined out here.
-                f = problem.objectives.values(design)
         if self.is_minimax:
             rows[self.T] = np.concatenate((f, -f[self.absolute])) - x[-1]
         return Evaluation(x, f, rows, is_inside)
