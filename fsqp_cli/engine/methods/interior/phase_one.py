@@ -14,6 +14,7 @@ from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.evaluation.model import Breakdown
 from fsqp_cli.engine.history import Run
 from fsqp_cli.engine.linalg.norms import largest
+from fsqp_cli.engine.linalg.norms import largest
 from fsqp_cli.engine.methods.interior.barrier import Barrier
 from fsqp_cli.engine.methods.interior.line_search import LineSearch
 from fsqp_cli.engine.methods.interior.loop import Iteration
@@ -125,7 +126,8 @@ class _Search:
     def _soften_inequalities(self) -> None:
         barrier, is_curved = self.barrier, np.zeros(self.program.m, bool)
         is_curved[self.program.g] = True
-        violation = barrier.rows_at(barrier.point)[is_curved].max(initial=PUSH)
+        # Meeting the other rows may violate these by as much.
+        violation = max(largest(barrier.violations()), PUSH)
         barrier.make_elastic(is_curved, violation / _FIRST_MULTIPLIER)
         self.iteration.search = LineSearch(self.iteration.kkt)
         self.stagnation = Stagnation(self.iteration)
