@@ -50,7 +50,7 @@ class _Attempts:
     """Each attempt has an outcome of its own, and the better one is returned whole."""
 
     def __init__(self, run: Run) -> None:
-        self.run, self.algorithm = run, "sqp"
+        self.run, self.options, self.algorithm = run, run.options, "sqp"
         self.first: Outcome | None = None
 
     def solve(self) -> Outcome:
@@ -70,7 +70,8 @@ class _Attempts:
     def _prepare_fallback(self, algorithm: str, first: Outcome) -> None:
         run, self.algorithm = self.run, algorithm
         run.note("switch", f"tried the {algorithm.replace('sqp', 'SQP')} iteration instead")
-        if first.final.feasible:
+        # SQP ends on the boundary, often at a degenerate point, which is no start for a barrier.
+        if first.final.feasible and algorithm == "sqp":
             run.problem = replace(run.problem, start=first.final.x)
         run.qp_work = FALLBACK_WORK
         allowed = sum(run.iterations.values()) + fallback_iterations(run.problem, algorithm)
@@ -78,6 +79,9 @@ class _Attempts:
 
     def _attempt(self) -> Outcome:
         run = self.run
+        # The interior method may go far outside, where only a formula is sure not to fail.
+        is_fenced = self.algorithm == "interior" and not run.problem.objectives.is_compiled
+        run.options = replace(self.options, strict=True) if is_fenced else self.options
         try:
             if self.algorithm == "interior":
                 from fsqp_cli.engine.methods.interior.method import Interior  # It imports SciPy.
@@ -139,7 +143,8 @@ class _Attempts:
 def _may_be_mended(outcome: Outcome) -> bool:
     """No other method can mend a wrong gradient, an undefined function or a proved conflict."""
     findings = outcome.findings
-    has_cause = findings.wrong_slope or findings.undefined or findings.proved
+    is_mistyped = findings.wrong_slope and findings.wrong_slope.by_hand
+    has_cause = is_mistyped or findings.undefined or findings.proved
     return outcome.inform.status in ("stalled", "infeasible") and not has_cause
 
 

@@ -180,7 +180,7 @@ class _Site:
             none, c = NoFunctions(), c[: problem.inequalities.count]
             problem = replace(problem, objectives=none, equalities=none, absolute=None)
         units = Units(record.unit * np.ones(problem.n), 1.0, np.ones(len(c)))
-        options = replace(run.options, strict=True)  # A diagnosis is no reason to step outside.
+        options = run.options
         self.model = Model(in_units(problem, units), options, run.effort, units, record.phase)
         self.point = Point(record.x / units.x, record.f, c)
 

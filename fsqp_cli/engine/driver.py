@@ -46,7 +46,8 @@ def minimise(method: Method) -> tuple[Inform, Findings]:
             if not any(recovery(kind)(diagnosis) for kind in RECOVERIES[diagnosis.condition]):
                 break
         inform, accuracy = diagnosis.inform, diagnosis.accuracy
-        verified = Verified(accuracy.value, second_order=True) if accuracy else Verified()
+        is_checked = diagnosis.found.is_strict or diagnosis.found.local is not None
+        verified = Verified(accuracy.value, is_checked) if accuracy else Verified()
     except Stop as stop:
         inform, verified = stop.inform, Verified()
     inform, findings = plateau.concluded(inform, Findings(verified, runaway=monitor.diverging))

@@ -9,6 +9,7 @@ from fsqp_cli.engine.linalg.norms import row_norms
 from fsqp_cli.engine.method import LocalModel
 from fsqp_cli.engine.recovery.base import Recovery
 from fsqp_cli.engine.termination.diagnosis import Diagnosis
+from fsqp_cli.engine.termination.tolerances import MOST_LEFT
 from fsqp_cli.engine.thresholds import CANCELLED, ROUNDING, STAND_IN, WEAK
 
 # These are empirical. Lengths are in the variables' sizes.
@@ -33,6 +34,10 @@ class LeaveSaddle(Recovery):
         if len(local.curvatures) and not local.is_superlinear:
             steps += _beyond_inflection(local)
         margin = _LOWER * max(local.value, WEAK * span) + ROUNDING * abs(F)
+        # A fall that Newton's model predicts, and the tolerance allows, is no sign of a saddle.
+        if diagnosis.accuracy:
+            predicted = max(min(each.decrease for each in diagnosis.found.errors), 0)
+            margin += min(2 * predicted, MOST_LEFT * span)
         if not method.take_lower(steps, margin):
             return False
         self.run.announce("saddle", "left a point that is stationary but not a minimum")

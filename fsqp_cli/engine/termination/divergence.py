@@ -1,5 +1,7 @@
 """Iterates that go to infinity, with an objective that does too or one that levels off."""
 
+from math import sqrt
+
 import numpy as np
 
 from fsqp_cli.core.problem import Problem, Vector
@@ -23,6 +25,11 @@ _ENDLESS_GROWTH = 1e50
 def _growth(x: Vector, origin: Vector) -> Vector:
     growth: Vector = np.abs(x) / np.maximum(np.abs(origin), 1)
     return growth
+
+
+def is_within_reach(x: Vector, F: float) -> bool:
+    """Whether a point is less than half way to counting as unbounded, in powers of ten."""
+    return largest(x) < sqrt(_ENDLESS_GROWTH) and -sqrt(_ABSURD_DEPTH) < F
 
 
 def is_absurdly_low(problem: Problem, F: float, first: float, x: Vector, origin: Vector) -> bool:

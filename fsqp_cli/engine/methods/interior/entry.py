@@ -34,8 +34,7 @@ class Entry(InteriorSolver):
         problem, self.is_fallback = run.problem, is_fallback
         self.presolve = Presolve(problem)
         self.cost = 1 + (problem.n + len(problem.labels.constraints)) / _SMALL
-        #: Only a formula, which cannot fail, may be evaluated outside the inequalities.
-        self.is_strict = run.options.strict or not problem.objectives.is_compiled
+        self.is_strict = run.options.strict
         #: The ways in which tries have failed.
         self.failures: set[Inform] = set()
         # One of each three, since the others differ from it only in their signs.

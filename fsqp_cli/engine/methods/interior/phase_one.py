@@ -14,7 +14,6 @@ from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.evaluation.model import Breakdown
 from fsqp_cli.engine.history import Run
 from fsqp_cli.engine.linalg.norms import largest
-from fsqp_cli.engine.linalg.norms import largest
 from fsqp_cli.engine.methods.interior.barrier import Barrier
 from fsqp_cli.engine.methods.interior.line_search import LineSearch
 from fsqp_cli.engine.methods.interior.loop import Iteration
@@ -145,9 +144,8 @@ def _collapsed(barrier: Barrier, fraction: float) -> Mask:
     """The gaps of bounds and linear rows that are below this fraction of their sizes."""
     sizes, is_linear = barrier.sizes, barrier.slacked >= barrier.program.A.start
     terms = barrier.derivatives.terms(sizes)[barrier.slacked]
-    return np.less(
-        barrier.gaps, fraction * np.concatenate((sizes[barrier.bounded], terms * is_linear))
-    )
+    scales = np.concatenate((sizes[barrier.bounded], terms * is_linear))
+    return np.asarray(barrier.gaps < fraction * scales)
 
 
 def _has_collapsed(barrier: Barrier) -> bool:
