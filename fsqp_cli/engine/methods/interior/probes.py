@@ -30,6 +30,8 @@ _FLAT = 1e-5
 _BLOCKED = 1e-3
 #: After a probe, μ is raised to this fraction of its decrease, shared among the gaps.
 _RAISED = 0.1
+#: The lengths that are tried along negative curvature, in the variables' sizes.
+_DOWNWARD = (0.5, -0.5, 0.03, -0.03, 0.001, -0.001)
 #: An extrapolation begins within this fraction of the variables' sizes.
 _FIRST_LENGTH = 0.1
 #: It grows by this factor at a time,
@@ -129,6 +131,20 @@ def extrapolate(iteration: Iteration, margin: float) -> bool:
             break
         d, best, fall = _EXPANSION * d, trial, lower
     return fall > margin and _moved(iteration, best)
+
+
+def follow_negative_curvature(iteration: Iteration, margin: float) -> bool:
+    """On a ridge no slope leads down, and the shift that it needs shortens every other step."""
+    kkt, barrier, shift = iteration.kkt, iteration.barrier, iteration.kkt.shift
+    if not shift:
+        return False
+    d, curvature = _least_curvature(kkt, barrier.sizes)
+    if curvature < 0:
+        d = (d / largest(d / barrier.sizes))[: barrier.program.problem.n]
+        if any(probe(iteration, length * d, margin) for length in _DOWNWARD):
+            return True
+    kkt.factorise(shift)
+    return False
 
 
 def _lower_trial(iteration: Iteration, dx: Vector, margin: float) -> tuple[Trial | None, float]:

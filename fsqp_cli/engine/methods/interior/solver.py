@@ -18,7 +18,7 @@ from fsqp_cli.engine.methods.interior.optimality import (
 )
 from fsqp_cli.engine.methods.interior.pauses import CyclePauses
 from fsqp_cli.engine.methods.interior.phase_one import is_well_inside
-from fsqp_cli.engine.methods.interior.probes import extrapolate
+from fsqp_cli.engine.methods.interior.probes import extrapolate, follow_negative_curvature
 from fsqp_cli.engine.methods.interior.program import Program
 from fsqp_cli.engine.methods.interior.records import record_of
 from fsqp_cli.engine.methods.interior.starting import barrier_at
@@ -132,7 +132,8 @@ class InteriorSolver(Method):
             count += 1
             if is_too_short and record.is_feasible and count >= next_extrapolation:
                 gap = complementarity(barrier) * barrier.program.objective_scale
-                if extrapolate(iteration, max(last_decrease, gap, CANCELLED * abs(iteration.phi))):
+                margin = max(last_decrease, gap, CANCELLED * abs(iteration.phi))
+                if extrapolate(iteration, margin) or follow_negative_curvature(iteration, margin):
                     continue
                 next_extrapolation = 2 * count
             iteration.advance()
