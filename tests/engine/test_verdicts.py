@@ -2,11 +2,17 @@
 
 import re
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from pytest import approx
 
+from benchmarks.traps import Case
+from fsqp_cli.core.findings import Findings, Function, WrongSlope
+from fsqp_cli.core.options import Options
+from fsqp_cli.core.result import Inform
+from fsqp_cli.engine import _may_be_mended
 from tests.engine.support import CASES, Fenced, compiled, problem, solve, watch
 
 MODELS = {
@@ -97,3 +103,41 @@ def test_a_wrong_gradient_is_named():
         assert result.status == "stalled"
         assert "supplied gradient of the objective" in result.message
         assert "along x[2]" in result.message
+
+
+#: Those on which the interior method has been fooled, or has crawled.
+HARD_TRAPS = [
+    ("flat-saddle", "very-high", "tiny", 0),
+    ("saddle-on-circle", "far", "plain", 0),
+    ("saddle-on-circle", "far", "units", 0),
+    ("inflection", "high", "tiny", 0),
+    ("inflection-on-inequality", "mild", "plain", 0),
+    ("inflection-on-inequality", "high", "plain", 0),
+    ("plateau", "high", "tiny", 0),
+    ("saddle", "very-high", "constant", 100),
+    ("saddle", "mild", "units", 100),
+]
+
+
+@pytest.mark.parametrize("algorithm", ["sqp", "interior"])
+@pytest.mark.parametrize(("trap", "companion", "disguise", "pad"), HARD_TRAPS)
+def test_a_trap_is_left(trap, companion, disguise, pad, algorithm):
+    assert Case(trap, companion, disguise).verdict(Options(algorithm=algorithm), pad) == "right"
+
+
+@pytest.mark.parametrize("algorithm", ["sqp", "interior"])
+@pytest.mark.parametrize(
+    ("objective", "is_unbounded"), [("x^-0.1 - 5", False), ("-log(x)", True), ("5 - x^0.1", True)]
+)
+def test_only_a_steady_fall_is_unbounded(objective, is_unbounded, algorithm):
+    text = f"variables: {{x: {{start: 1, lower: 1}}}}\nminimize: {objective}\n"
+    result = solve(text, algorithm=algorithm)
+    assert (result.status == "unbounded") == is_unbounded
+    assert is_unbounded or result.objective == approx(-5, abs=1e-4)
+
+
+@pytest.mark.parametrize("by_hand", [False, True])
+def test_only_a_gradient_written_by_hand_can_rule_out_the_other_method(by_hand):
+    slope = WrongSlope(Function("objective", 0), 0, 1.0, 2.0, by_hand)
+    outcome = SimpleNamespace(inform=Inform.D0_FAILED, findings=Findings(wrong_slope=slope))
+    assert _may_be_mended(outcome) != by_hand

@@ -27,14 +27,16 @@ def _growth(x: Vector, origin: Vector) -> Vector:
     return growth
 
 
-def is_within_reach(x: Vector, F: float) -> bool:
-    """Whether a point is less than half way to counting as unbounded, in powers of ten."""
-    return largest(x) < sqrt(_ENDLESS_GROWTH) and -sqrt(_ABSURD_DEPTH) < F
+def is_half_way(x: Vector) -> bool:
+    """To endless growth, in powers of ten."""
+    return largest(x) > sqrt(_ENDLESS_GROWTH)
 
 
-def is_absurdly_low(problem: Problem, F: float, first: float, x: Vector, origin: Vector) -> bool:
+def is_absurdly_low(
+    problem: Problem, F: float, first: float, x: Vector, origin: Vector, has_kept_falling: bool
+) -> bool:
     depth = -F / max(1, abs(first))
-    if not (depth > _ABSURD_DEPTH or (depth > 0 and largest(x) > _ENDLESS_GROWTH)):
+    if not (depth > _ABSURD_DEPTH or (has_kept_falling and largest(x) > _ENDLESS_GROWTH)):
         return False
     is_open = np.where(x > 0, problem.upper, -problem.lower) == np.inf
     growth = _growth(x, origin).max(initial=0, where=is_open)

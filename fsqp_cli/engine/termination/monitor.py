@@ -1,7 +1,5 @@
 """The outer loop of every method: record iterates until there is a reason to examine one."""
 
-import numpy as np
-
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.evaluation.equalities import hold_to_rounding
 from fsqp_cli.engine.evaluation.model import Breakdown, Stop
@@ -13,15 +11,15 @@ from fsqp_cli.engine.termination.optional import passes_optional_test
 #: A step that multiplies x for less than this fraction of the objective diverges. Empirical.
 _LEVELLED = 0.01
 #: Far out, an objective that falls by this fraction has not levelled off. Empirical.
-_STEADY = 1e-3
+_STEADY = 0.01
 
 
 class Monitor:
     def __init__(self, method: Method) -> None:
         self.method, self.run = method, method.run
         self.idle, self.diverging = 0, list[int]()
-        #: The least objective before x or the objective left all reason.
-        self.least_near = np.inf
+        #: The least objective when x was first half way to infinity.
+        self.half_way: float | None = None
 
     def run_cycle(self) -> Cycle:
         """It raises Stop where the run ends with no need of a diagnosis."""
@@ -33,9 +31,7 @@ class Monitor:
                 run.record(record)
                 if self._is_enough(previous, record):
                     raise Stop(Inform.SOLVED)
-                if record.is_feasible and divergence.is_within_reach(record.x, record.F):
-                    self.least_near = min(self.least_near, record.F)
-                if record.F < 0 and self._is_unbounded(record):
+                if self._is_unbounded(record):
                     raise Stop(Inform.UNBOUNDED)
                 if pause:
                     break
@@ -59,12 +55,16 @@ class Monitor:
         return passes_optional_test(self.run, previous, record)
 
     def _is_unbounded(self, record: Record) -> bool:
-        method, x = self.method, record.x
-        first = method.tolerances.first
-        # A barrier can push x far out along a floor, so the objective must have kept falling.
-        if self.least_near - record.F <= _STEADY * method.tolerances.magnitude(record.F):
+        method, x, F, best = self.method, record.x, record.F, self.run.best
+        if self.half_way is None and divergence.is_half_way(x):
+            self.half_way = min(F, best.F) if best else F
+        if not F < 0:
             return False
-        if not divergence.is_absurdly_low(self.run.problem, record.F, first, x, method.first_x):
+        # A barrier can push x far out along a floor, and an infimum can draw it there.
+        fall = 0 if self.half_way is None else self.half_way - F
+        is_steady = fall > 0 and fall > _STEADY * method.tolerances.magnitude(F)
+        first, origin = method.tolerances.first, method.first_x
+        if not divergence.is_absurdly_low(self.run.problem, F, first, x, origin, is_steady):
             return False
         # Away from the equalities the objective can fall without end in a bounded problem.
         return hold_to_rounding(*method.equalities(), x)
