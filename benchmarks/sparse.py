@@ -1,6 +1,6 @@
 """Large sparse problems beside IPOPT with exact Hessians, in one run and with one BLAS thread.
 
-    python benchmarks/sparse.py [sparse] [growth] [whole:FILE] [FOLDER ...]
+    python benchmarks/sparse.py [sparse] [growth] [whole:FILE] [FOLDER or FILE ...]
 
 `whole:FILE` times a new process from the file to the answer. Both solvers keep their defaults.
 """
@@ -18,6 +18,8 @@ from trials import Trial, problem_files
 
 #: A solver that takes less than so many seconds is run again, and its best time counts.
 _QUICK = 0.5
+#: The seconds that either may take.
+_LIMIT = 30.0
 
 
 def beside_ipopt(name):
@@ -27,15 +29,15 @@ def beside_ipopt(name):
     paths, ratios, verdicts = problem_files(name), [], []
     for path in paths:
         trial = Trial(path)
-        ours = _best(solvers.fsqp, trial.problem, time_limit=60)
-        theirs = _best(solvers.ipopt, trial.problem, trial.model)
+        ours = _best(solvers.fsqp, trial.problem, time_limit=_LIMIT)
+        theirs = _best(solvers.ipopt, trial.problem, trial.model, max_cpu_time=_LIMIT)
         verdicts.append(trial.verdict(ours))
         ratio = ours.seconds / theirs.seconds
         ratios += [ratio] * (verdicts[-1] == "right" and theirs.status == "solved")
         sizes = trial.problem.n, ours.iterations, theirs.iterations
         row(trial.name, *sizes, ours.seconds, ratio, verdicts[-1])
     counts = f"{verdicts.count('right')} ({verdicts.count('wrong')}) of {len(paths)}"
-    row("geometric mean", "", "", "", "", geometric_mean(ratios), counts)
+    row("geometric mean", "", "", "", "", geometric_mean(ratios) if ratios else "", counts)
 
 
 def _best(solve, *arguments, **options):
