@@ -9,6 +9,7 @@ from pytest import approx
 from scipy.optimize import brentq
 
 from fsqp_cli import InputError
+from fsqp_cli.engine.linalg import lapack
 from fsqp_cli.engine.methods.sqp.hessians import Bfgs
 from tests.engine.support import CASES, compiled, fenced, problem, solve, watch
 
@@ -218,3 +219,10 @@ def test_a_step_whose_length_underflows_is_not_extrapolated():
     hessian.last = SimpleNamespace(d=np.array([1e-170]), norm=0.0)
     hessian._extrapolate(state, SimpleNamespace(d=np.array([1e-150]), norm=1e-150), 1.0)
     assert state.H == 1
+
+
+def test_numpys_public_functions_can_stand_in_for_its_bare_ones(monkeypatch):
+    for name in ("cholesky", "solve", "eigh", "eigvalsh"):
+        monkeypatch.setattr(lapack, name, getattr(np.linalg, name))
+    for name in ("hs040", "hs056", "hs071"):
+        assert solve(name, hessian="exact").objective == approx(compiled(name).expected.objective)

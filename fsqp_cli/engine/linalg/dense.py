@@ -3,6 +3,7 @@
 import numpy as np
 
 from fsqp_cli.core.problem import Matrix, Rows
+from fsqp_cli.engine.linalg import lapack
 from fsqp_cli.engine.linalg.norms import row_norms
 from fsqp_cli.engine.thresholds import CANCELLED, TINY
 
@@ -18,7 +19,7 @@ def is_definite(H: Matrix) -> bool:
     if not min(diagonal) > 0:
         return False
     try:
-        pivots = np.linalg.cholesky(H).diagonal().tolist()
+        pivots = lapack.cholesky(H).diagonal().tolist()
     except np.linalg.LinAlgError:
         return False
     return all(p * p > CANCELLED * entry for p, entry in zip(pivots, diagonal, strict=True))

@@ -31,7 +31,7 @@ class Monitor:
                 run.record(record)
                 if self._is_enough(previous, record):
                     raise Stop(Inform.SOLVED)
-                if self._is_unbounded(record):
+                if record.F < 0 and self._is_unbounded(record):
                     raise Stop(Inform.UNBOUNDED)
                 if pause:
                     break
@@ -58,8 +58,6 @@ class Monitor:
         method, x, F, best = self.method, record.x, record.F, self.run.best
         if self.half_way is None and divergence.is_half_way(x):
             self.half_way = min(F, best.F) if best else F
-        if not F < 0:
-            return False
         # A barrier can push x far out along a floor, and an infimum can draw it there.
         fall = 0 if self.half_way is None else self.half_way - F
         is_steady = fall > 0 and fall > _STEADY * method.tolerances.magnitude(F)

@@ -152,8 +152,7 @@ class Newton(Bfgs):
         # A step that was cut short shows that the Gauss-Newton matrix leaves out too much.
         if H is None and residuals and (is_falling_fast or (state.step and state.step.t == 1)):
             R, trace = residuals.gradients(x), W.trace()
-            if not all_finite(W := 2 * R.T.dot(R)):
-                return False
+            W = 2 * R.T.dot(R)
             if trace > _EXPONENTIAL * W.trace():
                 # Levenberg-Marquardt damping. Without it, a exp(b t) is fitted by setting a to 0.
                 W.flat[:: len(W) + 1] += active.reduced_gradient_norm() / self.radius

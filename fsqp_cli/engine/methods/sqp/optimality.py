@@ -6,6 +6,7 @@ import numpy as np
 
 from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.engine.evaluation.model import Breakdown, all_finite
+from fsqp_cli.engine.linalg import lapack
 from fsqp_cli.engine.linalg.norms import largest, row_norms
 from fsqp_cli.engine.method import Cycle, LocalModel, Measurement, Pause
 from fsqp_cli.engine.methods.direction import sqp_direction
@@ -46,9 +47,7 @@ def error_at_strict_minimum(solver: SqpSolver, d0: Direction) -> KktError | None
         solver.magnitude / unit,
         active.largest_derivative * largest(sizes),
     )
-    if not all_finite(scaled := H * sizes * sizes[:, None]):
-        return None
-    scale, curvatures = max(span, value), np.linalg.eigvalsh(scaled)
+    scale, curvatures = max(span, value), lapack.eigvalsh(H * sizes * sizes[:, None])
     is_strict = (
         solver.is_superlinear(d0.d)
         and largest(H.dot(d0.d) * sizes) <= WEAK * scale

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fsqp_cli.core.problem import Matrix, Vector
+from fsqp_cli.engine.linalg import lapack
 from fsqp_cli.engine.linalg.dense import is_definite, null_space
 from fsqp_cli.engine.linalg.norms import largest, norm, row_norms
 from fsqp_cli.engine.methods.state import Direction, State
@@ -59,7 +60,7 @@ class ActiveSet:
         if len(N) > 1:
             gram = N.dot(N.T)
             gram.ravel()[:: len(N) + 1] += _REGULARISATION
-            scaled = np.linalg.solve(gram, scaled)
+            scaled = lapack.solve(gram, scaled)
         multipliers[curved] = (scaled / -self.lengths)[: len(curved)]
         if self.d0 and model.ni:
             inequalities = multipliers[: model.ni]
@@ -108,9 +109,7 @@ class ActiveSet:
             return self._whole(inner, W, STAND_IN * least)
         size = largest(inner) + STAND_IN * least or 1.0
         tangents = null_space(self.normals) if len(self.normals) else None
-        curvatures, axes = np.linalg.eigh(
-            inner if tangents is None else tangents.T @ inner @ tangents
-        )
+        curvatures, axes = lapack.eigh(inner if tangents is None else tangents.T @ inner @ tangents)
         axes = axes if tangents is None else tangents.dot(axes)
         curvatures = np.maximum(curvatures, -_REVERSED * curvatures)
         needed = np.abs(self.gradient.dot(axes)) / radius
