@@ -74,8 +74,8 @@ class _Attempts:
         if first.final.feasible and algorithm == "sqp":
             run.problem = replace(run.problem, start=first.final.x)
         run.qp_work = FALLBACK_WORK
-        allowed = sum(run.iterations.values()) + fallback_iterations(run.problem, algorithm)
-        run.limit, run.inner_iterations, run.effort.reached = min(run.limit, allowed), 0, None
+        run.allow_only(fallback_iterations(run.problem, algorithm))
+        run.effort.reached = None
 
     def _attempt(self) -> Outcome:
         run = self.run

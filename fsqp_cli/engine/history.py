@@ -92,6 +92,11 @@ class Run:
         self.inner_iterations += cost
         return self.inner_iterations <= max(self.options.miter, Options.miter)
 
+    def allow_only(self, steps: int) -> None:
+        """From here on, allow this many iterates, and as many steps that make none."""
+        self.limit = min(self.limit, sum(self.iterations.values()) + steps)
+        self.inner_iterations = max(max(self.options.miter, Options.miter) - steps, 0)
+
     def spend_on_qp(self, work: float) -> None:
         self.effort.check_clock()
         self.qp_work -= work

@@ -6,10 +6,12 @@ import daqp
 import numpy as np
 import pytest
 
+from fsqp_cli.core.options import Options
+from fsqp_cli.engine import Run
 from fsqp_cli.engine.linalg import qp
 from fsqp_cli.engine.linalg.qp import dense, maximum
 from fsqp_cli.engine.linalg.qp.orthogonal import solve_orthogonally
-from tests.engine.support import NO_ROOT, TWO_DISCS, random_program, solve, watch
+from tests.engine.support import NO_ROOT, TWO_DISCS, problem, random_program, solve, watch
 
 
 class OutOfTime(Exception):
@@ -93,3 +95,10 @@ def test_the_fallback_is_the_same_under_a_frozen_clock_and_a_fast_one(text, monk
         counts = result.phase1_iterations, result.iterations, result.ncallf, result.ncallg
         runs.append((result.message, result.algorithm, result.x.tolist(), counts, seen.tags))
     assert runs[0] == runs[1]
+
+
+def test_a_second_try_has_a_budget_for_steps_that_make_no_iterate():
+    run = Run(problem(NO_ROOT), Options(), [])
+    run.allow_only(20)
+    assert run.limit == 20
+    assert [run.spend_inner() for _ in range(21)] == [True] * 20 + [False]
