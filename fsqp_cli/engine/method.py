@@ -65,7 +65,7 @@ class LocalModel(NamedTuple):
     influence: Vector
     #: Newton's step.
     newton: Vector
-    #: Whether that step is so much shorter than the last that the curvature holds.
+    #: Whether the steps are shrinking superlinearly, which they do not near an inflection.
     is_superlinear: bool
 
 

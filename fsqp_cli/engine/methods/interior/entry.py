@@ -34,7 +34,6 @@ class Entry(InteriorSolver):
         problem, self.is_fallback = run.problem, is_fallback
         self.presolve = Presolve(problem)
         self.cost = 1 + (problem.n + len(problem.labels.constraints)) / _SMALL
-        self.is_strict = run.options.strict
         #: The ways in which tries have failed.
         self.failures: set[Inform] = set()
         # One of each three, since the others differ from it only in their signs.
@@ -53,7 +52,8 @@ class Entry(InteriorSolver):
 
     def program_near(self, x: Vector, presolve: Presolve | None = None) -> Program:
         problem, presolve = self.run.problem, presolve or self.presolve
-        return Program(problem, presolve, self.run.effort, sizes_near(problem, x), self.is_strict)
+        sizes = sizes_near(problem, x)
+        return Program(problem, presolve, self.run.effort, sizes, self.run.options.strict)
 
     def find_feasible_point(self) -> None:
         run, problem = self.run, self.run.problem
@@ -98,7 +98,7 @@ class Entry(InteriorSolver):
         if (presolve.missed(x, presolve.values(x)) & presolve.empty_rows).any():
             self.failures.add(Inform.LINEAR_INFEASIBLE)
             return False
-        is_guided_first = program.is_quadratic and not self.is_strict
+        is_guided_first = program.is_quadratic and not program.is_strict
         if is_guided_first and self._guided(program, x, cost):
             return True
         try:
@@ -108,7 +108,7 @@ class Entry(InteriorSolver):
             self._note_undefined(inner)
         except Breakdown as failure:
             self.failures.add(failure.inform)
-        return not (is_guided_first or self.is_strict) and self._guided(program, x, cost)
+        return not (is_guided_first or program.is_strict) and self._guided(program, x, cost)
 
     def _guided(self, program: Program, x: Vector, cost: float) -> bool:
         """The main iteration, with slacks that are free until the inequalities hold."""
@@ -150,7 +150,7 @@ class Entry(InteriorSolver):
         if run.iterations[2] or not np.array_equal(run.origin, start):
             return
         program = self.program_near(start)
-        is_quadratic, program.is_strict = program.is_quadratic and not self.is_strict, True
+        is_quadratic, program.is_strict = program.is_quadratic and not program.is_strict, True
         point = program.point(np.append(start, [0.0] * program.is_minimax))
         if not (point.is_inside and point.is_defined):
             return

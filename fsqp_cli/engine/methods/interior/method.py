@@ -93,7 +93,7 @@ class Interior(Entry):
         if self._restore_by_least_squares() or self.soften():
             return True
         self.fresh_starts += 1
-        if self.fresh_starts == 1 and not self.is_strict:
+        if self.fresh_starts == 1 and not run.options.strict:
             # Phase 1 was blind to the equalities, and may have led where they cannot be met.
             program = self.program_near(run.origin)
             if self.begin(program, pushed_inside(program, run.origin), is_guided=True):

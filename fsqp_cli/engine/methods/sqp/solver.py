@@ -103,9 +103,9 @@ class SqpSolver(Method):
         return point and (state.merit(point) - state.merit(state.here.point)) * model.units.f
 
     def is_superlinear(self, d: Vector) -> bool:
-        """Whether Newton's next step is so much shorter than the last that the curvature holds.
+        """Whether Newton's next step is far shorter than the last, as near a regular minimum.
 
-        Towards an inflection the curvature fades, and each step is about half the last.
+        Near an inflection convergence is only linear: each step is about half the last.
         """
         state = self.state
         last = norm(state.here.x - state.previous.x)
