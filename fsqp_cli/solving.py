@@ -102,7 +102,7 @@ def _check(problem: Problem, options: Options) -> None:
 
 
 def _result(problem: Problem, options: Options, outcome: Outcome, seconds: float) -> Result:
-    inform, findings, final, iterations, _, algorithm = outcome
+    inform, findings, final, iterations, _, algorithm, warm = outcome
     ending = Ending(problem, options, inform, final, findings)
     return Result(
         problem=problem.name,
@@ -126,4 +126,5 @@ def _result(problem: Problem, options: Options, outcome: Outcome, seconds: float
         worst_points=ending.worst_points(),
         calls=problem.budget.used if isinstance(problem.budget, Ledger) else None,
         warnings=problem.warnings,
+        _warm=warm,
     )

@@ -48,6 +48,9 @@ class Options:
     strict: bool = _option(
         False, bool, "Never evaluate an objective outside the inequalities (digit C of mode)."
     )
+    keep_equalities: bool = _option(
+        False, bool, "Meet the nonlinear equalities too, at every iterate of phase 2."
+    )
     iprint: int = _option(
         1,
         int,

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from fsqp_cli.core.calls import Budget
 from fsqp_cli.core.sparse import NO_NONZEROS, Nonzeros, SparseHessian, nonzeros_of
+from fsqp_cli.core.warm_start import WarmStart
 
 Vector = NDArray[np.float64]
 Matrix = NDArray[np.float64]
@@ -239,6 +240,8 @@ class Problem:
     written: Written | None = None
     #: What was doubtful in its input. The result repeats them.
     warnings: tuple[str, ...] = ()
+    #: What the solve that ended at `start` had learnt.
+    warm: WarmStart | None = None
 
     @property
     def n(self) -> int:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypedDict
 
 from fsqp_cli.core.answers import Fit, Sensitivity
 from fsqp_cli.core.problem import Labels, Vector, nested
+from fsqp_cli.core.warm_start import WarmStart
 
 RESULT_FORMAT = 1
 
@@ -109,6 +110,9 @@ class Result:
     no_fit: str = ""
     #: What was doubtful in the input or in the run. Printing adds `warning:` to each.
     warnings: tuple[str, ...] = ()
+    #: For differential equations, the clock, and each state and control at those times.
+    trajectory: dict[str, Any] | None = None
+    _warm: WarmStart | None = field(default=None, repr=False)
 
     @cached_property
     def variables(self) -> dict[str, Any]:
@@ -141,6 +145,8 @@ class Result:
         """The result as strict JSON data, with None for what is not finite."""
         data = {key: finite_or_none(getattr(self, key)) for key in _JSON_KEYS}
         data |= {} if self.calls is None else {"calls": self.calls}
+        data |= {"trajectory": finite_or_none(self.trajectory)} if self.trajectory else {}
+        data |= {"warm_start": finite_or_none(self._warm.memory)} if self._warm else {}
         if self.sensitivities is not None:
             data["sensitivities"] = finite_or_none(self.sensitivities)
             data["no_sensitivity"] = self.no_sensitivity

@@ -12,6 +12,7 @@ from fsqp_cli.core.options import Options
 from fsqp_cli.core.problem import Problem, Vector
 from fsqp_cli.core.restatements import Restated
 from fsqp_cli.core.result import Inform, RowValues
+from fsqp_cli.core.warm_start import WarmStart
 from fsqp_cli.engine.evaluation.linear_rows import LinearRows
 
 
@@ -26,6 +27,7 @@ class Outcome(NamedTuple):
     #: What a user's function or a listener raised.
     error: Exception | None = None
     algorithm: str = "sqp"
+    warm: WarmStart | None = None
 
 
 Solve = Callable[[Problem, Options, Sequence[Listener]], Outcome]
