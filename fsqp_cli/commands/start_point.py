@@ -3,15 +3,16 @@
 import json
 import os
 import re
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fsqp_cli.core.errors import InputError
-from fsqp_cli.core.problem import Problem, Vector
+from fsqp_cli.core.problem import Problem, Vector, changed
 from fsqp_cli.core.result import RESULT_FORMAT
+from fsqp_cli.core.starting import by_name
+from fsqp_cli.core.warm_start import WarmStart
 from fsqp_cli.report.result_table import saved_variables
 from fsqp_cli.report.rows import components
 from fsqp_cli.report.saved_trace import is_trace, read_trace
@@ -20,9 +21,14 @@ from fsqp_cli.report.trace import Record
 
 
 def read_start(text: str, problem: Problem) -> Vector:
-    x = _typed(text)
+    return started(text, problem).start
+
+
+def started(text: str, problem: Problem) -> Problem:
+    """The problem with this start. That from a saved result is a warm one."""
+    x, memory = _typed(text), None
     if x is None:
-        x = _saved(text, problem)
+        x, memory = _saved(text, problem)
     if len(x) != problem.n:
         raise InputError(
             f"--start gives {counted(len(x), 'number')}, "
@@ -30,7 +36,8 @@ def read_start(text: str, problem: Problem) -> Vector:
         )
     if not np.isfinite(x).all():
         raise InputError("--start must give finite numbers")
-    return x
+    warm = WarmStart(x, memory) if isinstance(memory, dict) else None
+    return changed(problem, start=x, warm=warm)
 
 
 def _typed(text: str) -> Vector | None:
@@ -41,16 +48,16 @@ def _typed(text: str) -> Vector | None:
         return None
 
 
-def _saved(name: str, problem: Problem) -> Vector:
+def _saved(name: str, problem: Problem) -> tuple[Vector, Any]:
     if not os.path.exists(name):
         raise InputError(f"--start {name}: this is neither numbers such as 1,5,5,1 nor a file")
     path = Path(name)
     try:
         if is_trace(path) and not _opens_a_result(path):
-            x = _reached(name, read_trace(path), problem)
+            x, memory = _reached(name, read_trace(path), problem), None
         else:
-            x = _returned(name, path.read_bytes(), problem)
-        return np.array([float(value) for value in x])
+            x, memory = _returned(name, path.read_bytes(), problem)
+        return np.array([float(value) for value in x]), memory
     except InputError:
         raise
     except OSError as error:
@@ -67,20 +74,24 @@ def _opens_a_result(path: Path) -> bool:
         return file.readline(10).strip() == b"{"
 
 
-def _returned(name: str, content: bytes, problem: Problem) -> Any:
+def _returned(name: str, content: bytes, problem: Problem) -> tuple[Any, Any]:
     if (named := saved_variables(content.decode("utf-8-sig", "replace"))) is not None:
-        return _by_name(named, problem) or list(named.values())
+        return by_name(named, problem.labels) or list(named.values()), None
     result = json.loads(content)
     if result.get("format", RESULT_FORMAT) > RESULT_FORMAT:
         raise InputError(f"--start {name}: this result has a newer format; upgrade fsqp to read it")
-    return _by_name(components(result), problem) or result["x"]
+    x = by_name(components(result), problem.labels) or result["x"]
+    is_alike = x == result["x"] and len(result.get("constraints", ())) == len(
+        problem.labels.constraints
+    )
+    return x, result.get("warm_start") if is_alike else None
 
 
 def _reached(name: str, records: list[Record], problem: Problem) -> Any:
     """The point that the run returned, or if it was cut off the best to go on from."""
     if "inform" in records[-1]:
         named = {entry["name"]: entry["value"] for entry in records[-1]["variables"]}
-        return _by_name(named, problem) or list(named.values())
+        return by_name(named, problem.labels) or list(named.values())
     iterates = [record for record in reversed(records) if "x" in record]
     if not iterates:
         raise InputError(f"--start {name}: this trace was cut off before its first iterate")
@@ -88,9 +99,3 @@ def _reached(name: str, records: list[Record], problem: Problem) -> Any:
     ranked = [r for r in iterates if r["objective"] is not None and r["snecv"] is None]
     best = max if problem.maximize else min
     return best(ranked, key=lambda record: record["objective"], default=iterates[0])["x"]
-
-
-def _by_name(named: Mapping[str, Any], problem: Problem) -> list[Any]:
-    """Names come first, in case the variables have since been put in another order."""
-    names = problem.labels.components()
-    return [named[name] for name in names] if set(named) == set(names) else []

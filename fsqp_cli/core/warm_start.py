@@ -11,10 +11,20 @@ from numpy.typing import NDArray
 class WarmStart:
     """All that a result knows besides its point. It speeds a solve, and decides no verdict."""
 
-    #: In the order of `Labels`, and in the user's units.
-    objective_multipliers: NDArray[np.float64]
-    constraint_multipliers: NDArray[np.float64]
-    bound_multipliers: NDArray[np.float64]
-    algorithm: str = "sqp"
-    #: Numbers of the method's own, which are saved with the result.
+    #: The point that it goes with. It is ignored by a solve that starts anywhere else.
+    x: NDArray[np.float64]
+    #: The method's own numbers and vectors, by name. They are saved with the result, and come
+    #: back from a file unchecked, so they are read through `vector` and `number`.
     memory: dict[str, Any] = field(default_factory=dict)
+
+    def vector(self, name: str, size: int) -> NDArray[np.float64] | None:
+        """None unless it has this many entries, all finite."""
+        try:
+            vector = np.asarray(self.memory[name], float).ravel()
+        except (KeyError, TypeError, ValueError, OverflowError):
+            return None
+        return vector if len(vector) == size and np.isfinite(vector).all() else None
+
+    def number(self, name: str) -> float | None:
+        vector = self.vector(name, 1)
+        return None if vector is None else float(vector[0])
