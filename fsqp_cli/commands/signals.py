@@ -10,6 +10,7 @@ from types import FrameType
 from typing import TextIO
 
 from fsqp_cli.commands.exits import INTERRUPTED
+from fsqp_cli.core.watch import is_skippable
 from fsqp_cli.report.streams import silence
 
 #: `timeout` and other wrappers pass a signal on twice, sooner than anyone could press a key again.
@@ -21,8 +22,9 @@ _KEYS = "SIGINT", "SIGBREAK"
 class _Signals:
     """The first ends the run, which is then saved. A later Ctrl-C ends the process.
 
-    A later SIGTERM does nothing, since whoever sends it has SIGKILL in hand. Nor does a later
-    SIGHUP, which both the terminal and the shell send.
+    While the last iterate is being projected, it only skips that. A later SIGTERM does nothing,
+    since whoever sends it has SIGKILL in hand. Nor does a later SIGHUP, which both the terminal
+    and the shell send.
     """
 
     def __init__(self) -> None:
@@ -59,7 +61,10 @@ class _Signals:
             if not self._is_saving:
                 raise KeyboardInterrupt
         elif is_key and time.monotonic() > self._first + _ECHO_SECONDS:
-            os._exit(INTERRUPTED)
+            if not is_skippable():
+                os._exit(INTERRUPTED)
+            self._first = time.monotonic()
+            raise KeyboardInterrupt
 
 
 SIGNALS = _Signals()

@@ -201,8 +201,9 @@ class Ending:
             )
         if final.phase == 2:
             return (
-                "The point returned meets every constraint but the nonlinear equalities "
-                f"(SNECV {final.snecv:.2g}, epseqn {self.options.epseqn:.2g})."
+                "The point returned is not usable: it meets every other constraint, but misses "
+                f"the nonlinear equalities by {final.snecv:.2g} in all (SNECV), where "
+                f"{self.options.epseqn:.2g} is allowed (epseqn)."
             )
         is_unexamined = self.inform in (
             Inform.UNDEFINED,
@@ -212,6 +213,11 @@ class Ending:
         )
         if is_unexamined and final.violation == 0:
             return "The point returned is not known to be feasible."
+        if final.violation > 0:
+            return (
+                "The point returned is not feasible, so it is not usable: "
+                f"a constraint fails by {final.violation:.3g}."
+            )
         return "The point returned is not feasible."
 
     def _advice(self) -> str | None:

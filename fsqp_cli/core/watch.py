@@ -10,8 +10,8 @@ import ctypes
 import sys
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from functools import partial
 from queue import Empty, SimpleQueue
@@ -25,6 +25,7 @@ _THREAD_NAME = "fsqp solver"
 _GLANCE_SECONDS = 0.05
 #: On a working thread, how to have a call made by the watching one.
 _relay: ContextVar[Callable[[Callable[[], Any]], Any] | None] = ContextVar("relay", default=None)
+_is_skippable = ContextVar("is_skippable", default=False)
 
 
 class Overdue(Exception):
@@ -147,6 +148,20 @@ class _Hosted:
     def __getattr__(self, name: str) -> Any:
         attribute = getattr(self._thing, name)
         return partial(on_calling_thread, attribute) if callable(attribute) else attribute
+
+
+@contextmanager
+def skippable() -> Iterator[None]:
+    """Work after a first Ctrl-C, which a second should end without costing the answer."""
+    token = _is_skippable.set(True)
+    try:
+        yield
+    finally:
+        _is_skippable.reset(token)
+
+
+def is_skippable() -> bool:
+    return _is_skippable.get()
 
 
 def is_work_left_behind() -> bool:

@@ -8,7 +8,7 @@ from fsqp_cli.core.calls import OutOfCalls
 from fsqp_cli.core.events import StopRun
 from fsqp_cli.core.findings import Findings
 from fsqp_cli.core.result import Inform
-from fsqp_cli.core.watch import Overdue
+from fsqp_cli.core.watch import Overdue, skippable
 from fsqp_cli.engine.diagnostics import investigate
 from fsqp_cli.engine.driver import minimise
 from fsqp_cli.engine.evaluation.model import Stop
@@ -17,6 +17,7 @@ from fsqp_cli.engine.linalg import qp
 from fsqp_cli.engine.methods.fsqp.classic import solve_classic
 from fsqp_cli.engine.methods.records import record_at
 from fsqp_cli.engine.methods.sqp.method import Sqp
+from fsqp_cli.engine.projection import may_gain, project_recent
 from fsqp_cli.engine.record import Record
 from fsqp_cli.engine.rewrites.relay import Outcome
 from fsqp_cli.engine.selection import (
@@ -41,7 +42,7 @@ def solve(run: Run) -> Outcome:
     except Overdue:
         return attempts.cut_short(Inform.TIME_LIMIT)
     except (KeyboardInterrupt, StopRun):
-        return attempts.cut_short(Inform.INTERRUPTED)
+        return attempts.interrupted()
     except Exception as error:
         return attempts.cut_short(Inform.INTERRUPTED)._replace(error=error)
 
@@ -52,6 +53,11 @@ class _Attempts:
     def __init__(self, run: Run) -> None:
         self.run, self.options, self.algorithm = run, run.options, "sqp"
         self.first: Outcome | None = None
+        if run.problem.equalities.count and (run.options.time_limit or run.options.max_calls):
+            run.last_chance = self._project
+
+    def _project(self) -> None:
+        project_recent(self.run, self.algorithm)
 
     def solve(self) -> Outcome:
         run = self.run
@@ -95,6 +101,8 @@ class _Attempts:
             inform, findings = stop.inform, Findings()
         if inform == Inform.TIME_LIMIT:
             raise Overdue
+        if inform.status in ("stalled", "iteration-limit") and may_gain(run):
+            self._project()
         return self._outcome(inform, findings)
 
     def _outcome(self, inform: Inform, findings: Findings) -> Outcome:
@@ -110,6 +118,19 @@ class _Attempts:
         findings = investigate(run, inform, findings)
         final = run.as_iterate(run.answer(inform))
         return Outcome(inform, findings, final, run.iterations, None, self.algorithm)
+
+    def interrupted(self) -> Outcome:
+        """A second interrupt skips the projection."""
+        error = None
+        try:
+            if may_gain(self.run):
+                with skippable():
+                    stoppably(self._project, self.run)
+        except (KeyboardInterrupt, Overdue, OutOfCalls):
+            pass
+        except Exception as raised:
+            error = raised
+        return self.cut_short(Inform.INTERRUPTED)._replace(error=error)
 
     def cut_short(self, inform: Inform) -> Outcome:
         """The point that the run had just reached, and not yet reported, may be its best."""

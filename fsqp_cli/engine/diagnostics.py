@@ -145,7 +145,7 @@ def _undefined(run: Run, x: Vector, with_gradients: bool = True) -> Undefined | 
         return None  # No call is made there.
     if not all_finite(c):
         return Undefined(_function(run, int(np.isfinite(c).argmin()), 0), "value", x)
-    if is_outside:
+    if is_outside or (run.is_fenced and np.abs(h).sum() > run.options.epseqn):
         blocks[0] = NoFunctions()
     f = blocks[0].values(x) if blocks[0].count else np.zeros(0)
     if not all_finite(f):
@@ -201,6 +201,12 @@ class _Site:
         if model.differences.is_noisy and not model.is_by_hand:
             return None
         given, (measured, error) = np.concatenate(self.gradients), self._measured()
+        if (
+            (tangents := model.tangents)
+            and tangents.moves is not None
+            and tangents.normals is not None
+        ):
+            given[: len(f)] -= given[: len(f)] @ tangents.moves @ tangents.normals
         values, sizes = np.abs(np.concatenate((f, c))), np.maximum(np.abs(x), 1)
         per_row = tolerance * row_norms(measured * sizes) + _VALUE_ERROR * values
         allowed = per_row[:, None] / sizes + 10 * error

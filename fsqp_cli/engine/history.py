@@ -1,6 +1,7 @@
 """The history of one run: its budget, its latest and best iterates, and its listeners."""
 
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -13,8 +14,14 @@ from fsqp_cli.core.problem import Problem, Rows
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.evaluation.conflict import Conflict
 from fsqp_cli.engine.evaluation.model import Effort, Stop
-from fsqp_cli.engine.record import Record, solver_rows
+from fsqp_cli.engine.record import NO_VALUES, Record, solver_rows
 from fsqp_cli.engine.rewrites.pairs import Pairs
+
+# These are empirical.
+_RECENT = 5
+#: A projection costs about this many iterations, but gets no more than this fraction of a budget.
+_RESERVED_STEPS = 10
+_MOST_RESERVED = 0.5
 
 
 class Run:
@@ -27,6 +34,10 @@ class Run:
         #: The feasible iterate with the lowest objective, and the highest objective of any.
         self.best: Record | None = None
         self.highest = -np.inf
+        #: The latest points that missed the nonlinear equalities.
+        self.astray: deque[Record] = deque(maxlen=_RECENT)
+        #: What is done once, shortly before the time or the calls run out.
+        self.last_chance: Callable[[], None] | None = None
         #: By phase, and the number at which the run is cut off.
         self.iterations, self.limit = {1: 0, 2: 0}, options.miter
         #: The work of steps that make no iterate, counted in iterations.
@@ -44,10 +55,14 @@ class Run:
     def merge(self, pairs: Pairs) -> None:
         self.pairs, self.problem, self.effort.reached = pairs, pairs.merged, None
         self.latest, self.best = Record(1, self.latest.x), None
+        self.astray.clear()
 
     def record(self, record: Record) -> None:
         """Count an iterate, keep it if it is the best, and tell the listeners."""
         self.show, self._was_iterate = None, True
+        if not (record.is_feasible or self.is_quiet) and self.problem.equalities.count:
+            self._note_off_equalities(record)
+            record = record._replace(phase=1, f=NO_VALUES) if self.keeps_equalities else record
         if record.phase == 1 and (self.iterations[2] or self.is_quiet):
             self._was_iterate = False
             return  # Points tried while regaining feasibility are not iterates.
@@ -60,6 +75,19 @@ class Run:
             if record.phase == 2 and any(each.wants_details for each in self.listeners):
                 self.show = self._detail
 
+    @property
+    def keeps_equalities(self) -> bool:
+        return self.options.keep_equalities and self.problem.equalities.count > 0
+
+    @property
+    def is_fenced(self) -> bool:
+        """Whether the objectives may be evaluated only on the nonlinear equalities."""
+        return self.keeps_equalities and self.options.strict
+
+    def _note_off_equalities(self, record: Record) -> None:
+        self.astray.append(record)
+        self.highest = max(self.highest, record.F) if record.phase == 2 else self.highest
+
     def keep(self, record: Record) -> None:
         """Take a point as the latest, without counting it."""
         self.latest = record
@@ -67,6 +95,7 @@ class Run:
             self.highest = max(self.highest, record.F)
             if record.is_feasible and (self.best is None or record.F <= self.best.F):
                 self.best = record
+                self.astray.clear()
 
     @contextmanager
     def quietly(self) -> Iterator[None]:
@@ -86,6 +115,16 @@ class Run:
         if not self.spend_inner(cost) if is_inner else self.is_spent:
             raise Stop(Inform.ITERATION_LIMIT)
         self.effort.check_clock()
+        if self.last_chance and not self.is_quiet and self._is_nearly_out():
+            action, self.last_chance = self.last_chance, None
+            action()
+
+    def _is_nearly_out(self) -> bool:
+        limit, budget = self.options.time_limit, self.problem.budget
+        left = (self.effort.deadline - time.perf_counter()) / limit if limit else 1
+        left = min(left, 1 - budget.spent / budget.limit) if budget else left
+        steps = sum(self.iterations.values()) + self.inner_iterations
+        return left < min(_RESERVED_STEPS * (1 - left) / max(steps, 1), _MOST_RESERVED)
 
     def spend_inner(self, cost: float = 1) -> bool:
         """Allow one more step that makes no iterate, up to `miter` of them, or at least 1000."""

@@ -101,6 +101,8 @@ class Method(ABC):
 
     def __init__(self, run: Run) -> None:
         self.run = run
+        #: Whether steps stay on the nonlinear equalities once these are met.
+        self.keeps_equalities = run.keeps_equalities
 
     @property
     @abstractmethod
@@ -173,6 +175,14 @@ class Method(ABC):
     @abstractmethod
     def restart(self, cycle: Cycle) -> bool:
         """Begin afresh at the iterate, with new scaling. False if that could not help."""
+
+    def relax_if_stuck(self, cycle: Cycle) -> None:
+        """Where the equalities are too degenerate to follow, leave them, and come back later.
+
+        The points in between are not iterates. A strict run may not evaluate the objective there.
+        """
+        if cycle.pause == Pause.STUCK and not self.run.is_fenced:
+            self.keeps_equalities = False
 
     def resume(self) -> bool:
         """Go on after a measurement that `is_under_way`. True if the functions proved noisy."""

@@ -61,16 +61,21 @@ def _solve(caller: Caller) -> Outputs:
             frames.append(frame)
     routines = Routines(caller, frames)
     try:
+        kept = os.environ.get("FSQP_KEEP_EQUALITIES", "")
+        switches: dict[str, Any] = dict(
+            (_switch("classic", classic), _switch("keep_equalities", kept))
+        )
         if subroutine is None:
-            return fsqp(*routines.arguments, classic=_is_on(classic))
-        return solve_subroutine(subroutine, routines, _is_on(classic))
+            return fsqp(*routines.arguments, **switches)
+        return solve_subroutine(subroutine, routines, switches)
     except InputError as error:
         x0 = routines.arguments.x0
         return refusal(error, x0.ravel("F") if isinstance(x0, np.ndarray) else np.zeros(0))
 
 
-def _is_on(classic: str) -> bool:
+def _switch(option: str, text: str) -> tuple[str, bool]:
+    """The classic calling sequence has no room for these, so they come from the environment."""
     try:
-        return bool(classic and checked_option("classic", classic)[1])
+        return checked_option(option, text or False)
     except InputError:
-        raise InputError(f"FSQP_CLASSIC must be 1 or 0, not {classic!r}") from None
+        raise InputError(f"FSQP_{option.upper()} must be 1 or 0, not {text!r}") from None

@@ -33,9 +33,11 @@ class Subroutine(NamedTuple):
         return cls(name, int(nparam), int(nwsize), on)
 
 
-def solve_subroutine(subroutine: Subroutine, routines: Routines, classic: bool) -> Outputs:
+def solve_subroutine(
+    subroutine: Subroutine, routines: Routines, switches: dict[str, bool]
+) -> Outputs:
     call = _checked_call(subroutine, routines.arguments)
-    options = Options().updated({**call.options, **subroutine.tests, "classic": classic})
+    options = Options().updated({**call.options, **subroutine.tests, **switches})
     if subroutine.name == "FSQPD":  # Its bigbnd only stands for infinity, and caps no penalty.
         options = replace(options, bigbnd=max(options.bigbnd, Options.bigbnd))
     log = SubroutineLog(is_fsqpd=subroutine.name == "FSQPD")

@@ -1,6 +1,7 @@
 """Whether nonlinear equalities hold: to epseqn in all, and each in its own units."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -22,8 +23,10 @@ _VANISHED = 1e-20
 _DISTURBED = 1e-2
 
 
-def terms_of(J: Matrix, x: Vector) -> Vector:
+def terms_of(J: Matrix | Nonzeros, x: Vector, rows: int = 0) -> Vector:
     """The size of the terms that make up each row, as its slopes show them."""
+    if isinstance(J, Nonzeros):
+        return summed(J.rows, np.abs(J.values * x[J.columns]), rows)
     return np.asarray(abs(J) @ np.abs(x))
 
 
@@ -33,8 +36,14 @@ def missed(h: Vector, J: Matrix, x: Vector) -> Mask:
 
 def hold_to_rounding(h: Vector, J: Nonzeros, x: Vector) -> bool:
     """Whether each equality is within the rounding error of its terms."""
-    terms = summed(J.rows, np.abs(J.values * x[J.columns]), len(h))
-    return bool(np.all(np.abs(h) <= CANCELLED * terms))
+    return bool(np.all(np.abs(h) <= CANCELLED * terms_of(J, x, len(h))))
+
+
+def is_within_epseqn(misses: Vector, terms: Vector | float, options: Options) -> bool:
+    """Whether the sum of the misses is, beyond their rounding unless the user gave epseqn."""
+    if not (options.is_epseqn_given or options.classic):
+        misses = np.maximum(misses - ROUNDING * terms, 0)
+    return bool(misses.sum() <= options.epseqn)
 
 
 def may_hold(misses: Vector, options: Options) -> bool:
@@ -49,7 +58,7 @@ def equalities_hold(
     options: Options,
     x: Vector,
     h: Vector,
-    J: Matrix,
+    J: Matrix | Nonzeros,
     x_unit: Vector | float,
     h_unit: Vector | float,
     at: Callable[[Vector], Vector],
@@ -61,14 +70,19 @@ def equalities_hold(
     """
     if options.is_epseqn_given or options.classic:
         return True
-    terms, misses = terms_of(J, x), np.abs(h)
-    if not (np.maximum(misses - ROUNDING * terms, 0) * h_unit).sum() <= options.epseqn:
+    terms, misses = terms_of(J, x, len(h)), np.abs(h)
+    if not is_within_epseqn(misses * h_unit, terms * h_unit, options):
         return False
     failing = misses > RELATIVE * terms + error
     if not np.count_nonzero(failing):
         return True
+    if isinstance(J, Nonzeros):
+        from scipy.sparse import csr_array
+
+        J = csr_array((J.values, (J.rows, J.columns)), (len(h), len(x)))
     start = np.where(problem.start == 0, 1, np.abs(problem.start)) / x_unit
-    return _are_vanishing(problem, failing, (np.abs(x) <= _SHRUNK * start) & (x != 0), x, h, J, at)
+    shrunk = (np.abs(x) <= _SHRUNK * start) & (x != 0)
+    return _are_vanishing(problem, failing, shrunk, x, h, J, at)
 
 
 def _are_vanishing(
@@ -77,7 +91,7 @@ def _are_vanishing(
     shrunk: Mask,
     x: Vector,
     h: Vector,
-    J: Matrix,
+    J: Any,
     at: Callable[[Vector], Vector],
 ) -> bool:
     """A row whose terms all vanish at the answer, as in x y = 0, is never small beside them.

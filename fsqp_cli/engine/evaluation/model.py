@@ -16,6 +16,7 @@ from fsqp_cli.engine.evaluation.differences import Differences
 from fsqp_cli.engine.evaluation.equalities import equalities_hold, may_hold
 from fsqp_cli.engine.evaluation.noise import Noise
 from fsqp_cli.engine.evaluation.polytope import Polytope
+from fsqp_cli.engine.evaluation.tangents import TangentDifferences
 from fsqp_cli.engine.linalg.stacks import Gradients, stack
 from fsqp_cli.engine.rewrites.blocks import joined, summed_hessians
 
@@ -112,8 +113,13 @@ class Model:
         self.ones = np.ones(min(self.nf, 1))
         #: Whether objectives may be evaluated only where the inequalities hold.
         self.strict = options.strict and phase == 2
+        #: Whether steps stay on the nonlinear equalities once these are met.
+        self.keeps_equalities = False
         blocks, least_step = (self.objectives, self.constraints), options.udelta / self.units.x
-        self.differences = Differences(
+        #: Set if objectives may be evaluated only where the nonlinear equalities hold too.
+        self.tangents: TangentDifferences | None = None
+        is_fenced = self.strict and options.keep_equalities and self.ne and self.nf
+        self.differences = (TangentDifferences if is_fenced else Differences)(
             *blocks,
             self.polytope,
             self.ni,
@@ -124,6 +130,9 @@ class Model:
             effort.noise,
             self.units.x,
         )
+        if isinstance(self.differences, TangentDifferences):
+            self.tangents = self.differences
+            self.tangents.options, self.tangents.h_unit = options, self.units.c[self.ni :]
         levels = effort.noise.levels
         if phase == 2 and levels is not None and len(levels) == len(self.row_units):
             self.differences.levels = levels / self.row_units
@@ -185,6 +194,8 @@ class Model:
         """The values at a point of the polytope. None if it is infeasible or one is undefined."""
         c = self.values(self.constraints, x)
         if not (all_finite(c) and self.satisfies_inequalities(c)):
+            return None
+        if self.tangents and not self.tangents.admits(x, c):
             return None
         f = self.values(self.objectives, x)
         return Point(x, f, c) if all_finite(f) else None

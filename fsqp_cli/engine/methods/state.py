@@ -70,6 +70,11 @@ class State:
         return self.model.phase == 1 and self.here.F <= 0
 
     @property
+    def is_kept(self) -> bool:
+        """Whether the next iterate must meet the nonlinear equalities."""
+        return self.model.keeps_equalities and (self.is_feasible or self.model.strict)
+
+    @property
     def off_bounds(self) -> Vector:
         """For each variable, the sign of a step away from its nearer bound."""
         return np.where(self.upper < -self.lower, -1.0, 1.0)

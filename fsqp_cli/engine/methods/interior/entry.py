@@ -11,11 +11,13 @@ from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.evaluation.conflict import linear_conflict
 from fsqp_cli.engine.evaluation.model import Breakdown, Stop
 from fsqp_cli.engine.history import Run
-from fsqp_cli.engine.methods.interior.optimality import meets_equalities
+from fsqp_cli.engine.methods.interior.feasibility import meets_equalities
 from fsqp_cli.engine.methods.interior.phase_one import inner_point
 from fsqp_cli.engine.methods.interior.presolve import Presolve
 from fsqp_cli.engine.methods.interior.program import Program, sizes_near
+from fsqp_cli.engine.methods.interior.projection import projection_steps
 from fsqp_cli.engine.methods.interior.records import record_at
+from fsqp_cli.engine.methods.interior.restoration import MOST_RESTORATIONS, restored_point
 from fsqp_cli.engine.methods.interior.solver import InteriorSolver
 from fsqp_cli.engine.methods.interior.starting import mehrotra_start, pushed_inside
 from fsqp_cli.engine.record import Record
@@ -53,7 +55,9 @@ class Entry(InteriorSolver):
     def program_near(self, x: Vector, presolve: Presolve | None = None) -> Program:
         problem, presolve = self.run.problem, presolve or self.presolve
         sizes = sizes_near(problem, x)
-        return Program(problem, presolve, self.run.effort, sizes, self.run.options.strict)
+        program = Program(problem, presolve, self.run.effort, sizes, self.run.options.strict)
+        program.keeping = self.run.options if self.run.is_fenced else None
+        return program
 
     def find_feasible_point(self) -> None:
         run, problem = self.run, self.run.problem
@@ -75,8 +79,10 @@ class Entry(InteriorSolver):
         if self.failures == {Inform.UNDEFINED}:
             raise Stop(Inform.UNDEFINED)
         # Only a local minimum of the violation is a ground for the word infeasible.
-        is_infeasible = Inform.NO_FEASIBLE_POINT in self.failures and problem.inequalities.count
-        raise Stop(Inform.NO_FEASIBLE_POINT if is_infeasible else Inform.NO_STEP)
+        if Inform.NO_FEASIBLE_POINT in self.failures and problem.inequalities.count:
+            raise Stop(Inform.NO_FEASIBLE_POINT)
+        is_unmet = Inform.NO_FEASIBLE_POINT in self.failures and run.is_fenced
+        raise Stop(Inform.EQUALITIES_UNMET if is_unmet else Inform.NO_STEP)
 
     def move_to(self, x: Vector, is_cautious: bool = False) -> bool:
         before = dict(vars(self))
@@ -98,17 +104,41 @@ class Entry(InteriorSolver):
         if (presolve.missed(x, presolve.values(x)) & presolve.empty_rows).any():
             self.failures.add(Inform.LINEAR_INFEASIBLE)
             return False
+        if self.keeps_equalities and self._enter_on_equalities(program, x, cost):
+            return True
         is_guided_first = program.is_quadratic and not program.is_strict
         if is_guided_first and self._guided(program, x, cost):
             return True
         try:
             inner, presolve = inner_point(self.run, program, x, cost)
-            if self.begin(self.program_near(start, presolve), inner):
+            program_within = self.program_near(start, presolve)
+            if self.run.is_fenced:
+                return self._enter_by_restoration(program_within, inner, cost)
+            if self.begin(program_within, inner):
                 return True
             self._note_undefined(inner)
         except Breakdown as failure:
             self.failures.add(failure.inform)
         return not (is_guided_first or program.is_strict) and self._guided(program, x, cost)
+
+    def _enter_on_equalities(self, program: Program, x: Vector, cost: float) -> bool:
+        try:
+            for record in projection_steps(self.run, program, x):
+                if not record.is_feasible:
+                    self.run.record(record)
+                    self.run.check_budget(cost)
+        except Breakdown as failure:
+            self.failures.add(failure.inform)
+            return False
+        return self.begin(program, record.x) or self._note_undefined(record.x)
+
+    def _enter_by_restoration(self, program: Program, x: Vector, cost: float) -> bool:
+        """Least squares, which is slower than projection but can tell that there is no way."""
+        for _ in range(MOST_RESTORATIONS):
+            if self._enter_on_equalities(program, x, cost):
+                return True
+            x = restored_point(self.run, program, x, mu=0)
+        return False
 
     def _guided(self, program: Program, x: Vector, cost: float) -> bool:
         """The main iteration, with slacks that are free until the inequalities hold."""

@@ -51,8 +51,9 @@ class NewtonStep(NamedTuple):
 
 
 class KktSystem:
-    def __init__(self, barrier: Barrier) -> None:
-        program = barrier.program
+    def __init__(self, barrier: Barrier, is_curved: bool = True) -> None:
+        """Unless it `is_curved`, W is left out."""
+        program, self.is_curved = barrier.program, is_curved
         self.barrier, self.n, self.m = barrier, program.n, program.m
         self.system: SymmetricSystem | None = None
         #: The shift δ in use, and the last that was needed.
@@ -72,7 +73,7 @@ class KktSystem:
         if self.system and self.is_constant:
             return
         barrier, program, size = self.barrier, self.barrier.program, self.n + self.m
-        hessians = program.hessians(barrier.point.x, barrier.y)
+        hessians = program.hessians(barrier.point.x, barrier.y) if self.is_curved else []
         sums = sum(hessian.sum_count for hessian in hessians)
         if self.system is None:
             self.sums = sums
@@ -156,12 +157,14 @@ class KktSystem:
                 shift = _FIRST_SHIFT
         raise Breakdown(Inform.D0_FAILED)
 
-    def solve(self, dual: Vector, primal: Vector, may_pivot: bool = False) -> tuple[Vector, Vector]:
+    def solve(
+        self, dual: Vector, primal: Vector, may_pivot: bool = False, accuracy: float = 0
+    ) -> tuple[Vector, Vector]:
         """dx and dy, for these residuals of the variables' equations and of the rows'."""
         assert self.system
         rhs, n = np.zeros(self.system.size), self.n
         rhs[:n], rhs[n : n + self.m] = -dual * self.barrier.program.free, -primal
-        answer = self.system.solve(rhs, self._accuracy, may_pivot)
+        answer = self.system.solve(rhs, accuracy or self._accuracy, may_pivot)
         return answer[:n], answer[n : n + self.m]
 
     def unexplained(self, dx: Vector) -> Vector:

@@ -92,9 +92,7 @@ class LineSearch:
         """Move the barrier's iterate along a step with this slope of φ, and give the length."""
         barrier, x = self.barrier, np.abs(self.barrier.point.x)
         tau, length = max(TAU_MIN, 1 - barrier.mu), largest(step.x / (barrier.program.sizes + x))
-        t = longest = longest_step(barrier.gaps, step.gaps, tau)
-        if self.is_cautious and t * length > _CAUTIOUS_LENGTH:
-            t = longest = _CAUTIOUS_LENGTH / length
+        t = longest = self.longest(step, tau, length)
         noise = 3 * ROUNDING * (abs(phi) + np.abs(barrier.derivatives.gradient).dot(x))
         while t == longest or t > self.filter.shortest(theta, slope, longest):
             for trial in self.trials(step, t, tau):
@@ -110,6 +108,12 @@ class LineSearch:
                     break
             t /= 2
         raise Breakdown(Inform.NO_STEP)
+
+    def longest(self, step: NewtonStep, tau: float, length: float) -> float:
+        t = longest_step(self.barrier.gaps, step.gaps, tau)
+        return (
+            _CAUTIOUS_LENGTH / length if self.is_cautious and t * length > _CAUTIOUS_LENGTH else t
+        )
 
     def move(self, trial: Trial, step: NewtonStep, t: float, tau: float) -> bool:
         """False if the derivatives are not finite there."""

@@ -12,19 +12,15 @@ from fsqp_cli.engine.linalg.norms import norm
 from fsqp_cli.engine.method import Cycle, Measurement, Pause
 from fsqp_cli.engine.methods.interior import probes
 from fsqp_cli.engine.methods.interior.entry import Entry
-from fsqp_cli.engine.methods.interior.optimality import (
-    complementarity,
-    equality_jacobian,
-    kkt_error,
-)
+from fsqp_cli.engine.methods.interior.feasibility import equality_jacobian
+from fsqp_cli.engine.methods.interior.optimality import complementarity, kkt_error
 from fsqp_cli.engine.methods.interior.polish import polished_record
-from fsqp_cli.engine.methods.interior.restoration import restored_point
+from fsqp_cli.engine.methods.interior.restoration import MOST_RESTORATIONS, restored_point
 from fsqp_cli.engine.methods.interior.starting import pushed_inside
 
 # These are empirical.
 #: A step below this fraction of the last shows more than linear convergence.
 _SUPERLINEAR = 0.1
-_MOST_RESTORATIONS = 10
 #: This many starts are tried for meeting the equalities.
 _MOST_FRESH_STARTS = 4
 
@@ -80,6 +76,7 @@ class Interior(Entry):
         if cycle.idle > 1:
             return False
         self.run.announce("restart", "restarted in units that suit the iterate")
+        self.relax_if_stuck(cycle)
         if cycle.pause == Pause.SLOW:
             # A variable that has come to 0 has not thereby become small.
             program = self.barrier.program
@@ -109,11 +106,11 @@ class Interior(Entry):
         """Near the equalities it is degeneracy that stops the iteration, and this cannot help."""
         iteration, barrier = self.iteration, self.barrier
         is_far = iteration.theta > iteration.search.filter.small_theta
-        if barrier.is_elastic or not is_far or self.restorations >= _MOST_RESTORATIONS:
+        if barrier.is_elastic or not is_far or self.restorations >= MOST_RESTORATIONS:
             return False
         self.restorations += 1
         try:
-            x = restored_point(self.run, barrier)
+            x = restored_point(self.run, barrier.program, barrier.point.x, barrier.mu)
         except Breakdown as failure:
             self.failures.add(failure.inform)
             return False

@@ -9,8 +9,8 @@ from fsqp_cli.core.options import Options
 from fsqp_cli.core.problem import Mask, Vector
 from fsqp_cli.engine.evaluation.model import Breakdown, all_finite
 from fsqp_cli.engine.linalg.norms import norm
+from fsqp_cli.engine.methods.interior.feasibility import meets_equalities
 from fsqp_cli.engine.methods.interior.kkt import KktSystem
-from fsqp_cli.engine.methods.interior.optimality import meets_equalities
 from fsqp_cli.engine.methods.interior.program import Evaluation
 from fsqp_cli.engine.methods.interior.records import duals_at, record_at
 from fsqp_cli.engine.record import Record

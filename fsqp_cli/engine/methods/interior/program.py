@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fsqp_cli.core.options import Options
 from fsqp_cli.core.problem import NO_ROWS, Functions, Mask, Problem, Vector
 from fsqp_cli.core.sparse import Nonzeros, SparseHessian, summed
+from fsqp_cli.engine.evaluation.equalities import is_within_epseqn, terms_of
 from fsqp_cli.engine.evaluation.model import Effort, all_finite
 from fsqp_cli.engine.linalg.symmetric import is_same
 from fsqp_cli.engine.methods.interior.presolve import Presolve
@@ -98,7 +100,10 @@ class Program:
         rows, columns, values = presolve.entries
         self._linear_jacobian = Nonzeros(self.linear[rows], columns, values)
         self._places: list[Any] = []
+        self._h_terms: Vector | None = None
         self.definition: Definition | None = None
+        #: If these are given, the objectives are evaluated only where the equalities meet them.
+        self.keeping: Options | None = None
 
     def point(self, x: Vector, is_guided: bool = False) -> Evaluation:
         """The values at x. Unless the objectives are to guide it there, they are NaN outside."""
@@ -113,12 +118,21 @@ class Program:
         rows[self.h] = self._values(problem.equalities, design)
         f, is_below = np.full(problem.objectives.count, np.nan), bool((g <= self.ceilings).all())
         is_inside = is_below and not self.presolve.missed(design, linear).any()
-        if len(f) and (is_inside or is_guided or (is_below and not self.is_strict)):
+        is_allowed = is_inside or is_guided or (is_below and not self.is_strict)
+        if len(f) and is_allowed and self._is_on_equalities(design, rows[self.h]):
             self.effort.ncallf += len(f)
             f = problem.objectives.values(design)
         if self.is_minimax:
             rows[self.T] = np.concatenate((f, -f[self.absolute])) - x[-1]
         return Evaluation(x, f, rows, is_inside)
+
+    def _is_on_equalities(self, x: Vector, h: Vector) -> bool:
+        if self.keeping is None or (misses := np.abs(h)).sum() <= self.keeping.epseqn:
+            return True
+        # The terms matter only if they are so large that their rounding exceeds epseqn.
+        if self._h_terms is None:
+            self._h_terms = terms_of(self.problem.equalities.sparse_gradients(x), x, len(h))
+        return is_within_epseqn(misses, self._h_terms, self.keeping)
 
     def _values(self, block: Functions, x: Vector) -> Vector:
         self.effort.ncallg += block.count
@@ -141,6 +155,8 @@ class Program:
         parts = [(0, self._linear_jacobian)]
         for rows, block in ((self.g, problem.inequalities), (self.h, problem.equalities)):
             parts += [(rows.start, block.sparse_gradients(design))] if block.count else []
+        if self.keeping:
+            self._h_terms = terms_of(parts[-1][1], design, problem.equalities.count)
         if self.is_minimax:
             gradient[-1] = self.objective_scale
             parts += self._of_terms(problem.objectives.sparse_gradients(design))

@@ -10,12 +10,10 @@ from fsqp_cli.core.problem import Vector
 from fsqp_cli.engine.linalg.norms import largest, norm
 from fsqp_cli.engine.method import Method, Pause, Progress
 from fsqp_cli.engine.methods.interior.barrier import FIRST_MU, Barrier
+from fsqp_cli.engine.methods.interior.feasibility import is_nearly_inside, meets_equalities
+from fsqp_cli.engine.methods.interior.feasible_search import FeasibleSearch
 from fsqp_cli.engine.methods.interior.loop import Iteration
-from fsqp_cli.engine.methods.interior.optimality import (
-    complementarity,
-    is_nearly_inside,
-    meets_equalities,
-)
+from fsqp_cli.engine.methods.interior.optimality import complementarity
 from fsqp_cli.engine.methods.interior.pauses import CyclePauses
 from fsqp_cli.engine.methods.interior.phase_one import is_well_inside
 from fsqp_cli.engine.methods.interior.probes import extrapolate, follow_negative_curvature
@@ -118,6 +116,8 @@ class InteriorSolver(Method):
         least_theta, last_decrease, count, next_extrapolation = np.inf, np.inf, 0, 0
         while True:
             self._keep_inside_once_there()
+            if self.keeps_equalities and not isinstance(iteration.search, FeasibleSearch):
+                self._keep_equalities_once_met()
             if not iteration.is_prepared:
                 iteration.prepare(self._least_mu())
             if iteration.theta <= max(least_theta, iteration.search.filter.small_theta):
@@ -144,6 +144,15 @@ class InteriorSolver(Method):
             barrier.keep_inside()
             iteration.search.filter.pairs.clear()
             iteration.is_prepared &= barrier.program.has_linear_rows_only
+
+    def _keep_equalities_once_met(self) -> None:
+        barrier, iteration, options = self.barrier, self.iteration, self.run.options
+        is_ready = barrier.keeps_inside and not barrier.is_elastic
+        if is_ready and meets_equalities(
+            barrier.program, barrier.point, barrier.derivatives, options
+        ):
+            barrier.program.keeping, search = options, FeasibleSearch(iteration.kkt, options)
+            search.is_cautious, iteration.search = iteration.search.is_cautious, search
 
     def _judged(self) -> Record:
         barrier, options, is_inside = self.barrier, self.run.options, self.barrier.point.is_inside

@@ -24,9 +24,9 @@ _DUAL_MARGIN = 10
 _LEAST_DUAL = 1e-3
 
 
-def pushed_inside(program: Program, x: Vector) -> Vector:
+def pushed_inside(program: Program, x: Vector, push: float = PUSH) -> Vector:
     lower, upper, sizes = (v[: len(x)] for v in (program.lower, program.upper, program.sizes))
-    rims = (PUSH * np.minimum(np.maximum(np.abs(b), sizes), upper - lower) for b in (lower, upper))
+    rims = (push * np.minimum(np.maximum(np.abs(b), sizes), upper - lower) for b in (lower, upper))
     below, above = (np.where(np.isfinite(rim), rim, 0) for rim in rims)
     return np.clip(x, lower + below, upper - above)
 

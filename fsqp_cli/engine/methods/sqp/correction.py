@@ -11,6 +11,7 @@ from fsqp_cli.core.options import MACHINE_EPSILON
 from fsqp_cli.core.problem import Vector
 from fsqp_cli.engine.evaluation.model import Point, all_finite
 from fsqp_cli.engine.linalg import qp
+from fsqp_cli.engine.linalg.anderson import Anderson
 from fsqp_cli.engine.linalg.norms import norm
 from fsqp_cli.engine.methods.direction import merit_qp
 from fsqp_cli.engine.methods.state import State
@@ -19,6 +20,8 @@ from fsqp_cli.engine.thresholds import CANCELLED
 # These are empirical.
 #: Corrections go on while each multiplies the residual by less than this.
 _CONTRACTION = 0.8
+#: The most corrections of a step that must end on the nonlinear equalities.
+_TO_KEEP = 20
 #: They also go on while the residual is below this, which is rounding error.
 _TINY_RESIDUAL = 1e-13
 #: The first correction aims inside by at most this fraction of the linearisation error.
@@ -52,6 +55,7 @@ def corrected_trial(
     error: Vector | float = 0.0
     has_parts = model.nf > 1 or model.residuals is not None
     linearised = state.c + t * state.J.dot(solution.d) if model.nc else state.c
+    anderson, corrections = Anderson(), _TO_KEEP if state.is_kept else corrections
     for done in range(corrections + 1):
         y = model.polytope.repair(_end(state, latest, t))
         c = None if y is None else _constraints(state, y, t)
@@ -63,7 +67,8 @@ def corrected_trial(
         is_contracting = done < corrections and distance < max(
             _CONTRACTION * last_distance, _TINY_RESIDUAL
         )
-        if excess <= 0 and (cost <= tolerance or not is_contracting):
+        is_feasible = excess <= 0 and (not state.is_kept or _meets_equalities(state, y, c))
+        if is_feasible and (cost <= tolerance or not is_contracting):
             # Far from the equalities the merit may fall without end.
             has_strayed = distance > 1 and distance > -2 * state.c[ni:].sum()
             point = None if has_strayed else _objectives(state, y, c)
@@ -80,6 +85,8 @@ def corrected_trial(
         program = _or_d0_program(state, program)
         last_distance, length = distance or np.inf, t * norm(solution.d)
         previous, error = error, state.signs * c - state.c - state.J.dot(y - here.x)
+        if state.is_kept:
+            error = anderson.mixed(error, error - previous)
         fraction, least = (
             (_LATER_MARGIN, _SEEN_BY_QP) if done else (min(_FIRST_MARGIN, length), 0.0)
         )
@@ -89,6 +96,12 @@ def corrected_trial(
             break
         latest = better
     return found
+
+
+def _meets_equalities(state: State, y: Vector, c: Vector) -> bool:
+    model = state.model
+    is_allowed = not model.tangents or model.tangents.is_on_equalities(c[model.ni :])
+    return is_allowed and model.meets_equalities(y, c, state.here.J)
 
 
 def _or_d0_program(state: State, program: qp.QP | None) -> qp.QP:

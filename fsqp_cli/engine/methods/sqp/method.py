@@ -77,8 +77,9 @@ class Sqp(SqpSolver):
         return optimality.measurement(self, self.measured) if self.measured else Measurement()
 
     def _may_check_by_values(self) -> bool:
-        differences = self.state.model.differences
-        return differences.needed and self.checks_by_values > 0 and not differences.is_noisy
+        model = self.state.model
+        is_able = model.differences.needed and not (model.differences.is_noisy or model.tangents)
+        return is_able and self.checks_by_values > 0
 
     def _without_gradients(self, cycle: Cycle) -> Measurement | None:
         """What can be said for fewer calls than the full measurement of curvature takes."""
@@ -136,6 +137,7 @@ class Sqp(SqpSolver):
 
     def restart(self, cycle: Cycle) -> bool:
         self.run.announce("restart", "restarted in natural units, with the curvature measured")
+        self.relax_if_stuck(cycle)
         # The last try does without the measurement, which a kink or noise may have spoilt.
         is_last = cycle.idle >= 2
         H: Matrix | None = self.measured.curvature.H if self.measured and not is_last else None

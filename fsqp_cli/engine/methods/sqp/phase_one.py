@@ -1,6 +1,6 @@
 """Finding a first feasible point with finite values, from the start or from points around it."""
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from itertools import chain, islice
 
@@ -29,6 +29,7 @@ from fsqp_cli.engine.methods.fsqp.classic import (
 from fsqp_cli.engine.methods.sqp.curvature.sizes import TypicalSizes
 from fsqp_cli.engine.methods.sqp.hessians import Bfgs
 from fsqp_cli.engine.methods.sqp.loop import sqp_iterates
+from fsqp_cli.engine.methods.sqp.projection import projection_steps
 from fsqp_cli.engine.methods.state import Direction, State
 from fsqp_cli.engine.record import Record
 from fsqp_cli.engine.recovery.starts import other_starts, perturbations
@@ -59,6 +60,7 @@ def find_start(run: Run) -> tuple[Model, Linearisation]:
     start, g = enter_polytope(run, model)
     closest: Record | None = None
     undefined: Record | None = None
+    unmet: Record | None = None
     for x in chain([start], other_starts(model.problem, start)):
         if x is not start:
             run.note("nudge", "tried again from another start")
@@ -68,6 +70,14 @@ def find_start(run: Run) -> tuple[Model, Linearisation]:
             continue
         origin, (x, g, jacobian) = x, reached
         is_feasible = model.satisfies_inequalities(g)
+        if is_feasible and run.keeps_equalities:
+            with run.quietly() if closest or unmet else nullcontext():
+                end = _onto_equalities(run, model, x)
+            if end and end.is_feasible:
+                x, g = end.x, end.c[: len(g)]
+            elif end and run.is_fenced:
+                unmet = unmet or end
+                continue
         first = _first_defined(run, model, x, g, origin) if is_feasible else None
         jacobian = jacobian if first is None else first.J[: len(g)]
         if jacobian is not None and merge_pairs(run, model, x, g, jacobian):
@@ -80,8 +90,20 @@ def find_start(run: Run) -> tuple[Model, Linearisation]:
             closest = run.latest if run.latest.d is not None else Record(1, x, g)
         elif np.nanmax(g) < (1 - _CLOSER) * np.nanmax(closest.c):
             closest = Record(1, x, g)
-    run.latest = undefined or closest or run.latest
+    run.latest = unmet or undefined or closest or run.latest
+    if unmet:
+        raise Stop(Inform.EQUALITIES_UNMET)
     raise Stop(Inform.NO_FEASIBLE_POINT if closest and not undefined else Inform.UNDEFINED)
+
+
+def _onto_equalities(run: Run, model: Model, x: Vector) -> Record | None:
+    """Where the rest of phase 1 ends. None if it cannot begin."""
+    record = None
+    for record in projection_steps(run, model, x):
+        if not record.is_feasible:
+            run.record(record)
+            run.check_budget()
+    return record
 
 
 def _retried(run: Run, model: Model, x: Vector, g: Vector) -> Reached | None:
@@ -168,7 +190,14 @@ def _has_levelled_off(state: State, d0: Direction) -> bool:
 def feasible_point_near(run: Run, model: Model, x: Vector) -> Vector | None:
     y = model.polytope.project(x)
     reached = None if y is None else reduce_violation(run, model, y, model.inequalities(y))
-    return reached[0] if reached and model.satisfies_inequalities(reached[1]) else None
+    if not (reached and model.satisfies_inequalities(reached[1])):
+        return None
+    if run.keeps_equalities:
+        with run.quietly():
+            end = _onto_equalities(run, model, reached[0])
+        if end and (end.is_feasible or run.is_fenced):
+            return end.x if end.is_feasible else None
+    return reached[0]
 
 
 def merge_pairs(run: Run, model: Model, x: Vector, g: Vector, jacobian: Matrix) -> bool:

@@ -45,8 +45,11 @@ class SqpSolver(Method):
         self.tolerances = Tolerances(run, start.F, float(self.first_slopes.dot(sizes)))
         self.has_constant_objective = model.objectives.linear and not np.count_nonzero(start.G)
         self.hessian, self.is_published, self.max_step = Bfgs(), True, MAX_STEP
-        if _saves_calls(run, model) or (
-            model.has_some_hessian and not _suits_published(run, model)
+        self.keeps_equalities = run.keeps_equalities  # Phase 1 may have found some.
+        if (
+            self.keeps_equalities
+            or _saves_calls(run, model)
+            or (model.has_some_hessian and not _suits_published(run, model))
         ):
             self._begin(model, start)
         elif _is_badly_scaled(natural_scaling(model, start, sizes)):
@@ -132,11 +135,14 @@ class SqpSolver(Method):
         units = natural_scaling(before, here, self.typical.at(here.x * old.x))
         problem, independent = in_units(self.model.problem, units), self.model.polytope.independent
         model = Model(problem, run.options, run.effort, units, independent=independent)
+        model.keeps_equalities = self.keeps_equalities
         model.differences.always_central = before.differences.always_central
         if H is not None:
             ratio = units.x / old.x
             H = H * ratio * ratio[:, None] * (old.f / units.f)
-        self.state = State(model, converted(here, old, model), H)
+        self.state = State(model, here := converted(here, old, model), H)
+        if model.tangents:
+            model.tangents.linearise(here.x, here.c, here.J)
         self.hessian = (Newton if model.has_some_hessian and exact else Bfgs)(is_guess=H is None)
         self.directions = sqp_iterates(self.state, self.hessian, self.max_step)
         self.is_published = False

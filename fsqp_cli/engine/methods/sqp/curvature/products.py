@@ -108,6 +108,8 @@ class HessianProducts:
         differences = model.differences
         if np.count_nonzero(y != model.polytope.clip(y)):
             return None
+        if model.tangents:
+            y = model.tangents.stand_in(here.x, y)
         if model.strict and not differences.is_inside(y):
             return None
         if differences.needed:
