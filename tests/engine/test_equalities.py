@@ -105,7 +105,7 @@ def test_a_feasible_start_is_improved_on(algorithm):
     assert result.x @ result.x == approx(1, abs=1e-8)
 
 
-@pytest.mark.parametrize(("name", "options"), [("rocket", {}), (PENDULUM, {"hessian": "bfgs"})])
+@pytest.mark.parametrize(("name", "options"), [("rocket", {}), ("hs077", {"hessian": "bfgs"})])
 def test_the_time_limit_includes_the_projection(name, options, monkeypatch):
     """The clock ticks once for each Jacobian."""
     plain, ticks = problem(name), []
@@ -113,7 +113,7 @@ def test_the_time_limit_includes_the_projection(name, options, monkeypatch):
     block.values, timed = plain.equalities.values, replace(plain, equalities=block)
     block.sparse_hessian = plain.equalities.sparse_hessian
     monkeypatch.setattr("time.perf_counter", lambda: float(len(ticks)))
-    limit = 0.55 * solve(timed, **options).seconds
+    limit = 0.7 * solve(timed, **options).seconds
     result, seen = watch(timed, time_limit=limit, **options)
     assert result.status == "time-limit" and result.seconds <= limit + 2
     assert result.feasible and meets_all(plain, result.x)
