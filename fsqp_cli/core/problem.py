@@ -184,6 +184,10 @@ class Written(ABC):
     parameters: Mapping[str, float]
 
     @abstractmethod
+    def bound(self, values: Mapping[str, object]) -> "Problem":
+        """The problem with other values of some parameters or columns of data."""
+
+    @abstractmethod
     def varied(self, parameter: str, value: float) -> "Problem": ...
 
     @abstractmethod

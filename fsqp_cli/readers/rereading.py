@@ -40,6 +40,11 @@ class Rereading(Written):
         every = np.ones(len(formulation.calls), bool)
         return sites.joined(x, sites.results([x], every, may_call=False)[0])
 
+    def bound(self, values: Mapping[str, object]) -> Problem:
+        numbers = {name: np.array(value, float) for name, value in values.items()}
+        with self._reading({k: v.ravel() if v.ndim else float(v) for k, v in numbers.items()}) as f:
+            return compiled(replace(f, ledger=self._ledger)).problem
+
     def varied(self, parameter: str, value: float) -> Problem:
         with self._reading({parameter: float(value)}) as formulation:
             return compiled(formulation).problem
