@@ -12,7 +12,7 @@ from scipy.optimize import OptimizeResult
 
 from fsqp_cli.bridges.api import log_listeners
 from fsqp_cli.bridges.scipy_options import translated
-from fsqp_cli.bridges.scipy_problem import component_names, constrained
+from fsqp_cli.bridges.scipy_problem import Constrained, component_names, constrained
 from fsqp_cli.bridges.scipy_result import Reporter
 from fsqp_cli.bridges.user_blocks import block_of, whole
 from fsqp_cli.bridges.user_functions import Memory, UserFunction
@@ -49,6 +49,7 @@ def minimize(
     chosen, objective = translated(options, jac), _objective(fun, jac, args, size=1)
     objective.hessian = of_objective(options.get("hess"), options.get("hessp"), objective.args)
     given = constrained("minimize", x0, bounds, constraints, objective.memory)
+    chosen = _with_kept_equalities(chosen, given)
     problem, reporter = given.problem, Reporter(objective, given, callback)
     with _side_by_side(objective, chosen, options):
         return reporter.report(lambda: _solve(problem, objective, chosen, reporter))
@@ -81,6 +82,7 @@ def minimax(
     if not np.isin(marks, (0, 1)).all():
         raise InputError("absolute must be True, False, or one truth value for each objective")
     given = constrained("minimax", x0, bounds, constraints, objective.memory)
+    chosen = _with_kept_equalities(chosen, given)
     problem, reporter = given.problem, Reporter(objective, given, callback, several=True)
 
     def solve() -> Result:
@@ -93,6 +95,10 @@ def minimax(
 
     with _side_by_side(objective, chosen, options):
         return reporter.report(solve)
+
+
+def _with_kept_equalities(options: Options, given: Constrained) -> Options:
+    return replace(options, keep_equalities=True) if given.keeps_equalities else options
 
 
 @contextmanager

@@ -33,6 +33,11 @@ class Constrained(NamedTuple):
     constraints: list["_Constraint"]
     has_bounds: bool
 
+    @property
+    def keeps_equalities(self) -> bool:
+        """Whether any nonlinear equality was given with `keep_feasible`."""
+        return any(each.is_kept for each in self.constraints)
+
     def bodies(self, x: Vector) -> list[Vector]:
         """trust-constr's `constr`: each constraint without its limits, and then the bounds."""
         bodies = [each.body for each in self.constraints]
@@ -127,6 +132,7 @@ class _Constraint:
     lower: Vector
     upper: Vector
     names: list[str]
+    is_kept: bool = False
 
     def equalities(self) -> _Sides:
         rows = np.flatnonzero(self.lower == self.upper)
@@ -178,7 +184,11 @@ def _constraint(name: str, given: Any, inside: Vector, memory: Memory) -> _Const
             body.size = max(np.size(lb), np.size(ub))
         size = body.size
     names = component_names(name, size)
-    return _Constraint(body, *_limits(lb, ub, f"lb and ub of {name}", names), names)
+    lower, upper = _limits(lb, ub, f"lb and ub of {name}", names)
+    marks = given.keep_feasible if isinstance(given, NonlinearConstraint) else False
+    if len(kept := read_vector(marks, f"keep_feasible of {name}")) not in (1, size):
+        raise InputError(f"keep_feasible of {name} must have {numbers(size)}, not {len(kept)}")
+    return _Constraint(body, lower, upper, names, bool((kept * (lower == upper)).any()))
 
 
 def _function_and_limits(name: str, given: Any) -> tuple[Any, Any, tuple[Any, ...], Any, Any]:

@@ -60,6 +60,8 @@ def usable_algorithms(problem: Problem, options: Options) -> tuple[str, ...]:
     n, rows, obstacle = problem.n, _rows(problem), _against_interior(problem, options)
     if options.algorithm == "interior" and obstacle:
         raise InputError(f"algorithm interior cannot be used {obstacle}")
+    if options.classic and options.keep_equalities and problem.equalities.count:
+        raise InputError("keep_equalities cannot be used with classic")
     fits = n <= _MOST_VARIABLES and rows * n <= _MOST_ENTRIES
     usable = ("sqp",) * (fits and options.algorithm != "interior")
     usable += ("interior",) * (not obstacle and options.algorithm != "sqp")

@@ -207,3 +207,34 @@ def test_shgo():
         two_wells, [(-2, 2)] * 2, constraints=WALL, iters=3, minimizer_kwargs=local
     )
     assert_allclose(result.x, [-0.9, 0], atol=1e-6)
+
+
+@pytest.mark.parametrize("has_gradient", [False, True])
+@pytest.mark.parametrize("by_option", [False, True])
+def test_kept_equalities_hold_at_every_call(has_gradient, by_option):
+    def height(x):
+        assert abs(x @ x - 1) <= 1.001e-8
+        return x[0] + 2 * x[1] + 2 * x[2]
+
+    result = fsqp_cli.minimize(
+        height,
+        [2.0, 1.0, 0.0],
+        jac=(lambda x: [1, 2, 2]) if has_gradient else None,
+        constraints=NonlinearConstraint(lambda x: x @ x, 1, 1, keep_feasible=not by_option),
+        options={"keep_equalities": True} if by_option else {},
+    )
+    assert result.success and result.fun == pytest.approx(-3, abs=3e-8)
+    # Without gradients the run stops on the objective, which fixes x to its square root.
+    assert_allclose(result.x, -np.array([1, 2, 2]) / 3, atol=1e-4)
+
+
+def test_only_an_equality_asks_for_them_to_be_kept():
+    def solve(kept):
+        both = NonlinearConstraint(lambda x: [x @ x, x[0]], [1, -2], [1, 2], keep_feasible=kept)
+        return fsqp_cli.minimize(np.sum, [2.0, 1.0], constraints=both, classic=True)
+
+    assert solve([False, True]).success
+    with pytest.raises(fsqp_cli.InputError, match="keep_equalities cannot be used with classic"):
+        solve([True, False])
+    with pytest.raises(fsqp_cli.InputError, match=r"keep_feasible of constraints\[0\] must have 2"):
+        solve([True] * 3)
