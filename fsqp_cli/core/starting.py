@@ -8,7 +8,6 @@ import numpy as np
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.problem import Labels, Problem, changed
 from fsqp_cli.core.result import Result
-from fsqp_cli.core.warm_start import WarmStart
 
 
 def started_from(problem: Problem, result: Result) -> Problem:
@@ -21,7 +20,7 @@ def started_from(problem: Problem, result: Result) -> Problem:
     if not np.isfinite(x).all():
         raise InputError("start is a result whose point is not finite")
     if ours is theirs or _is_alike(ours, theirs):
-        return changed(problem, start=x, warm=result._warm and WarmStart(x, result._warm.memory))
+        return changed(problem, start=x, warm=result._warm and result._warm.at(x))
     named = by_name(dict(zip(theirs.components(), x.tolist(), strict=True)), ours)
     return changed(problem, start=np.array(named) if named else x, warm=None)
 

@@ -16,14 +16,23 @@ class WarmStart:
     #: The method's own numbers and vectors, by name. They are saved with the result, and come
     #: back from a file unchecked, so they are read through `vector` and `number`.
     memory: dict[str, Any] = field(default_factory=dict)
+    #: Objects that took time to set up. The next solve takes them out, so no two share one.
+    spares: dict[str, Any] = field(default_factory=dict)
 
-    def vector(self, name: str, size: int) -> NDArray[np.float64] | None:
+    def __reduce__(self) -> tuple[Any, ...]:
+        return WarmStart, (self.x, self.memory)
+
+    def at(self, x: NDArray[np.float64]) -> "WarmStart":
+        """The same knowledge, for the same point in other variables."""
+        return WarmStart(x, self.memory, self.spares)
+
+    def vector(self, name: str, size: int | None = None) -> NDArray[np.float64] | None:
         """None unless it has this many entries, all finite."""
         try:
             vector = np.asarray(self.memory[name], float).ravel()
         except (KeyError, TypeError, ValueError, OverflowError):
             return None
-        return vector if len(vector) == size and np.isfinite(vector).all() else None
+        return vector if size in (None, len(vector)) and np.isfinite(vector).all() else None
 
     def number(self, name: str) -> float | None:
         vector = self.vector(name, 1)

@@ -1,6 +1,7 @@
 """The solver: a Problem and Options in, events and an Outcome out. It sees only arrays."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,12 +9,14 @@ from fsqp_cli.core.calls import OutOfCalls
 from fsqp_cli.core.events import StopRun
 from fsqp_cli.core.findings import Findings
 from fsqp_cli.core.result import Inform
+from fsqp_cli.core.warm_start import WarmStart
 from fsqp_cli.core.watch import Overdue, skippable
 from fsqp_cli.engine.diagnostics import investigate
 from fsqp_cli.engine.driver import minimise
 from fsqp_cli.engine.evaluation.model import Stop
 from fsqp_cli.engine.history import Run
 from fsqp_cli.engine.linalg import qp
+from fsqp_cli.engine.method import Method
 from fsqp_cli.engine.methods.fsqp.classic import solve_classic
 from fsqp_cli.engine.methods.records import record_at
 from fsqp_cli.engine.methods.sqp.method import Sqp
@@ -25,6 +28,7 @@ from fsqp_cli.engine.selection import (
     algorithms,
     degenerate_work,
     fallback_iterations,
+    usable_algorithms,
 )
 from fsqp_cli.engine.stoppable import stoppably
 from fsqp_cli.engine.thresholds import WEAK
@@ -53,6 +57,7 @@ class _Attempts:
     def __init__(self, run: Run) -> None:
         self.run, self.options, self.algorithm = run, run.options, "sqp"
         self.first: Outcome | None = None
+        self.method: Method | None = None
         if run.problem.equalities.count and (run.options.time_limit or run.options.max_calls):
             run.last_chance = self._project
 
@@ -62,16 +67,32 @@ class _Attempts:
     def solve(self) -> Outcome:
         run = self.run
         with qp.charged_to(run.spend_on_qp):
-            self.algorithm, *others = algorithms(run.problem, run.options)
+            self.algorithm = self._remembered() or self._order[0]
             if self.algorithm == "interior":
                 run.note("interior", "solved by the interior iteration, on sparse matrices")
-            run.qp_work = degenerate_work(run.problem) if others else np.inf
+            elif self._other():
+                run.qp_work = degenerate_work(run.problem)
             first = self.first = self._attempt()
-            if not (others and _may_be_mended(first)) or run.is_spent:
+            if not (_may_be_mended(first) and (other := self._other())) or run.is_spent:
                 return first
-            self._prepare_fallback(others[0], first)
+            self._prepare_fallback(other, first)
             second = self._attempt()
         return second if self._is_better(second, first) else self._recounted(first)
+
+    @cached_property
+    def _order(self) -> tuple[str, ...]:
+        return algorithms(self.run.problem, self.options)
+
+    def _other(self) -> str | None:
+        return next((each for each in self._order if each != self.algorithm), None)
+
+    def _remembered(self) -> str | None:
+        """The method that a warm start came from. No other can use it."""
+        run = self.run
+        last = run.warm.memory.get("algorithm") if run.warm else None
+        if last and last not in usable_algorithms(run.problem, self.options):
+            run.warm = last = None
+        return last
 
     def _prepare_fallback(self, algorithm: str, first: Outcome) -> None:
         run, self.algorithm = self.run, algorithm
@@ -81,7 +102,7 @@ class _Attempts:
             run.problem = replace(run.problem, start=first.final.x)
         run.qp_work = FALLBACK_WORK
         run.allow_only(fallback_iterations(run.problem, algorithm))
-        run.effort.reached = None
+        run.effort.reached = run.warm = None
 
     def _attempt(self) -> Outcome:
         run = self.run
@@ -92,11 +113,13 @@ class _Attempts:
             if self.algorithm == "interior":
                 from fsqp_cli.engine.methods.interior.method import Interior  # It imports SciPy.
 
-                inform, findings = minimise(Interior(run, is_fallback=self.first is not None))
+                self.method = Interior(run, is_fallback=self.first is not None)
+                inform, findings = minimise(self.method)
             elif run.options.classic:
                 inform, findings = solve_classic(run), Findings()
             else:
-                inform, findings = minimise(Sqp(run))
+                self.method = Sqp(run)
+                inform, findings = minimise(self.method)
         except Stop as stop:
             inform, findings = stop.inform, Findings()
         if inform == Inform.TIME_LIMIT:
@@ -116,8 +139,13 @@ class _Attempts:
             inform = Inform.NO_STEP
         run.qp_work = np.inf
         findings = investigate(run, inform, findings)
-        final = run.as_iterate(run.answer(inform))
-        return Outcome(inform, findings, final, run.iterations, None, self.algorithm)
+        final = run.as_iterate(answer := run.answer(inform))
+        memory = self.method and self.method.memory(answer)
+        known: dict[str, object] = {"algorithm": self.algorithm, "status": inform.status}
+        known |= {"descents": run.descents} if run.descents else {}
+        spares = self.method.spares() if self.method and memory and run.warm else {}
+        warm = WarmStart(final.x, known | memory, spares) if memory else None
+        return Outcome(inform, findings, final, run.iterations, None, self.algorithm, warm)
 
     def interrupted(self) -> Outcome:
         """A second interrupt skips the projection."""
@@ -143,7 +171,7 @@ class _Attempts:
         last = self._outcome(inform, Findings())
         if self.first is None or not self._is_better(self.first, last):
             return last
-        return self._recounted(last._replace(final=self.first.final))
+        return self._recounted(last._replace(final=self.first.final, warm=self.first.warm))
 
     def _is_better(self, outcome: Outcome, other: Outcome) -> bool:
         new, old = outcome.final, other.final

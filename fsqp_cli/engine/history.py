@@ -31,6 +31,9 @@ class Run:
         #: The start, moved inside its bounds.
         self.origin = np.minimum(np.maximum(problem.start, problem.lower), problem.upper)
         self.latest = Record(1, self.origin)
+        is_warm = problem.warm and np.array_equal(problem.warm.x, problem.start)
+        #: What the solve that ended at the start had learnt. Only the first attempt gets it.
+        self.warm = problem.warm if is_warm and not options.classic else None
         #: The feasible iterate with the lowest objective, and the highest objective of any.
         self.best: Record | None = None
         self.highest = -np.inf
@@ -50,6 +53,8 @@ class Run:
         self.show: Callable[[Detail], None] | None = None
         #: Opposite inequalities that are being solved as equalities.
         self.pairs: Pairs | None = None
+        #: The merit, above a minimum on a plateau, of each point that was descended from in vain.
+        self.descents: list[float] = []
         self.conflict: Conflict | None = None
 
     def merge(self, pairs: Pairs) -> None:

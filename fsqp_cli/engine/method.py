@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from enum import Enum
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from fsqp_cli.core.problem import Matrix, Problem, Vector
 from fsqp_cli.core.result import Inform
@@ -167,6 +167,14 @@ class Method(ABC):
     @abstractmethod
     def move_to(self, x: Vector, is_cautious: bool = False) -> bool:
         """Begin afresh from a feasible point near x, if one is found. Caution means short steps."""
+
+    @abstractmethod
+    def memory(self, answer: Record) -> dict[str, Any]:
+        """What a warm start from this point, which is at or near the iterate, should know."""
+
+    def spares(self) -> dict[str, Any]:
+        """What a further solve in a series would otherwise have to set up again."""
+        return {}
 
     def adopt(self, trial: Self) -> None:
         """Go on from where a copy has got to."""

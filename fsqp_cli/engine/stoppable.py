@@ -15,6 +15,9 @@ T = TypeVar("T")
 _LONG_FACTORISATION = 5e7
 #: This many rows mean long calls even with few variables.
 _MANY_ROWS = 100_000
+#: Up to this size even a dense KKT matrix is factorised within the grace, so a control loop that
+#: is known to use the interior method needs no thread.
+_QUICK_SYSTEM = 3000
 #: How long past its time limit a run has for ending by itself.
 _GRACE_SECONDS = 0.3
 
@@ -38,4 +41,6 @@ def _may_take_long(run: Run) -> bool:
     problem = run.problem
     rows = problem.objectives.count + problem.inequalities.count + problem.equalities.count
     rows += len(problem.b) + len(problem.e)
+    if run.warm and run.warm.memory.get("algorithm") == "interior":
+        return problem.n + rows > _QUICK_SYSTEM
     return problem.n**2 * (problem.n + rows) > _LONG_FACTORISATION or rows > _MANY_ROWS

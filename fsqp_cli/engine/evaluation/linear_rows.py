@@ -30,20 +30,26 @@ class LinearRows:
 
     def __init__(self, problem: Problem) -> None:
         A, E = problem.A, problem.E
-        self.inequalities, self.rhs = len(problem.b), np.concatenate((problem.b, problem.e))
         if isinstance(A, np.ndarray) and isinstance(E, np.ndarray):
             self.matrix = np.concatenate((A, E)) if len(E) else A
         else:
             from scipy import sparse
 
             self.matrix = sparse.vstack([sparse.csr_array(M) for M in (A, E)], "csr")
-        if len(self.rhs):
+        if self.matrix.shape[0]:
             self.magnitudes = abs(self.matrix)
             steepest = self.magnitudes.max(axis=1)
-            steepest = steepest if isinstance(steepest, np.ndarray) else steepest.toarray().ravel()
+            is_dense = isinstance(steepest, np.ndarray)
+            self._steepest = steepest if is_dense else steepest.toarray().ravel()
+        self.set_limits(problem)
+
+    def set_limits(self, problem: Problem) -> None:
+        self.inequalities = len(problem.b)
+        self.rhs: Vector = np.concatenate((problem.b, problem.e))
+        if len(self.rhs):
             # This stands in for a row's terms at x = 0. Tiny units must not pass for satisfied.
             limits = np.where(is_zero(self.rhs), 1, np.abs(self.rhs))
-            self._least_terms = np.minimum(np.minimum(limits, 1), steepest)
+            self._least_terms = np.minimum(np.minimum(limits, 1), self._steepest)
 
     def values(self, x: Vector) -> Vector:
         """A x - b, then E x - e."""
@@ -57,7 +63,8 @@ class LinearRows:
     def missed(self, x: Vector, values: Vector) -> Mask:
         """The rows that fail by more than rounding, given their values."""
         excess = np.concatenate((values[: self.inequalities], np.abs(values[self.inequalities :])))
-        return ~(excess <= self.tolerances(x)) if len(excess) else excess > 0
+        is_missed: Mask = ~(excess <= 0)
+        return ~(excess <= self.tolerances(x)) if np.count_nonzero(is_missed) else is_missed
 
     def holds(self, x: Vector, equalities: bool = True) -> bool:
         if not len(self.rhs):

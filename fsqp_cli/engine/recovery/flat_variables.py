@@ -14,7 +14,7 @@ from fsqp_cli.engine.record import Record
 from fsqp_cli.engine.recovery.base import Recovery
 from fsqp_cli.engine.recovery.negative_curvature import off_bounds
 from fsqp_cli.engine.termination.diagnosis import Diagnosis
-from fsqp_cli.engine.thresholds import CANCELLED, LEAST_DECREASE, ROUNDING
+from fsqp_cli.engine.thresholds import CANCELLED, LEAST_DECREASE, ROUNDING, WEAK
 
 # These are empirical. tests/engine/test_curvature.py depends on them.
 #: A variable has no effect if it moves the objective by less than this fraction.
@@ -132,7 +132,19 @@ class _Plateau:
         if may_go_back and (lost.any() or not method.first_slopes.any()):
             back = np.where(lost if lost.any() else flat, start, x)
             yield from [(back, True)] * bool(np.any(back != x))
-        yield from ((y, False) for _, y in sorted(self._effects(flat), key=lambda each: each[0]))
+        for rise, y in sorted(self._effects(flat), key=lambda each: each[0]):
+            is_known = self._was_tried(rise)
+            method.run.descents.append(rise)
+            if not is_known:
+                yield y, False
+
+    def _was_tried(self, rise: float) -> bool:
+        """By the solve that this one repeats, which found the same merit there."""
+        warm = self.method.run.warm
+        if not (warm and self.method.tolerances.is_repeat and rise > 0):
+            return False
+        rises = warm.vector("descents")
+        return rises is not None and bool(np.isclose(rises, rise, rtol=WEAK, atol=0).any())
 
     def _effects(self, flat: Mask) -> Iterator[Rise]:
         """Points at which the flat variables have an effect, each alone and then all together."""

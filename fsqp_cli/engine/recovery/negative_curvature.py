@@ -38,6 +38,8 @@ class LeaveSaddle(Recovery):
         if diagnosis.accuracy:
             predicted = max(min(each.decrease for each in diagnosis.found.errors), 0)
             margin += min(2 * predicted, MOST_LEFT * span)
+        if method.tolerances.is_repeat:
+            margin += method.tolerances.negligible(F, 0)  # The last solve has probed here too.
         if not method.take_lower(steps, margin):
             return False
         self.run.announce("saddle", "left a point that is stationary but not a minimum")

@@ -13,10 +13,11 @@ from fsqp_cli.core.options import Options
 from fsqp_cli.core.problem import Problem, Vector
 from fsqp_cli.core.restatements import Intervals, Points
 from fsqp_cli.core.result import Inform
+from fsqp_cli.core.warm_start import WarmStart
 from fsqp_cli.engine.evaluation.model import Effort
 from fsqp_cli.engine.record import Record
 from fsqp_cli.engine.rewrites.interval_relay import IntervalRelay
-from fsqp_cli.engine.rewrites.relay import Outcome, Solve
+from fsqp_cli.engine.rewrites.relay import Outcome, Solve, carried
 
 # These are empirical.
 #: Each refinement gains about two digits, so it takes a pole or a jump to need this many.
@@ -46,6 +47,8 @@ def solve_on_intervals(
     outcome = exchange.concluded(exchange.outcome, exchange.final)
     findings, x, count = outcome.findings, outcome.final.x, problem.objectives.count
     findings.worst_points, findings.refinements = intervals.worst_points(x), exchange.refinements
+    if outcome.warm:
+        outcome.warm.memory.update(exchange.points._asdict())
     for row in intervals.unbounded_rows(exchange.points, x)[:1].tolist():
         function = (
             Function("objective", row) if row < count else Function("constraint", row - count)
@@ -55,6 +58,15 @@ def solve_on_intervals(
         final = replace(outcome.final, phase=1, feasible=False, objective=None)
         return outcome._replace(inform=inform, final=final)
     return outcome
+
+
+def _remembered(warm: WarmStart, first: Points) -> Points | None:
+    """The points on which the last solve ended, if they are of these worst cases."""
+    cases = warm.vector("cases")
+    shares = None if cases is None else warm.vector("shares", len(cases))
+    if cases is None or shares is None or set(cases.tolist()) != set(first.cases.tolist()):
+        return None
+    return Points(cases.astype(np.intp), np.clip(shares, 0, 1))
 
 
 def check_options(problem: Problem, intervals: Intervals, options: Options) -> None:
@@ -76,6 +88,9 @@ class _Exchange(IntervalRelay):
     ) -> None:
         self.deadline = time.perf_counter() + (options.time_limit or np.inf)
         self.solve, self.points = solve, intervals.first_points
+        self.warm = carried(problem, problem.start)
+        if self.warm and (points := _remembered(self.warm, self.points)) is not None:
+            self.points = points
         super().__init__(problem, options, listeners, intervals)
         self.spent = self.refinements = self.polishes = 0
         start = np.clip(problem.start, problem.lower, problem.upper)
@@ -88,7 +103,8 @@ class _Exchange(IntervalRelay):
         self.remember(self.final)
         self.consider(self.final)
         start, is_feasible = self.final.x, self.latest is not None
-        if self.anchor is None and self.spans.any():
+        # A warm start that holds may well need no drawing back, and so no anchor.
+        if self.anchor is None and self.spans.any() and not (self.warm and is_feasible):
             self.is_seeking = True
             self.converge(start)
             self.is_seeking = False
@@ -129,6 +145,8 @@ class _Exchange(IntervalRelay):
             self.end(Inform.NO_STEP)
             return False
         inner = replace(restated.problem, start=start, lower=problem.lower, upper=problem.upper)
+        if self.warm and not self.is_seeking:
+            inner, self.warm = replace(inner, warm=self.warm.at(start)), None
         time_limit = options.time_limit and max(seconds, np.finfo(float).tiny)
         options = replace(options, miter=iterations, time_limit=time_limit)
         if self.is_seeking:

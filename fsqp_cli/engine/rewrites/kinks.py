@@ -9,7 +9,7 @@ from fsqp_cli.core.events import Listener
 from fsqp_cli.core.options import MACHINE_EPSILON, Options
 from fsqp_cli.core.problem import Problem
 from fsqp_cli.core.restatements import Smoothed
-from fsqp_cli.engine.rewrites.relay import Outcome, Relay, Solve
+from fsqp_cli.engine.rewrites.relay import Outcome, Relay, Solve, carried
 
 #: An epigraph variable starts this fraction above its kink, lest rounding put it below. Empirical.
 _LIFT = 8 * MACHINE_EPSILON
@@ -35,6 +35,7 @@ def solve_smoothed(
         lower=np.concatenate((problem.lower, smooth.lower[n:])),
         upper=np.concatenate((problem.upper, smooth.upper[n:])),
     )
+    smooth = replace(smooth, warm=carried(problem, smooth.start))
     if options.absolute:
         smooth = replace(smooth, absolute=np.ones(smooth.objectives.count, bool))
     relay = Relay(problem, options, listeners, restated)

@@ -185,5 +185,11 @@ class Relay(Listener):
         )
 
 
+def carried(problem: Problem, start: Vector) -> WarmStart | None:
+    """The problem's warm start, for a restatement of it. That is what the memory came from."""
+    warm = problem.warm
+    return warm.at(start) if warm and np.array_equal(warm.x, problem.start) else None
+
+
 def _counts(problem: Problem) -> list[int]:
     return [problem.inequalities.count, len(problem.b), problem.equalities.count]

@@ -27,6 +27,8 @@ NOISY_DECREASE = 10
 _NEAR_ZERO = 1e-3
 #: The dual residual may be this multiple of the tolerance on complementarity.
 _STATIONARITY = 100
+#: A warm start whose objective is within this fraction of the last is of the same problem.
+_SAME = 1e-9
 
 
 class Accuracy(Enum):
@@ -61,10 +63,23 @@ class Tolerances:
     def __init__(self, run: Run, first: float, estimate: float) -> None:
         """`estimate` is the change in the objective that its first gradient predicts."""
         self.run, self.eps, self.first, self.estimate = run, run.options.eps, first, estimate
+        # A run from its own answer has no fall to measure. Any other must measure its own, since
+        # a span that is too large would loosen the test.
+        warm, self.least_span, self.is_repeat = run.warm, 0.0, False
+        if warm and (last := warm.number("objective")) is not None:
+            span, before = abs(warm.number("span") or 0), abs(warm.number("estimate") or 0)
+            if abs(first - last) <= _SAME * abs(last):
+                self.least_span, self.estimate = span, max(estimate, before)
+                self.is_repeat = warm.memory.get("status") == "solved"
+
+    def memory(self, F: float) -> dict[str, float]:
+        return {"objective": F, "span": self.span(F), "estimate": self.estimate}
 
     def span(self, F: float) -> float:
         """How far the objective has come to reach F."""
-        return min(max(self.run.highest - F, F - self.first, 0), _MOST_SPAN * max(abs(F), 1))
+        return min(
+            max(self.run.highest - F, F - self.first, self.least_span), _MOST_SPAN * max(abs(F), 1)
+        )
 
     def magnitude(self, F: float) -> float:
         """|F|, less any large constant, which must not make every decrease look small."""

@@ -8,10 +8,12 @@ import numpy as np
 
 from fsqp_cli.core.problem import Problem, Vector
 from fsqp_cli.core.result import Inform
+from fsqp_cli.core.warm_start import WarmStart
 from fsqp_cli.engine.evaluation.conflict import linear_conflict
 from fsqp_cli.engine.evaluation.model import Breakdown, Stop
 from fsqp_cli.engine.history import Run
 from fsqp_cli.engine.methods.interior.feasibility import meets_equalities
+from fsqp_cli.engine.methods.interior.line_search import LineSearch
 from fsqp_cli.engine.methods.interior.phase_one import inner_point
 from fsqp_cli.engine.methods.interior.presolve import Presolve
 from fsqp_cli.engine.methods.interior.program import Program, sizes_near
@@ -20,6 +22,7 @@ from fsqp_cli.engine.methods.interior.records import record_at
 from fsqp_cli.engine.methods.interior.restoration import MOST_RESTORATIONS, restored_point
 from fsqp_cli.engine.methods.interior.solver import InteriorSolver
 from fsqp_cli.engine.methods.interior.starting import mehrotra_start, pushed_inside
+from fsqp_cli.engine.methods.interior.warm import inner_start, warm_up
 from fsqp_cli.engine.record import Record
 from fsqp_cli.engine.recovery.starts import other_starts
 
@@ -34,7 +37,9 @@ class Entry(InteriorSolver):
     def __init__(self, run: Run, is_fallback: bool) -> None:
         super().__init__(run)
         problem, self.is_fallback = run.problem, is_fallback
-        self.presolve = Presolve(problem)
+        self.presolve = Presolve(
+            problem, run.warm.spares.pop("presolve", None) if run.warm else None
+        )
         self.cost = 1 + (problem.n + len(problem.labels.constraints)) / _SMALL
         #: The ways in which tries have failed.
         self.failures: set[Inform] = set()
@@ -52,15 +57,20 @@ class Entry(InteriorSolver):
     def is_dear(self) -> bool:
         return self.cost > _DEAR
 
-    def program_near(self, x: Vector, presolve: Presolve | None = None) -> Program:
+    def program_near(
+        self, x: Vector, presolve: Presolve | None = None, sizes: Vector | None = None
+    ) -> Program:
         problem, presolve = self.run.problem, presolve or self.presolve
-        sizes = sizes_near(problem, x)
+        sizes = sizes if sizes is not None and (sizes > 0).all() else sizes_near(problem, x)
         program = Program(problem, presolve, self.run.effort, sizes, self.run.options.strict)
         program.keeping = self.run.options if self.run.is_fenced else None
         return program
 
     def find_feasible_point(self) -> None:
         run, problem = self.run, self.run.problem
+        if run.warm and self._enter_warm(run.warm):
+            self.has_begun = True
+            return
         self._record_start_on_boundary()
         with run.quietly() if self.is_fallback else nullcontext():
             self.has_begun = self.enter(problem.start, cost=1)
@@ -99,9 +109,9 @@ class Entry(InteriorSolver):
 
     def enter(self, start: Vector, cost: float) -> bool:
         """Try each way in turn. A QP's objective is defined everywhere, so it guides at once."""
-        program, presolve = self.program_near(start), self.presolve
+        program = self.program_near(start)
         x = pushed_inside(program, start)
-        if (presolve.missed(x, presolve.values(x)) & presolve.empty_rows).any():
+        if self._misses_empty_row(x):
             self.failures.add(Inform.LINEAR_INFEASIBLE)
             return False
         if self.keeps_equalities and self._enter_on_equalities(program, x, cost):
@@ -121,16 +131,48 @@ class Entry(InteriorSolver):
             self.failures.add(failure.inform)
         return not (is_guided_first or program.is_strict) and self._guided(program, x, cost)
 
+    def _enter_warm(self, warm: WarmStart) -> bool:
+        """The main iteration mends what the start violates, if the objective may guide it."""
+        run, start = self.run, self.run.problem.start
+        program = self.program_near(start, sizes=warm.vector("sizes", len(start)))
+        if warm.number("mu") is None or self._misses_empty_row(
+            x := inner_start(program, warm, start)
+        ):
+            return False
+        if warm.vector("offset", len(x)) is None:
+            self._record_start_on_boundary()
+        if program.is_strict or self.keeps_equalities:
+            if (end := self._projected(program, x, 1, self.keeps_equalities)) is None:
+                return False
+            x = end
+        if not self.begin(program, x, is_guided=not program.is_strict):
+            return False
+        run.highest = max(run.highest, self.F)
+        self.iteration.has_multipliers = warm_up(self.barrier, warm)
+        self.iteration.kkt.offered = warm.spares.pop("kkt", None)
+        self.iteration.search = LineSearch(self.iteration.kkt)
+        return self.barrier.point.is_inside or self._reaches_phase_two(1)
+
+    def _misses_empty_row(self, x: Vector) -> bool:
+        presolve = self.presolve
+        return bool((presolve.missed(x, presolve.values(x)) & presolve.empty_rows).any())
+
     def _enter_on_equalities(self, program: Program, x: Vector, cost: float) -> bool:
+        end = self._projected(program, x, cost)
+        return end is not None and (self.begin(program, end) or self._note_undefined(end))
+
+    def _projected(
+        self, program: Program, x: Vector, cost: float, with_equalities: bool = True
+    ) -> Vector | None:
         try:
-            for record in projection_steps(self.run, program, x):
+            for record in projection_steps(self.run, program, x, with_equalities):
                 if not record.is_feasible:
                     self.run.record(record)
                     self.run.check_budget(cost)
         except Breakdown as failure:
             self.failures.add(failure.inform)
-            return False
-        return self.begin(program, record.x) or self._note_undefined(record.x)
+            return None
+        return record.x
 
     def _enter_by_restoration(self, program: Program, x: Vector, cost: float) -> bool:
         """Least squares, which is slower than projection but can tell that there is no way."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsqp_cli.core.problem import Rows, Vector
+from fsqp_cli.core.problem import Mask, Rows, Vector
 from fsqp_cli.core.result import Inform
 from fsqp_cli.core.sparse import Nonzeros
 from fsqp_cli.engine.evaluation.model import Breakdown, all_finite
@@ -50,12 +50,20 @@ class NewtonStep(NamedTuple):
     duals: Vector
 
 
+class Spare(NamedTuple):
+    free: Mask
+    system: SymmetricSystem
+    placed: dict[int, tuple[Nonzeros, Nonzeros, Rows]]
+
+
 class KktSystem:
     def __init__(self, barrier: Barrier, is_curved: bool = True) -> None:
         """Unless it `is_curved`, W is left out."""
         program, self.is_curved = barrier.program, is_curved
         self.barrier, self.n, self.m = barrier, program.n, program.m
         self.system: SymmetricSystem | None = None
+        #: An earlier solve's, to be used if it fits.
+        self.offered: Spare | None = None
         #: The shift δ in use, and the last that was needed.
         self.shift = self._last_shift = 0.0
         self.metric = program.sizes**-2.0
@@ -68,6 +76,13 @@ class KktSystem:
         has_equalities = (~program.is_empty & ~program.has_slack)[program.linear].any()
         self._accuracy = _LINEAR_ACCURACY if has_equalities else _ACCURACY
 
+    def spare(self) -> "Spare | None":
+        """The analysis of the pattern, unless its factors belong to this thread or to this run."""
+        system = self.system
+        if system is None or system._spare or system._factors is None or system._factors.pivots:
+            return None
+        return Spare(self.barrier.program.free, system, self._placed)
+
     def linearise(self) -> None:
         """Fill in W and J at the barrier's iterate."""
         if self.system and self.is_constant:
@@ -79,7 +94,7 @@ class KktSystem:
             self.sums = sums
             signs = np.repeat([1, -1, _FOR_SUMS, -_FOR_SUMS], [self.n, self.m, sums, sums])
             sizes = np.append(program.sizes, np.ones(len(signs) - self.n))
-            self.system = SymmetricSystem(signs, sizes)
+            self.system = self._reused(signs, sizes) or SymmetricSystem(signs, sizes)
         parts, first = [self._place(0, barrier.derivatives.J, self.n, None)], size
         for k, (upper, definitions, count) in enumerate(hessians):
             if not all_finite(upper.values):
@@ -92,6 +107,16 @@ class KktSystem:
             first += count
         self.system.fill(parts)
         self.is_convex = self.is_constant and self._is_convex(parts[1:])
+
+    def _reused(self, signs: Vector, sizes: Vector) -> SymmetricSystem | None:
+        if self.offered is None:
+            return None
+        (free, system, placed), self.offered = self.offered, None
+        pairs = (free, self.barrier.program.free), (signs, system.signs), (sizes, system._sizes)
+        if not all(is_same(*pair) for pair in pairs):
+            return None
+        self._placed = placed
+        return system
 
     def _is_convex(self, hessian: list[Nonzeros]) -> bool:
         """Whether W is positive semidefinite."""

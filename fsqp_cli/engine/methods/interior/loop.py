@@ -28,6 +28,8 @@ class Iteration:
         #: The length of the step that led to the iterate.
         self.t: float | None = None
         self.is_prepared = False
+        #: Until a step or a warm start has given them, W lacks the rows' curvature.
+        self.has_multipliers = False
 
     def prepare(self, least_mu: float) -> None:
         barrier, kkt = self.barrier, self.kkt

@@ -1,6 +1,7 @@
 """The primal-dual interior method on sparse matrices, as a method for the driver."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -17,17 +18,23 @@ from fsqp_cli.engine.methods.interior.optimality import complementarity, kkt_err
 from fsqp_cli.engine.methods.interior.polish import polished_record
 from fsqp_cli.engine.methods.interior.restoration import MOST_RESTORATIONS, restored_point
 from fsqp_cli.engine.methods.interior.starting import pushed_inside
+from fsqp_cli.engine.methods.interior.warm import memory_of
+from fsqp_cli.engine.record import Record
 
 # These are empirical.
 #: A step below this fraction of the last shows more than linear convergence.
 _SUPERLINEAR = 0.1
 #: This many starts are tried for meeting the equalities.
 _MOST_FRESH_STARTS = 4
+#: An answer is beside the iterate if their objectives differ by this multiple of the tolerance.
+_BESIDE = 100
 
 
 class Interior(Entry):
     patience = 2
     restorations = fresh_starts = 0
+    #: Whether the latest measurement found the least curvature.
+    has_curvature = False
 
     def measure(self, cycle: Cycle) -> Measurement:
         self.failures.add(cycle.failure)
@@ -43,6 +50,7 @@ class Interior(Entry):
         error = kkt_error(iteration, value)
         is_superlinear = norm(iteration.step.x) <= _SUPERLINEAR * self.last_length
         local = probes.local_model(iteration, value, is_superlinear)
+        self.has_curvature = len(local.curvatures) > 0
         # A start with no slope at all has told nothing of the objective's scale.
         is_degenerate = not self.is_convex and (
             not self.tolerances.estimate or local.curvatures.min(initial=0) < 0
@@ -68,7 +76,8 @@ class Interior(Entry):
         # The barrier itself keeps that much from the objective.
         margin = (margin + 2 * complementarity(self.barrier)) * scale
         negligible = tolerances.negligible(F, tolerances.magnitude(F)) * scale
-        if probes.extrapolate(iteration, margin + negligible):
+        may_be_flat = len(steps) > 0 or not self.has_curvature
+        if may_be_flat and probes.extrapolate(iteration, margin + negligible):
             return True
         return any(probes.probe(iteration, step, margin) for step in steps)
 
@@ -115,6 +124,25 @@ class Interior(Entry):
             self.failures.add(failure.inform)
             return False
         return self.begin(self.program_near(self.first_x, barrier.program.presolve), x)
+
+    def memory(self, answer: Record) -> dict[str, Any]:
+        if not hasattr(self, "tolerances"):
+            return {}
+        tolerances, F = self.tolerances, self.F
+        is_beside = abs(answer.F - F) <= _BESIDE * tolerances.negligible(F, tolerances.magnitude(F))
+        # A variable that has come to 0 has not thereby become small.
+        sizes = np.maximum(
+            self.barrier.program.sizes[: len(self.x)], np.minimum(self.first_sizes, 1)
+        )
+        return (
+            tolerances.memory(F) | memory_of(self.barrier, answer.x, is_beside) | {"sizes": sizes}
+        )
+
+    def spares(self) -> dict[str, Any]:
+        """Those of a large problem would cost every result much memory, and save little."""
+        return (
+            {} if self.is_dear else {"presolve": self.presolve, "kkt": self.iteration.kkt.spare()}
+        )
 
     def polish(self) -> bool:
         if not self.run.is_spent and (

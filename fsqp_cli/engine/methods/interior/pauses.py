@@ -77,9 +77,10 @@ class CyclePauses:
                 self.accuracy = tolerances.accuracy(F, kkt_error(iteration, value), may_loosen=True)
             if self.accuracy and self._is_out_of_scale():
                 return Pause.SLOW
-            # Until a step has estimated the multipliers, the Hessian lacks the rows' curvature.
-            has_multipliers = iteration.t or not iteration.barrier.program.is_curved.any()
-            if self.accuracy == Accuracy.STRICT and has_multipliers:
+            is_linear = not iteration.barrier.program.is_curved.any()
+            if self.accuracy == Accuracy.STRICT and (
+                iteration.t or iteration.has_multipliers or is_linear
+            ):
                 return Pause.SETTLED
             if self.accuracy:
                 self.loose_steps += gap >= _LOWER * self.least_gap

@@ -5,13 +5,14 @@ range fixes all of its variables (Andersen and Andersen, Mathematical Programmin
 rows leave no interior. Fixed variables stay in place, so only the multipliers need a postsolve.
 """
 
+import operator
 from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from fsqp_cli.core.problem import Mask, Problem, Vector
+from fsqp_cli.core.problem import Mask, Matrix, Problem, Vector
 from fsqp_cli.core.sparse import Nonzeros, summed
 from fsqp_cli.engine.evaluation.linear_rows import LinearRows
 
@@ -40,31 +41,39 @@ class _Proof(NamedTuple):
 
 
 class Presolve(LinearRows):
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(problem)
+    def __init__(self, problem: Problem, last: "Presolve | None" = None) -> None:
+        """The `last` one lends its matrices, if its problem had the very same."""
+        self.given: tuple[Matrix, Matrix] = problem.A, problem.E
+        if last and all(map(operator.is_, last.given, self.given)):
+            vars(self).update(vars(last))
+            self.set_limits(problem)
+        else:
+            super().__init__(problem)
+            self.matrix = sparse.csr_array(self.matrix, copy=True)
+            self.matrix.eliminate_zeros()
+            self.magnitudes = abs(self.matrix)
+            rows = np.arange(len(self.rhs)).repeat(np.diff(self.matrix.indptr))
+            self.entries = Nonzeros(rows, self.matrix.indices.astype(np.intp), self.matrix.data)
         self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
-        self.matrix = sparse.csr_array(self.matrix, copy=True)
-        self.matrix.eliminate_zeros()
-        self.magnitudes = abs(self.matrix)
-        rows = np.arange(len(self.rhs)).repeat(np.diff(self.matrix.indptr))
-        self.entries = Nonzeros(rows, self.matrix.indices.astype(np.intp), self.matrix.data)
         #: The inequalities that are held as equalities.
         self.tight = np.zeros(self.inequalities, bool)
         self._steps: list[_Fixing | _Proof] = []
-        while len(rows) and len(self._steps) < _MOST_ROUNDS and self._fix_variables():
+        while len(self._steps) < _MOST_ROUNDS and self._fix_variables():
             pass
 
     def _fix_variables(self) -> bool:
         (rows, columns, a), m, lower, upper = self.entries, len(self.rhs), self.lower, self.upper
         is_free, is_equality = (lower < upper)[columns], np.arange(m) >= self.inequalities
+        if not np.count_nonzero(is_free):
+            return False
+        is_single = is_equality & (np.bincount(rows[is_free], minlength=m) == 1)
         ends, is_forcing = np.zeros(m), np.zeros(m, bool)
-        for end, may_force in ((1.0, True), (-1.0, is_equality)):
+        for end, may_force in () if is_single.any() else ((1.0, True), (-1.0, is_equality)):
             terms = a * np.where(end * a > 0, lower[columns], upper[columns])
             excess = summed(rows, terms, m) - self.rhs
             is_at_limit = np.abs(excess) <= _AT_LIMIT * summed(rows, np.abs(terms), m)
             is_at_limit &= may_force & np.isfinite(excess)
             ends[is_at_limit], is_forcing = end, is_forcing | is_at_limit
-        is_single = is_equality & (np.bincount(rows[is_free], minlength=m) == 1)
         forced = np.flatnonzero(is_free & (is_forcing & ~is_single)[rows])
         single = np.flatnonzero(is_free & is_single[rows])
         single = single[np.unique(columns[single], return_index=True)[1]]
@@ -109,7 +118,9 @@ class Presolve(LinearRows):
                 change = self._least_multipliers(step, gradient)
             else:
                 change = self._least_multiple(step, multipliers, gradient) * step.multipliers
-            multipliers, gradient = multipliers + change, gradient + change @ self.matrix
+            rows, columns, a = self.entries
+            gradient = gradient + summed(columns, a * change[rows], len(gradient))
+            multipliers = multipliers + change
         return multipliers, gradient
 
     def _least_multipliers(self, step: _Fixing, gradient: Vector) -> Vector:

@@ -39,7 +39,9 @@ _PATIENCE = 10
 _STALLED = 0.7
 
 
-def projection_steps(run: Run, like: Program, x: Vector) -> Iterator[Record]:
+def projection_steps(
+    run: Run, like: Program, x: Vector, with_equalities: bool = True
+) -> Iterator[Record]:
     """Points of phase 1 from x on, of which only the last is feasible. It may raise Breakdown."""
     problem = replace(run.problem, objectives=NoFunctions(), absolute=None)
     program = Program(problem, like.presolve, run.effort, like.sizes[: len(x)], is_strict=True)
@@ -50,8 +52,9 @@ def projection_steps(run: Run, like: Program, x: Vector) -> Iterator[Record]:
     search, thetas, t = LineSearch(kkt), [], None
     while True:
         point = barrier.point
-        is_met = point.is_inside and meets_equalities(
-            program, point, barrier.derivatives, run.options
+        is_met = point.is_inside and (
+            not with_equalities
+            or meets_equalities(program, point, barrier.derivatives, run.options)
         )
         yield record_at(program, point, 1)._replace(step=t, is_feasible=is_met)
         if is_met:

@@ -83,7 +83,7 @@ class InteriorSolver(Method):
             (rows, columns, values), n = barrier.derivatives.J, len(x)
             slopes, is_term = np.abs(barrier.derivatives.gradient), rows < program.T.stop
             np.maximum.at(slopes, columns[is_term], np.abs(values[is_term]))
-            self.first_x = self.x
+            self.first_x, self.first_sizes = self.x, program.sizes[:n]
             self.first_slopes = (slopes * program.free)[:n] / program.objective_scale
             self.tolerances = Tolerances(self.run, self.F, float(self.first_slopes.dot(self.sizes)))
             is_linear = program.problem.objectives.linear

@@ -10,7 +10,7 @@ from fsqp_cli.engine.linalg.norms import norm
 from fsqp_cli.engine.method import Pause, Progress
 from fsqp_cli.engine.methods.sqp.solver import SqpSolver
 from fsqp_cli.engine.methods.state import Direction
-from fsqp_cli.engine.thresholds import LEAST_DECREASE
+from fsqp_cli.engine.thresholds import LEAST_DECREASE, WEAK
 
 
 class Patience(NamedTuple):
@@ -56,8 +56,10 @@ class PauseTests:
         last, count, self.d0, self.count = self.d0, self.count, d0, self.count + 1
         self.lost_steps = self.lost_steps + 1 if self._is_lost_in_rounding(d0) else 0
         if state.is_feasible:
+            if solver.may_be_settled and self._is_repeated(d0):
+                return Pause.SETTLED
             # A restart is made in order to move, so its first d0 is taken however short it is.
-            if (count or solver.is_published) and (self.lost_steps or self._is_short(d0)):
+            if (count or solver.may_be_settled) and (self.lost_steps or self._is_short(d0)):
                 return Pause.SETTLED
             if model.differences.needed and self._is_not_worth_calls(d0):
                 return Pause.SETTLED
@@ -103,6 +105,11 @@ class PauseTests:
         magnitude = solver.magnitude
         is_lost = decrease * state.model.units.f * abs(solver.F) <= magnitude * magnitude
         return is_lost and (decrease <= 0 or solver.F != 0)
+
+    def _is_repeated(self, d0: Direction) -> bool:
+        """Whether a solve from its own answer finds little more to gain than the last one did."""
+        solver, decrease = self.solver, -d0.slope * self.state.model.units.f
+        return solver.tolerances.is_repeat and decrease <= WEAK * (solver.magnitude + solver.span)
 
     def _is_short(self, d0: Direction) -> bool:
         """Whether d0 is within eps, in the user's units too, or within its gradients' error."""

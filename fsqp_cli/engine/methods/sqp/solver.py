@@ -1,7 +1,7 @@
 """The state of an SQP run: its iterate, the iteration that moves it, and their scaling."""
 
 from collections.abc import Iterator
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from fsqp_cli.core.result import Inform
 from fsqp_cli.core.sparse import Nonzeros, nonzeros_of
 from fsqp_cli.engine.evaluation.model import Linearisation, Model, Point, Stop, Units
 from fsqp_cli.engine.history import Run
+from fsqp_cli.engine.linalg.dense import is_definite
 from fsqp_cli.engine.linalg.norms import norm
 from fsqp_cli.engine.method import Method
 from fsqp_cli.engine.methods.fsqp.loop import published_iterates
@@ -19,6 +20,7 @@ from fsqp_cli.engine.methods.sqp.line_search import MAX_STEP
 from fsqp_cli.engine.methods.sqp.loop import sqp_iterates
 from fsqp_cli.engine.methods.sqp.phase_one import feasible_point_near, find_start
 from fsqp_cli.engine.methods.state import Direction, State
+from fsqp_cli.engine.record import Record
 from fsqp_cli.engine.rewrites.units import converted, in_units, natural_scaling
 from fsqp_cli.engine.termination.tolerances import Tolerances
 
@@ -31,6 +33,8 @@ _SUPERLINEAR = 0.01
 _WORTH = 0.1
 #: The maximum step length after a cautious restart, in scaled variables.
 _MAX_CAUTIOUS_STEP = 0.1
+#: With more variables than this, a Hessian estimate is too large to go with every result.
+_MOST_REMEMBERED = 300
 
 
 class SqpSolver(Method):
@@ -41,12 +45,20 @@ class SqpSolver(Method):
         #: The problem in the user's units, and the first iterate.
         self.model, self.start = model, start = find_start(run)
         self.typical, self.first_x = TypicalSizes(model.problem, start), start.x
+        least = run.warm.vector("sizes", model.n) if run.warm else None
+        is_warm = least is not None and bool((least > 0).all())
+        self.typical.least = least if least is not None and is_warm else self.typical.least
         self.first_slopes, sizes = self.typical.steepest, self.typical.at(start.x)
         self.tolerances = Tolerances(run, start.F, float(self.first_slopes.dot(sizes)))
         self.has_constant_objective = model.objectives.linear and not np.count_nonzero(start.G)
         self.hessian, self.is_published, self.max_step = Bfgs(), True, MAX_STEP
         self.keeps_equalities = run.keeps_equalities  # Phase 1 may have found some.
-        if (
+        if run.warm and is_warm:
+            H = run.warm.vector("hessian", model.n**2)
+            H = None if H is None or model.has_hessian else H.reshape(model.n, -1)
+            self._begin(model, start, H if H is not None and is_definite(H) else None)
+            self.may_be_settled = True
+        elif (
             self.keeps_equalities
             or _saves_calls(run, model)
             or (model.has_some_hessian and not _suits_published(run, model))
@@ -56,7 +68,7 @@ class SqpSolver(Method):
             run.note("scale", "changed to units in which all quantities are of similar size")
             self._begin(model, start)
         else:
-            self.state = State(model, start)
+            self.state, self.may_be_settled = State(model, start), True
             self.directions: Iterator[Direction] = published_iterates(self.state)
 
     @property
@@ -145,7 +157,16 @@ class SqpSolver(Method):
             model.tangents.linearise(here.x, here.c, here.J)
         self.hessian = (Newton if model.has_some_hessian and exact else Bfgs)(is_guess=H is None)
         self.directions = sqp_iterates(self.state, self.hessian, self.max_step)
-        self.is_published = False
+        self.is_published = self.may_be_settled = False
+
+    def memory(self, answer: Record) -> dict[str, Any]:
+        if not hasattr(self, "state"):
+            return {}
+        state, (unit, f, *_) = self.state, self.state.model.units
+        memory = self.tolerances.memory(self.F) | {"sizes": self.typical.least}
+        if not state.model.has_hessian and state.model.n <= _MOST_REMEMBERED:
+            return memory | {"hessian": state.H * f / unit / unit[:, None]}
+        return memory
 
     def begin_at_feasible(self, x: Vector | None) -> bool:
         """`begin_at` for a feasible x in the user's units, if everything is defined there."""
