@@ -74,6 +74,13 @@ class Options:
         "Unless it is given, each must also be small beside its own terms.",
         **_NOT_NEGATIVE,
     )
+    accuracy: float = _option(
+        1e-6,
+        float,
+        "For differential equations, the relative error to allow against a simulation.",
+        accepts=lambda accuracy: 1e-9 <= accuracy <= 0.1,
+        requirement="from 1e-9 to 0.1",
+    )
     objeps: float | None = _option(
         None,
         float,
