@@ -124,8 +124,11 @@ _IPOPT_STATUS = {
 }
 
 
-def ipopt(problem, model, **options):
-    """With exact Hessians of `model`, from `casadi_model`. Deriving them is not timed."""
+def ipopt(problem, model, watch=None, **options):
+    """With exact Hessians of `model`, from `casadi_model`. Deriving them is not timed.
+
+    `watch` is called with None at the start, and then with each iterate.
+    """
     import casadi
 
     z, start, lower, upper = model.x, problem.start, problem.lower, problem.upper
@@ -143,15 +146,40 @@ def ipopt(problem, model, **options):
         z, f, below = casadi.vertcat(z, t), t, [*below, f - t]
     below, zero = (casadi.vertcat(*(r for r in rows if r.numel())) for rows in (below, zero))
     settings = {"print_level": 0, "sb": "yes", "max_iter": 1000, "bound_relax_factor": 0}
+    rows = below.numel() + zero.numel()
+    watching = {"iteration_callback": _watcher(z.numel(), rows, watch)} if watch else {}
     solver = casadi.nlpsol(
         "peer",
         "ipopt",
         {"x": z, "f": f if f.numel() else 0, "g": casadi.densify(casadi.vertcat(below, zero))},
-        {"ipopt": settings | options, "print_time": False, "show_eval_warnings": False},
+        {"ipopt": settings | options, "print_time": False, "show_eval_warnings": False} | watching,
     )
     floor = np.r_[np.full(below.numel(), -np.inf), np.zeros(zero.numel())]
+    if watch:
+        watch(None)
     began = time.perf_counter()
     found = solver(x0=start, lbx=lower, ubx=upper, lbg=floor, ubg=0)
     seconds, stats = time.perf_counter() - began, solver.stats()
     status = _IPOPT_STATUS.get(stats["return_status"], "failed")
     return Answer(found["x"].full().ravel()[: problem.n], status, stats["iter_count"], seconds)
+
+
+def _watcher(n, rows, watch):
+    import casadi
+
+    class Watcher(casadi.Callback):
+        def get_n_in(self):
+            return casadi.nlpsol_n_out()
+
+        def get_sparsity_in(self, i):
+            sizes = {"f": 1, "x": n, "lam_x": n, "g": rows, "lam_g": rows}
+            size = sizes.get(casadi.nlpsol_out(i))
+            return casadi.Sparsity.dense(size) if size else casadi.Sparsity(0, 0)
+
+        def eval(self, arguments):
+            watch(arguments[0])
+            return [0]
+
+    watcher = Watcher()
+    watcher.construct("watcher", {})
+    return watcher

@@ -240,3 +240,14 @@ def test_other_options_are_keywords():
 def test_inconsistent_input_prints_the_cause_and_gives_7(changes, cause, capsys):
     assert call("hs071", **changes)[-1] == 7
     assert cause in capsys.readouterr().err
+
+
+def test_a_strict_run_that_keeps_the_equalities_calls_the_objective_only_on_them():
+    def on_the_sphere(x, j):
+        assert abs(x @ x - 40) <= 1e-8
+        return EXAMPLES["hs071"]["obj"](x, j)
+
+    given = SETTINGS | EXAMPLES["hs071"] | {"obj": on_the_sphere, "mode": 200, "tol2": 1e-8}
+    _, f, *_, inform = fsqp_cli.fsqp(**given, keep_equalities=True)
+    assert inform == 0
+    assert_allclose(f, 17.0140173)

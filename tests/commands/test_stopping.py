@@ -1,6 +1,7 @@
 """A run that is stopped keeps what it has found, and what earlier runs had saved."""
 
 import json
+import math
 import os
 import signal
 import time
@@ -9,6 +10,8 @@ from contextlib import contextmanager, suppress
 import psutil
 import pytest
 
+from fsqp_cli.commands.signals import SIGNALS
+from fsqp_cli.core.watch import skippable
 from tests.commands.running import (
     SLOW,
     finish,
@@ -232,3 +235,10 @@ def test_a_trace_that_was_cut_off_gives_its_best_iterate(tmp_path, goal, objecti
 def test_a_trace_without_a_point_is_refused(tmp_path, text, cause):
     ran = fsqp("solve", "hs021", "--start", written(tmp_path / "t.jsonl", text))
     assert (ran.code, cause in ran.err) == (2, True)
+
+
+def test_a_second_ctrl_c_during_the_projection_only_skips_it(monkeypatch):
+    monkeypatch.setattr(os, "_exit", lambda _: pytest.fail("the command was ended"))
+    monkeypatch.setattr(SIGNALS, "_first", -math.inf)
+    with skippable(), pytest.raises(KeyboardInterrupt):
+        SIGNALS._stop(signal.SIGINT, None)

@@ -1,6 +1,7 @@
 """Real Pyomo calls the installed command."""
 
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -201,3 +202,11 @@ def test_the_commands_take_a_written_model_with_its_names(tmp_path):
     assert fsqp("trace", path).code == 0
     assert "is an input" in fsqp("solve", path, "--output", tmp_path / "hs.col").err
     assert "no parameters" in fsqp("solve", path, "--set", "a=1").err
+
+
+def test_equalities_can_be_kept(solver, capsys):
+    m, _ = models.built(models.hs071)
+    results = solver.solve(m, tee=True, options={"keep_equalities": 1, "iprint": 2})
+    misses = re.findall(r"SNECV +(\S+)", capsys.readouterr().out)
+    assert pyo.check_optimal_termination(results)
+    assert len(misses) > 2 and max(map(float, misses)) <= 1e-8
