@@ -8,7 +8,7 @@ from fsqp_cli.engine.evaluation.model import Breakdown, Linearisation, Model, al
 from fsqp_cli.engine.methods.state import AcceptedStep, Direction, State
 
 #: Powell's damping keeps s·y above this fraction of s·H s. Nocedal and Wright, procedure 18.2.
-_POWELL_THRESHOLD = 0.2
+POWELL_THRESHOLD = 0.2
 # From the User's Guide for FFSQP.
 #: A step length below this resets a stale H to the identity.
 _RESETTING_STEP = 0.1
@@ -42,9 +42,9 @@ def damped_bfgs(H: Matrix, s: Vector, y: Vector) -> Matrix:
     sHs, sy = float(s.dot(Hs)), float(s.dot(y))
     if not sHs > 0:
         return H
-    if sy < _POWELL_THRESHOLD * sHs:
-        theta = (1 - _POWELL_THRESHOLD) * sHs / (sHs - sy)
-        y, sy = theta * y + (1 - theta) * Hs, _POWELL_THRESHOLD * sHs
+    if sy < POWELL_THRESHOLD * sHs:
+        theta = (1 - POWELL_THRESHOLD) * sHs / (sHs - sy)
+        y, sy = theta * y + (1 - theta) * Hs, POWELL_THRESHOLD * sHs
     added, removed = y / np.sqrt(sy), Hs / np.sqrt(sHs)
     updated = H + added[:, None] * added
     updated -= removed[:, None] * removed

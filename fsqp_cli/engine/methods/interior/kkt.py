@@ -13,7 +13,7 @@ import numpy as np
 
 from fsqp_cli.core.problem import Mask, Rows, Vector
 from fsqp_cli.core.result import Inform
-from fsqp_cli.core.sparse import Nonzeros
+from fsqp_cli.core.sparse import Nonzeros, SparseHessian
 from fsqp_cli.engine.evaluation.model import Breakdown, all_finite
 from fsqp_cli.engine.linalg.norms import largest
 from fsqp_cli.engine.linalg.symmetric import SymmetricSystem, is_same
@@ -88,13 +88,13 @@ class KktSystem:
         if self.system and self.is_constant:
             return
         barrier, program, size = self.barrier, self.barrier.program, self.n + self.m
-        hessians = program.hessians(barrier.point.x, barrier.y) if self.is_curved else []
+        hessians = self.hessians() if self.is_curved else []
         sums = sum(hessian.sum_count for hessian in hessians)
         if self.system is None:
             self.sums = sums
             signs = np.repeat([1, -1, _FOR_SUMS, -_FOR_SUMS], [self.n, self.m, sums, sums])
             sizes = np.append(program.sizes, np.ones(len(signs) - self.n))
-            self.system = self._reused(signs, sizes) or SymmetricSystem(signs, sizes)
+            self.system = self.new_system(signs, sizes)
         parts, first = [self._place(0, barrier.derivatives.J, self.n, None)], size
         for k, (upper, definitions, count) in enumerate(hessians):
             if not all_finite(upper.values):
@@ -107,6 +107,14 @@ class KktSystem:
             first += count
         self.system.fill(parts)
         self.is_convex = self.is_constant and self._is_convex(parts[1:])
+
+    def hessians(self) -> list[SparseHessian]:
+        program, x = self.barrier.program, self.barrier.point.x
+        blocks = program.weighted_blocks(self.barrier.y)
+        return [block.sparse_hessian(x[: program.problem.n], w) for block, w in blocks]
+
+    def new_system(self, signs: Vector, sizes: Vector) -> SymmetricSystem:
+        return self._reused(signs, sizes) or SymmetricSystem(signs, sizes)
 
     def _reused(self, signs: Vector, sizes: Vector) -> SymmetricSystem | None:
         if self.offered is None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from fsqp_cli.core.options import Options
 from fsqp_cli.core.problem import NO_ROWS, Functions, Mask, Problem, Vector
-from fsqp_cli.core.sparse import Nonzeros, SparseHessian, summed
+from fsqp_cli.core.sparse import Nonzeros, summed
 from fsqp_cli.engine.evaluation.equalities import is_within_epseqn, terms_of
 from fsqp_cli.engine.evaluation.model import Effort, all_finite
 from fsqp_cli.engine.linalg.symmetric import is_same
@@ -261,14 +261,15 @@ class Program:
         weights[self.absolute] -= weights[count:]
         return weights[:count]
 
-    def hessians(self, x: Vector, y: Vector) -> list[SparseHessian]:
+    def weighted_blocks(self, y: Vector) -> list[tuple[Functions, Vector]]:
+        """The nonlinear blocks, each with its rows' weights in the scaled Lagrangian."""
         problem, multipliers = self.problem, y * self.row_scale
         blocks = (
             (problem.objectives, self.objective_weights(y)),
             (problem.inequalities, multipliers[self.g]),
             (problem.equalities, multipliers[self.h]),
         )
-        return [block.sparse_hessian(x[: problem.n], w) for block, w in blocks if not block.linear]
+        return [(block, weights) for block, weights in blocks if not block.linear]
 
 
 def sizes_near(problem: Problem, x: Vector) -> Vector:

@@ -55,7 +55,8 @@ def corrected_trial(
     error: Vector | float = 0.0
     has_parts = model.nf > 1 or model.residuals is not None
     linearised = state.c + t * state.J.dot(solution.d) if model.nc else state.c
-    anderson, corrections = Anderson(), _TO_KEEP if state.is_kept else corrections
+    anderson = Anderson() if state.is_kept else None
+    corrections = _TO_KEEP if anderson else corrections
     for done in range(corrections + 1):
         y = model.polytope.repair(_end(state, latest, t))
         c = None if y is None else _constraints(state, y, t)
@@ -67,7 +68,7 @@ def corrected_trial(
         is_contracting = done < corrections and distance < max(
             _CONTRACTION * last_distance, _TINY_RESIDUAL
         )
-        is_feasible = excess <= 0 and (not state.is_kept or _meets_equalities(state, y, c))
+        is_feasible = excess <= 0 and (not anderson or _meets_equalities(state, y, c))
         if is_feasible and (cost <= tolerance or not is_contracting):
             # Far from the equalities the merit may fall without end.
             has_strayed = distance > 1 and distance > -2 * state.c[ni:].sum()
@@ -85,7 +86,7 @@ def corrected_trial(
         program = _or_d0_program(state, program)
         last_distance, length = distance or np.inf, t * norm(solution.d)
         previous, error = error, state.signs * c - state.c - state.J.dot(y - here.x)
-        if state.is_kept:
+        if anderson:
             error = anderson.mixed(error, error - previous)
         fraction, least = (
             (_LATER_MARGIN, _SEEN_BY_QP) if done else (min(_FIRST_MARGIN, length), 0.0)
