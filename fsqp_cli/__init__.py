@@ -11,10 +11,10 @@ from fsqp_cli.core.errors import InputError
 from fsqp_cli.version import __version__
 
 __all__ = ["InputError", "Problem", "Progress", "Result", "__version__"]
-__all__ += ["fsqp", "load", "minimax", "minimize", "solve"]
+__all__ += ["fsqp", "load", "loads", "minimax", "minimize", "solve"]
 
 if TYPE_CHECKING:
-    from fsqp_cli.bridges.api import Progress, load, solve
+    from fsqp_cli.bridges.api import Progress, load, loads, solve
     from fsqp_cli.bridges.calling_sequence import fsqp
     from fsqp_cli.bridges.scipy_method import minimax, minimize
     from fsqp_cli.core.problem import Problem
@@ -27,6 +27,7 @@ else:
         "Result": "core.result",
         "fsqp": "bridges.calling_sequence",
         "load": "bridges.api",
+        "loads": "bridges.api",
         "minimax": "bridges.scipy_method",
         "minimize": "bridges.scipy_method",
         "solve": "bridges.api",

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fsqp_cli.core.problem import Mask, Problem, Vector
+from fsqp_cli.core.problem import Mask, Problem, Varied, Vector
 from fsqp_cli.core.restatements import Intervals, Points, Smoothed
 from fsqp_cli.core.result import Result
 from fsqp_cli.core.sparse import Nonzeros, SparseHessian
@@ -132,6 +132,43 @@ class SmoothRows:
         parts = [block.sparse_hessian(x, w) for block, w in blocks if not block.linear]
         return _joined(parts, p.n, self.n)
 
+    def slopes_by_parameters(self, z: Vector, varied: Varied) -> Sparse:
+        """Of each row."""
+        p, width = self.problem, len(varied.parameters)
+        count, total = p.objectives.count, p.objectives.count + sum(self.counts[1:5])
+        rows = sparse.csr_array((0, width))
+        if total:
+            assert p.joint is not None
+            entries = p.joint().sparse_gradients(np.append(z[: p.n], varied.parameters))
+            rows = matrix_of(entries, total, p.n + width)[:, p.n :]
+        costs = [sparse.csr_array((1, width))] if self._has_level or not count else []
+        costs.append(sparse.diags_array(self._signs) @ rows[self._terms] if count else rows[:0])
+        lower, upper = (matrix_of(each, p.n, width) for each in (varied.lower, varied.upper))
+        parts = [*costs, rows[count:], lower[self.lowers], -upper[self.uppers]]
+        return sparse.vstack(parts, format="csr")
+
+    def by_parameters(self, z: Vector, weights: Vector, varied: Varied) -> tuple[Sparse, Sparse]:
+        """The derivatives of each row, and of the gradient of the rows' weighted sum."""
+        p, rows = self.problem, self.slopes_by_parameters(z, varied)
+        f, c, _ = np.split(weights, [self.counts[0], sum(self.counts[:5])])
+        if self._has_level:
+            f = np.bincount(self._terms, self._signs * f[1:]).astype(float)
+        if not len(weights := np.append(f[: p.objectives.count], c)):
+            return rows, sparse.csr_array((self.n, len(varied.parameters)))
+        assert p.joint is not None
+        point = np.append(z[: p.n], varied.parameters)
+        size = len(point)
+        H, ties = _joined([p.joint().sparse_hessian(point, weights)], size, size)
+        # Each long sum is written out in x and the parameters. It holds only earlier sums.
+        spread = term = sparse.eye_array(H.shape[0], size, format="csr")
+        sums = ties + sparse.eye_array(*ties.shape, k=size) if ties.shape[0] else ties
+        sums = sparse.vstack([sparse.csr_array((size, H.shape[0])), sums], format="csr")
+        sums.eliminate_zeros()
+        while (term := sums @ term).nnz:
+            spread = spread + term
+        mixed = spread[:, : p.n].T @ (H @ spread[:, p.n :])
+        return rows, sparse.eye_array(self.n, p.n) @ mixed
+
 
 def _joined(parts: Sequence[SparseHessian], n: int, first_sum: int) -> Curvature:
     count = sum(part.sum_count for part in parts)
@@ -180,3 +217,11 @@ class _AtPeaks(SmoothRows):
         H, ties = super().curvature(z, weights)
         moving = along.J @ sparse.eye_array(self.n, H.shape[0])
         return Curvature(H + moving.T @ sparse.diags_array(weights * give) @ moving, ties)
+
+    def by_parameters(self, z: Vector, weights: Vector, varied: Varied) -> tuple[Sparse, Sparse]:
+        _, along, give = self._shape(z)
+        rows, mixed = super().by_parameters(z, weights, varied)
+        before, after = (each.slopes_by_parameters(z, varied) for each in self._beside)
+        moving = (after - before) / 2
+        rows = rows + sparse.diags_array(along.values * give) @ moving
+        return rows, mixed + along.J.T @ sparse.diags_array(weights * give) @ moving

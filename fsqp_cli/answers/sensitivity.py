@@ -1,15 +1,18 @@
 """The derivatives of a solution with respect to the parameters (Fiacco's theorem)."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from itertools import product
 
 import numpy as np
 
 from fsqp_cli.answers.optimum import FLAT, IDLE, Absent, Optimum
-from fsqp_cli.answers.shifts import Shift, shift
-from fsqp_cli.core.answers import Sensitivity
-from fsqp_cli.core.problem import Problem
-from fsqp_cli.core.result import Result
+from fsqp_cli.answers.rows import Sparse
+from fsqp_cli.core.answers import Sensitivities, Sensitivity
+from fsqp_cli.core.errors import InputError
+from fsqp_cli.core.problem import Problem, Varied, Vector, changed, component_name, own_changes
+from fsqp_cli.core.result import Result, RowValues
+from fsqp_cli.core.sparse import summed
 
 #: A row moves if its terms cancel to no less than this share.
 _MOVES = 1e-6
@@ -22,51 +25,115 @@ _TIED = "the point is degenerate: more constraints meet here than can go on hold
 
 
 def sensitivities(
-    problem: Problem, result: Result
-) -> tuple[dict[str, Sensitivity], dict[str, str]]:
+    problem: Problem, result: Result, names: Sequence[str]
+) -> tuple[Sensitivities, dict[str, str]]:
     """Those that exist, and the reason for each that does not or that lacks x."""
-    found: dict[str, Sensitivity] = {}
-    reasons: dict[str, str] = {}
-    written = problem.written
-    if written is None or not written.parameters:
+    found, reasons = Sensitivities(), dict[str, str]()
+    if problem.written is None or not names:
         return found, reasons
     try:
-        optimum = Optimum(problem, result)
+        Optimum.check(problem, result)
+        varied = problem.written.varied(names)
+        optimum = Optimum(*_alike(varied.problem, problem, result))
     except Absent as reason:
-        return found, dict.fromkeys(written.parameters, str(reason))
-    for name, value in written.parameters.items():
-        try:
-            if not np.isfinite(value):
-                raise Absent("it is infinite")
-            change = shift(optimum, partial(_varied, problem, name), value)
-            found[name], flaw = _derivatives(problem, optimum, change)
-            if flaw:
-                reasons[name] = flaw
-        except Absent as reason:
-            reasons[name] = str(reason)
+        return found, dict.fromkeys(names, str(reason))
+    except InputError as error:
+        if len(names) == 1:
+            cause = str(error).partition("\n")[0]
+            return found, {names[0]: f"the problem cannot be differentiated by it: {cause}"}
+        for name in names:  # One that is at fault need not cost the others.
+            own, why = sensitivities(problem, result, [name])
+            found, reasons = found.joined(own), reasons | why
+        return found, reasons
+    shifts = _Shifts(optimum, varied)
+    for name in names:
+        found.arrays |= _array(varied, name, problem.n)
+        for entry, value, column in _entries(varied, name):
+            found.parameters[entry] = value
+            try:
+                if not np.isfinite(value):
+                    raise Absent("it is infinite" if np.isinf(value) else "it has no value")
+                found[entry], flaw = shifts.derivatives(problem, column)
+                reasons |= {entry: flaw} if flaw else {}
+            except Absent as reason:
+                reasons[entry] = str(reason)
     return found, reasons
 
 
-def _varied(problem: Problem, name: str, value: float) -> Problem:
-    assert problem.written is not None
-    other = problem.written.varied(name, value)
-    # The mode of the run may have made the objectives absolute.
-    is_alike = other.objectives.count == problem.objectives.count
-    return replace(other, absolute=problem.absolute) if is_alike else other
+def _entries(varied: Varied, name: str) -> Iterator[tuple[str, float, int]]:
+    """Each one's name and value, and its place among the parameters if it is finite."""
+    names, (numbers, indices) = list(varied.free), varied.free[name]
+    first = sum(np.isfinite(varied.free[k].numbers).sum() for k in names[: names.index(name)])
+    columns = first + np.isfinite(numbers).cumsum() - 1
+    entries = (component_name(name, keys) for keys in product(*indices))
+    return zip(entries, numbers.ravel().tolist(), columns.tolist(), strict=True)
 
 
-def _derivatives(problem: Problem, optimum: Optimum, change: Shift) -> tuple[Sensitivity, str]:
-    """The objective can have a derivative where x has none, if all multipliers give the same."""
-    step = optimum.system.solve(-change.gradient, -change.rows)
-    flaw = optimum.flaw or (FLAT if step.drift > _STEADY else "")
-    if not step.is_solution or (flaw and step.growth > _RUNAWAY):
-        raise Absent(flaw or _TIED)
-    dz = np.where(abs(step.dz) > change.resolution * abs(optimum.z), step.dz, 0.0)
-    idle, direct = optimum.J[optimum.idle], change.rows[optimum.idle]
-    if (abs(idle @ dz + direct) > _MOVES * (abs(idle) @ abs(dz) + abs(direct))).any():
-        system, flaw = optimum.with_idle_rows, flaw or IDLE
-        if not (system.is_minimum and system.solve(-change.gradient, -change.rows).is_solution):
-            raise Absent(_TIED)
-    objective = (-change.cost if problem.maximize else change.cost) + 0.0
-    x = None if flaw else dz[: problem.n]
-    return Sensitivity(objective=objective if problem.objectives.count else None, x=x), flaw
+def _array(varied: Varied, name: str, n: int) -> dict[str, tuple[list[str], tuple[int, ...]]]:
+    shape = varied.free[name].numbers.shape
+    entries = [entry for entry, _, _ in _entries(varied, name)]
+    return {name: (entries, (*shape, n))} if shape else {}
+
+
+def _alike(twin: Problem, problem: Problem, result: Result) -> tuple[Problem, Result]:
+    """The problem that keeps its parameters, as it was run, and the result in its order.
+
+    A factor of exactly 0 can make a row linear, or free a kink, and so change the rows.
+    """
+    kept = {k: v for k, v in own_changes(problem).items() if k in ("lower", "upper", "absolute")}
+    if "absolute" in kept:
+        kept["absolute"] = np.ones(twin.objectives.count, bool)
+    twin = changed(twin, **kept, start=problem.start, scale=problem.scale)
+    rows = []
+    for key, multipliers in zip(("objectives", "constraints"), result._multipliers, strict=True):
+        ours, theirs = getattr(problem.labels, key), getattr(twin.labels, key)
+        if len(ours) != len(theirs) or _counts(twin) != _counts(problem):
+            known = dict(zip(ours, multipliers.tolist(), strict=True))
+            multipliers = np.array([known.get(name, np.nan) for name in theirs])
+        rows.append(multipliers)
+    return twin, replace(result, _multipliers=RowValues(*rows))
+
+
+def _counts(problem: Problem) -> tuple[int, ...]:
+    return problem.inequalities.count, len(problem.b), problem.equalities.count
+
+
+class _Shifts:
+    """How each parameter shifts the optimality conditions, with the solution held where it is."""
+
+    def __init__(self, optimum: Optimum, varied: Varied) -> None:
+        self._optimum, self._flaws = optimum, varied.flaws
+        rows, gradients = optimum.rows.by_parameters(optimum.z, optimum.weights, varied)
+        self._rows, self._gradients = rows.tocsc(), gradients.tocsc()
+        self._idle = optimum.J[optimum.idle]
+        self._idle_sizes = abs(self._idle)
+        self._is_counted = optimum.active | optimum.idle | (optimum.weights != 0)
+
+    def derivatives(self, problem: Problem, column: int) -> tuple[Sensitivity, str]:
+        """The objective can have a derivative where x has none, if all multipliers agree on it."""
+        if column in self._flaws:
+            raise Absent(self._flaws[column])
+        optimum, gradient = self._optimum, _column(self._gradients, column)
+        rows = np.where(self._is_counted, _column(self._rows, column), 0.0)
+        if not (np.isfinite(rows).all() and np.isfinite(gradient).all()):
+            raise Absent("a function is undefined on one side of its value, or infinitely steep")
+        step = optimum.system.solve(-gradient, -rows)
+        flaw = optimum.flaw or (FLAT if step.drift > _STEADY else "")
+        if not step.is_solution or (flaw and step.growth > _RUNAWAY):
+            raise Absent(flaw or _TIED)
+        dz, direct = step.dz, rows[optimum.idle]
+        terms = self._idle_sizes @ abs(dz) + abs(direct)
+        if (abs(self._idle @ dz + direct) > _MOVES * terms).any():
+            system, flaw = optimum.with_idle_rows, flaw or IDLE
+            if not (system.is_minimum and system.solve(-gradient, -rows).is_solution):
+                raise Absent(_TIED)
+        cost = float(optimum.weights @ rows)
+        objective = (-cost if problem.maximize else cost) + 0.0
+        x = None if flaw else dz[: problem.n]
+        return Sensitivity(objective=objective if problem.objectives.count else None, x=x), flaw
+
+
+def _column(matrix: Sparse, column: int) -> Vector:
+    """Far quicker than SciPy's indexing."""
+    own = slice(*matrix.indptr[column : column + 2])
+    return summed(matrix.indices[own], matrix.data[own], matrix.shape[0])

@@ -2,23 +2,30 @@
 
 import os
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fsqp_cli.answers import Questions
 from fsqp_cli.bridges.user_input import read_vector
-from fsqp_cli.core.calls import ledger_of
+from fsqp_cli.core.binding import with_parameters
+from fsqp_cli.core.calls import Answer, Call, Declared, ledger_of
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.events import Iterate, Listener, StopRun
 from fsqp_cli.core.options import Options
-from fsqp_cli.core.problem import Problem, Vector
+from fsqp_cli.core.problem import Problem, Vector, changed
 from fsqp_cli.core.result import Result
+from fsqp_cli.core.starting import started_from
 from fsqp_cli.simulations.answers import direct_caller
 from fsqp_cli.solving import solve_problem
+
+if TYPE_CHECKING:
+    from fsqp_cli.readers.sources import Source
+
+_QUIET = Options().updated({"iprint": 0})
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,49 +46,85 @@ class Progress:
 
 
 def load(
-    path_or_name: str | os.PathLike[str],
+    path_or_name: str | os.PathLike[str] | Mapping[str, object],
     parameters: Mapping[str, object] | None = None,
     *,
     functions: Mapping[str, Callable[..., object]] | None = None,
 ) -> Problem:
-    """Read a problem file, or a bundled problem such as "hs071".
+    """Read a problem file, or a bundled problem such as "hs071", or a mapping of its keys.
 
     `parameters` overrides the file's, each with a number, a list, an array, or text in the
     problem format. `functions` supplies those that the file declares. A bad file raises
     InputError, and a doubtful one gives a UserWarning.
     """
-    from fsqp_cli.readers.loading import compile_source
-    from fsqp_cli.readers.sources import locate  # Only problem files need SymPy.
+    from fsqp_cli.readers.sources import from_mapping, locate
+
+    if isinstance(path_or_name, Mapping):
+        return _loaded(from_mapping(path_or_name), parameters, functions)
+    return _loaded(locate(path_or_name), parameters, functions)
+
+
+def loads(
+    text: str,
+    parameters: Mapping[str, object] | None = None,
+    *,
+    functions: Mapping[str, Callable[..., object]] | None = None,
+) -> Problem:
+    """As `load`, from the text of a problem file. Data files are sought in the working folder."""
+    from fsqp_cli.readers.sources import from_text
+
+    return _loaded(from_text(text), parameters, functions)
+
+
+def _loaded(source: "Source", parameters: Any, functions: Any) -> Problem:
+    from fsqp_cli.readers.loading import compile_source  # Only problem files need SymPy.
 
     if not (parameters is None or isinstance(parameters, Mapping)):
         raise InputError(f"parameters must be a dict, not a {type(parameters).__name__}")
-    compiled = compile_source(locate(path_or_name), parameters)
+    compiled = compile_source(source, parameters)
     if not isinstance(functions := functions or {}, Mapping):
         raise InputError(f"functions must be a dict, not a {type(functions).__name__}")
     ledger = ledger_of(compiled.problem.budget)
     ledger.check_names(functions)
-    ledger.supply(direct_caller(functions, ledger.declared))
+    ledger.supply(_Direct(dict(functions), ledger.declared))
     for warning in compiled.warnings:
-        warnings.warn(warning, stacklevel=2)
+        warnings.warn(warning, stacklevel=3)
     return compiled.problem
+
+
+class _Direct:
+    """Calls Python functions, and pickles if they do."""
+
+    def __init__(self, functions: Mapping[str, Any], declared: Mapping[str, Declared]) -> None:
+        self._given, self._caller = (functions, declared), direct_caller(functions, declared)
+
+    def __call__(self, calls: Sequence[Call], deadline: float) -> Iterator[tuple[Call, Answer]]:
+        return self._caller(calls, deadline)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Direct, self._given
 
 
 def solve(
     problem: Problem,
     *,
-    start: ArrayLike | None = None,
+    parameters: Mapping[str, object] | None = None,
+    start: ArrayLike | Result | None = None,
     callback: Callable[[Progress], object] | None = None,
-    sensitivity: bool = False,
+    sensitivity: bool | Sequence[str] = False,
     errors: bool = False,
     **options: object,
 ) -> Result:
     """Solve a problem from `load`. Bad input raises InputError; a failed run is a Result.
 
-    `options` are those of the command, with `_` for `-`, and override the file's. `start`
-    replaces the flat starting vector. `callback` sees each iterate, and ends the run as
-    "interrupted" by returning True or raising StopIteration. `sensitivity` and `errors` fill in
-    the result's `sensitivities` and `fit`.
+    `options` are those of the command, with `_` for `-`, and override the file's. `parameters`
+    gives any parameter or column of data another value for this solve. `start` is the flat
+    starting vector, or an earlier result for a warm start. `callback` sees each iterate, and ends
+    the run as "interrupted" by returning True or raising StopIteration. `sensitivity`, which may
+    list parameters by name, and `errors` fill in the result's `sensitivities` and `fit`.
     """
+    if parameters is not None and isinstance(problem, Problem):
+        problem = with_parameters(problem, parameters)
     asked = {"start": start, "callback": callback, "sensitivity": sensitivity, "errors": errors}
     return solve_with_keywords(problem, asked | options)
 
@@ -97,13 +140,19 @@ def solve_with_keywords(
         raise InputError(
             f"solve takes a Problem, not a {type(problem).__name__}; get one from fsqp_cli.load"
         )
-    if start is not None:
-        problem = replace(problem, start=read_vector(start, "start", problem.n))
-    chosen = Options().updated({"iprint": 0}).updated(problem.options).updated(options)
+    if isinstance(start, Result):
+        problem = started_from(problem, start)
+    elif start is not None:
+        problem = changed(problem, start=read_vector(start, "start", problem.n), warm=None)
+    chosen = _QUIET
+    for given in filter(None, (problem.options, options)):
+        chosen = chosen.updated(given)
     watchers = [] if callback is None else [_Callback(callback)]
     listeners = [*listeners, *log_listeners(chosen), *watchers]
     questions = Questions(problem, chosen, **asked)
-    return questions.answered(solve_problem(problem, chosen, listeners))
+    result = questions.answered(solve_problem(problem, chosen, listeners))
+    vars(result)["_problem"] = questions.problem
+    return result
 
 
 def log_listeners(options: Options) -> list[Listener]:

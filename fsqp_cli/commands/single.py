@@ -10,7 +10,7 @@ from fsqp_cli.answers import Questions
 from fsqp_cli.commands.exits import NOT_SOLVED, exit_code
 from fsqp_cli.commands.outputs import deliver, input_files
 from fsqp_cli.commands.signals import SIGNALS
-from fsqp_cli.commands.start_point import read_start
+from fsqp_cli.commands.start_point import started
 from fsqp_cli.commands.supplying import Supply
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.events import Listener
@@ -53,7 +53,7 @@ class Request:
     retry_failed: bool
     jobs: int | None
     scheduler: str | None
-    sensitivity: bool = False
+    sensitivity: bool | Sequence[str] = False
     errors: bool = False
 
     @property
@@ -82,7 +82,7 @@ class SingleRun:
         )
         self.has_functions = bool(self._supply.checked(self.problem).declared)
         if request.start is not None:
-            self.problem = replace(self.problem, start=read_start(request.start, self.problem))
+            self.problem = started(request.start, self.problem)
         self.questions = Questions(
             self.problem, self.options, sensitivity=request.sensitivity, errors=request.errors
         )

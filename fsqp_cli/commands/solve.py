@@ -13,6 +13,11 @@ from fsqp_cli.report.streams import warn
 @click.option(
     "--sensitivity", is_flag=True, help="Give the solution's derivatives by each parameter."
 )
+@click.option(
+    "--sensitivity-of",
+    metavar="NAMES",
+    help="The same by these, which may be vectors or tables: x0,price.",
+)
 @click.option("--errors", is_flag=True, help="Give the standard errors of a least-squares fit.")
 @click.option(
     "--starts",
@@ -23,7 +28,9 @@ from fsqp_cli.report.streams import warn
 @click.option(
     "--seed", type=click.IntRange(min=0), metavar="S", help="Chooses those starts.  [default: 0]"
 )
-def command(starts: int | None, seed: int | None, **request: Any) -> int:
+def command(
+    starts: int | None, seed: int | None, sensitivity_of: str | None, **request: Any
+) -> int:
     """Solve PROBLEM and print the log of the FFSQP guide.
 
     PROBLEM is a file, - for standard input, or a name from 'fsqp problems'. Ctrl-C and
@@ -50,6 +57,8 @@ def command(starts: int | None, seed: int | None, **request: Any) -> int:
     from fsqp_cli.commands.single import Request, SingleRun
     from fsqp_cli.report.log import GuideLog
 
+    if sensitivity_of is not None:
+        request["sensitivity"] = [name.strip() for name in sensitivity_of.split(",")]
     run = SingleRun(Request(**request))
     has_log = run.options.iprint > 0 and not run.request.as_json
     listeners = [GuideLog(run.request.plain)] if has_log else []

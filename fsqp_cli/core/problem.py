@@ -1,10 +1,10 @@
 """A problem as the engine sees it: bounds, linear rows and three blocks of functions."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, SupportsIndex
 
 import numpy as np
 from numpy.typing import NDArray
@@ -86,6 +86,10 @@ class Functions(ABC):
         return SparseHessian(
             NO_NONZEROS if self.linear else nonzeros_of(np.triu(self.hessian(x, weights)))
         )
+
+    def split_hessian(self, x: Vector, weights: Vector) -> tuple[SparseHessian, list[Any]]:
+        """The same as a sum: a sparse part, and dense arrays or functions that give products."""
+        return self.sparse_hessian(x, weights), []
 
     def rows_without_hessian(self) -> Rows:
         rows = () if self.linear else self.without_hessian
@@ -177,18 +181,64 @@ class Observations(NamedTuple):
     model: Vector
 
 
-class Written(ABC):
-    """The file behind a problem, which is read again for what a solve does not need."""
+class Given(NamedTuple):
+    """A set or a parameter, as it was read."""
 
-    #: The declared parameters that are one number each.
-    parameters: Mapping[str, float]
+    name: str
+    #: None for a set, whose members are its indices, and for a column that cannot be read.
+    numbers: Vector | None
+    #: Along each axis. None counts from 1.
+    indices: tuple[Sequence[Key] | None, ...]
+    #: The file or the column that it came from, if any.
+    origin: str
+
+
+class Free(NamedTuple):
+    """A parameter or a column whose finite entries may change after compiling."""
+
+    numbers: Vector
+    indices: Indices
+
+
+class Varied(NamedTuple):
+    """A problem that can be differentiated by some parameters: see `Problem.joint`."""
+
+    problem: "Problem"
+    #: Where to do so. There is one for each finite entry of those that are `free`, in order.
+    parameters: Vector
+    free: Mapping[str, Free]
+    #: The slopes of the bounds.
+    lower: Nonzeros
+    upper: Nonzeros
+    #: Why some of the `parameters` have no derivative.
+    flaws: Mapping[int, str]
+
+
+class Written(ABC):
+    """The file behind a problem, which is read again for what a solve does not need. It pickles."""
+
+    @property
+    @abstractmethod
+    def parameters(self) -> Mapping[str, float]:
+        """The declared parameters that are one number each."""
+
+    @property
+    @abstractmethod
+    def givens(self) -> Sequence[Given]: ...
 
     @abstractmethod
     def bound(self, values: Mapping[str, object]) -> "Problem":
-        """The problem with other values of some parameters or columns of data."""
+        """The problem with other values of some parameters or columns of data.
+
+        With none, it is the problem as it was made, with the very same objects in it.
+        """
 
     @abstractmethod
-    def varied(self, parameter: str, value: float) -> "Problem": ...
+    def check_names(self, names: Collection[str]) -> None:
+        """Refuse any that is not a parameter or a column of numbers."""
+
+    @abstractmethod
+    def varied(self, names: Collection[str]) -> Varied: ...
 
     @abstractmethod
     def squares(self) -> Squares | None:
@@ -246,6 +296,8 @@ class Problem:
     warnings: tuple[str, ...] = ()
     #: What the solve that ended at `start` had learnt.
     warm: WarmStart | None = None
+    #: If it is `Varied`, gives the objectives and the constraints, of x and then the parameters.
+    joint: Callable[[], Functions] | None = None
 
     @property
     def n(self) -> int:
@@ -255,6 +307,12 @@ class Problem:
         """By how much each row fails, from its value in the solver's order."""
         inequalities = self.inequalities.count + len(self.b)
         return np.concatenate((constraints[:inequalities], np.abs(constraints[inequalities:])))
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        """Compiled code does not pickle, so the file goes instead."""
+        if self.written is None:
+            return super().__reduce_ex__(protocol)
+        return _restored, (self.written, own_changes(self))
 
     def __repr__(self) -> str:
         return (
@@ -268,3 +326,13 @@ def changed(problem: Problem, **changes: Any) -> Problem:
     other = object.__new__(Problem)
     vars(other).update(vars(problem), **changes)
     return other
+
+
+def own_changes(problem: Problem) -> dict[str, Any]:
+    """The fields that have been replaced since its file gave it."""
+    made = vars(problem.written.bound({}) if problem.written else problem)
+    return {name: value for name, value in vars(problem).items() if value is not made[name]}
+
+
+def _restored(written: Written, changes: Mapping[str, Any]) -> Problem:
+    return changed(written.bound({}), **changes)

@@ -1,11 +1,12 @@
 """What a file says of its problem that the solver does not need."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from fsqp_cli.core.problem import Key, Problem, Vector
+from fsqp_cli.core.problem import Given as Given
+from fsqp_cli.core.problem import Problem, Vector
 from fsqp_cli.core.result import Result
 
 
@@ -16,18 +17,6 @@ class Expected:
     objective: float | None = None
     local: tuple[float, ...] = ()
     x: Vector | None = None
-
-
-class Given(NamedTuple):
-    """A set or a parameter, as it was read."""
-
-    name: str
-    #: None for a set, whose members are its indices, and for a column that cannot be read.
-    numbers: Vector | None
-    #: Along each axis. None counts from 1.
-    indices: tuple[Sequence[Key] | None, ...]
-    #: The file or the column that it came from, if any.
-    origin: str
 
 
 class TableAccount(NamedTuple):

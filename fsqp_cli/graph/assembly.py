@@ -4,23 +4,30 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fsqp_cli.core.places import Place, quoted
-from fsqp_cli.core.problem import Functions, Labels, Mask, Problem, Vector, nested
+from fsqp_cli.core.problem import Functions, Indices, Labels, Mask, Problem, Vector, changed, nested
 from fsqp_cli.graph import elementwise, limits
 from fsqp_cli.graph.building.algebra import Algebra
 from fsqp_cli.graph.building.constants import first
 from fsqp_cli.graph.building.unpacking import Unpacker
-from fsqp_cli.graph.evaluation.functions import BlockBuilder, LinearFunctions
+from fsqp_cli.graph.evaluation.functions import BlockBuilder, LinearFunctions, rebound
 from fsqp_cli.graph.formulation import Formulation, RowGroup
-from fsqp_cli.graph.graph import gathered
+from fsqp_cli.graph.graph import Graph, gathered
 from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.graph.names import RowNames
 from fsqp_cli.graph.operations import Kind
+from fsqp_cli.graph.parametric import ParametricGraph
+from fsqp_cli.graph.slopes import of_parameters_too
+
+_BLOCKS = ("objectives", "inequalities", "equalities")
 
 
 class Assembled(NamedTuple):
@@ -35,6 +42,8 @@ class Assembled(NamedTuple):
     kinked: Integers
     #: The operation at fault in the first of them, and where it was written if that is known.
     first_kink: tuple[int, Place | None] | None
+    #: From other values of the graph's parameters, and the starts and bounds that they change.
+    bound: Callable[[Vector, Mapping[str, Vector]], Problem]
 
 
 class Section:
@@ -105,6 +114,7 @@ def assemble(formulation: Formulation, builder: BlockBuilder | None = None) -> A
     )
     shapes = {name: variable.shape for name, variable in formulation.variables.items()}
     indices = {name: v.indices for name, v in formulation.variables.items() if v.indices}
+    definitions = _definitions(formulation, builder)
     problem = Problem(
         formulation.name,
         start,
@@ -122,11 +132,24 @@ def assemble(formulation: Formulation, builder: BlockBuilder | None = None) -> A
         maximize=formulation.maximize,
         scale=None if np.isnan(scale).all() else scale,
         options=formulation.options,
-        definitions=_definitions(formulation, builder),
+        definitions=definitions,
+        joint=_joint(formulation.graph, f, c),
     )
+
+    def bound(parameters: Vector, vectors: Mapping[str, Vector]) -> Problem:
+        changes: dict[str, Any] = {k: rebound(getattr(problem, k), parameters) for k in _BLOCKS}
+        if (rows := linear.bound(parameters)) is not linear:
+            limits = 0.0 - rows.offsets
+            changes |= {"b": limits[:count], "e": limits[count:]}
+        if rows.matrix is not linear.matrix:
+            changes |= {"A": rows.matrix[:count], "E": rows.matrix[count:]}
+        if definitions:
+            changes["definitions"] = definitions.bound(parameters)
+        return changed(problem, **changes, **vectors)
+
     warnings = [
         *_unused_variables(formulation, problem.labels, builder.used),
-        *_constant_constraints(c, linear),
+        *_constant_constraints(c, linear, formulation.graph),
     ]
     on_grid = len(f.rows) > 1 and np.isfinite(f.rows.grid).all()
     kinked = np.flatnonzero(np.concatenate([f.kinds, c.kinds]) == Kind.KINKED)
@@ -135,16 +158,35 @@ def assemble(formulation: Formulation, builder: BlockBuilder | None = None) -> A
         node = graph.first_kink(int(np.concatenate([f.rows.node, c.rows.node])[kinked[0]]))
         first_kink = graph.codes[node], graph.place_of_kink(node)
     grid = f.rows.grid if on_grid else None
-    return Assembled(problem, warnings, grid, c.rows.group, (f, c), kinked, first_kink)
+    return Assembled(problem, warnings, grid, c.rows.group, (f, c), kinked, first_kink, bound)
+
+
+def _joint(graph: Graph, f: Section, c: Section) -> Callable[[], Functions] | None:
+    if not (isinstance(graph, ParametricGraph) and graph.for_slopes):
+        return None
+    weights, nodes = np.append(f.rows.weight, c.rows.weight), np.append(f.rows.node, c.rows.node)
+    return cache(lambda: of_parameters_too(graph, weights, nodes))
 
 
 def _negated(group: RowGroup, formulation: Formulation) -> RowGroup:
     return group._replace(value=Algebra(formulation.graph).negate(group.value))
 
 
-def _definitions(
-    formulation: Formulation, builder: BlockBuilder
-) -> Callable[[Vector], dict[str, Any]] | None:
+@dataclass(frozen=True)
+class _Definitions:
+    values: Callable[[Vector], Vector]
+    #: Where each lies among the values, and its indices.
+    parts: dict[str, tuple[slice, Indices]]
+
+    def __call__(self, x: Vector) -> dict[str, Any]:
+        values = self.values(x)
+        return {name: nested(values[own], indices) for name, (own, indices) in self.parts.items()}
+
+    def bound(self, parameters: Vector) -> _Definitions:
+        return _Definitions(rebound(self.values, parameters), self.parts)
+
+
+def _definitions(formulation: Formulation, builder: BlockBuilder) -> _Definitions | None:
     reported = formulation.definitions
     sizes = np.array([math.prod(map(len, each.indices)) for each in reported.values()], np.intp)
     if not sizes.any():
@@ -153,13 +195,8 @@ def _definitions(
     weights, nodes = map(np.concatenate, zip(*columns, strict=True))
     with next(iter(formulation.variables.values())).place.blamed():
         values = builder.reported(weights, nodes)
-    shapes = {name: each.indices for name, each in reported.items()}
-
-    def definitions(x: Vector) -> dict[str, Any]:
-        parts = np.split(values(x), sizes.cumsum()[:-1])
-        return {name: nested(part, shapes[name]) for name, part in zip(shapes, parts, strict=True)}
-
-    return definitions
+    spans = zip(reported.items(), pairwise([0, *sizes.cumsum().tolist()]), strict=True)
+    return _Definitions(values, {k: (slice(*span), each.indices) for (k, each), span in spans})
 
 
 def _unused_variables(formulation: Formulation, labels: Labels, used: Mask) -> Iterator[str]:
@@ -180,7 +217,9 @@ def _unused_variables(formulation: Formulation, labels: Labels, used: Mask) -> I
     yield unused[0][0].message(cause, "Check the names and the ranges, or remove it.")
 
 
-def _constant_constraints(section: Section, linear: LinearFunctions) -> Iterator[str]:
+def _constant_constraints(section: Section, linear: LinearFunctions, graph: Graph) -> Iterator[str]:
+    if isinstance(graph, ParametricGraph):
+        graph.relied_on(section.rows.node[section.kinds == Kind.CONSTANT], np.sign)
     constant = (linear.matrix != 0).sum(axis=1) == 0
     rows = np.flatnonzero(section.linear)[constant]
     if len(rows):

@@ -1,7 +1,9 @@
 """From a Formulation to a Problem that carries whatever restatement the engine will need."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
+from fsqp_cli.core.problem import Problem, Vector
 from fsqp_cli.graph.assembly import Assembled, assemble, some_names
 from fsqp_cli.graph.evaluation.functions import BlockBuilder
 from fsqp_cli.graph.formulation import RESULTS, Formulation
@@ -48,4 +50,9 @@ def _with_calls(formulation: Formulation) -> Assembled:
     with place.blamed():
         sites = Sites(formulation, builder)
     assembled = without_kinks(formulation, assemble(formulation, builder))
-    return assembled._replace(problem=with_calls(assembled.problem, sites))
+    inner = assembled.bound
+
+    def bound(parameters: Vector, vectors: Mapping[str, Vector]) -> Problem:
+        return with_calls(inner(parameters, vectors), sites.bound(parameters))
+
+    return assembled._replace(problem=with_calls(assembled.problem, sites), bound=bound)

@@ -1,13 +1,13 @@
 """A problem as a reader hands it over: a graph, and which of its values are rows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fsqp_cli.core.calls import Ledger
 from fsqp_cli.core.places import Place
-from fsqp_cli.core.problem import Indices, Mask, Vector
-from fsqp_cli.graph.elementwise import Value
+from fsqp_cli.core.problem import Free, Indices, Mask, Vector
+from fsqp_cli.graph.elementwise import Term, Value
 from fsqp_cli.graph.graph import Graph
 from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.graph.names import NO_MARK
@@ -28,6 +28,8 @@ class Variable(NamedTuple):
     scale: Vector
     #: None counts from 1.
     indices: Indices | None = None
+    #: Those of the vectors that parameters enter, by name.
+    varying: Mapping[str, Term] = {}
 
 
 class RowGroup(NamedTuple):
@@ -79,3 +81,5 @@ class Formulation:
     #: The supplied functions, and their calls in the order of the variable RESULTS.
     ledger: Ledger | None = None
     calls: list[CallSite] = field(default_factory=list)
+    #: The parameters that the graph keeps as nodes, in its order.
+    free: dict[str, Free] = field(default_factory=dict)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from array import array
 from bisect import bisect_right
 from collections.abc import Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from fsqp_cli.core.places import Place
 from fsqp_cli.core.problem import Vector
 from fsqp_cli.graph import limits
+from fsqp_cli.graph.curves import Curve
 from fsqp_cli.graph.indexing import Integers, run_bounds, runs, starts_of
 from fsqp_cli.graph.names import NO_MARK, Marks
 from fsqp_cli.graph.operations import OPERATIONS, SOURCE, Kind
@@ -40,11 +42,28 @@ class Graph:
         self.marked_edges, self.first_marks = array("q"), array("q")
         #: What the index of each WORST node is called.
         self.index_names: dict[int, str] = {}
+        self.curves: list[Curve] = []
         self._places: list[tuple[int, Place]] = []
         self._known: dict[tuple[int, Sequence[int], Sequence[float]], int] = {}
 
     def __len__(self) -> int:
         return len(self.codes)
+
+    def blank(self, variables: int) -> tuple[Graph, Integers, Integers]:
+        """A graph to copy nodes to, with those that it has from the start: ours, and its own."""
+        other = Graph()
+        other.curves = self.curves
+        other.add_variables(variables)
+        return other, np.zeros(0, np.intp), np.zeros(0, np.intp)
+
+    def duplicate(self) -> Graph:
+        other = Graph()
+        vars(other).update({key: copy(value) for key, value in vars(self).items()})
+        return other
+
+    def factor_signs(self, code: int, operands: Integers) -> Vector:
+        """For pairs that are multiplied or divided, the sign of any that only scales the other."""
+        return np.zeros(operands.shape)
 
     def add_variables(self, count: int) -> Integers:
         assert len(self) == self.n + 1, "variables come before all operations"

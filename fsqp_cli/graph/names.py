@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from copy import copy
 from typing import overload
 
 import numpy as np
@@ -28,6 +29,11 @@ class Marks:
         self._count = 0
         self.add_text(".lower")
         self.add_text(".upper")
+
+    def __copy__(self) -> Marks:
+        other = Marks()
+        vars(other).update({key: copy(value) for key, value in vars(self).items()})
+        return other
 
     def add_text(self, text: str) -> int:
         return self._add(text, np.full(1, np.nan))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fsqp_cli.graph.curves import curve
+from fsqp_cli.graph.curves import CURVES, curve
 
 Function = Callable[..., Any]
 
@@ -123,6 +123,18 @@ OPERATIONS = (
     # These two never reach a tape: see `restating/intervals`.
     Operation("share", Kind.LINEAR),  # How far along a whole interval its index is, from 0 to 1.
     Operation("worst", Kind.KINKED, 2),  # The largest first operand. The second is the index.
+    # These take parameters, and no variable: see `parametric`.
+    *(Operation(name, Kind.KINKED) for name in ("floor", "ceil", "factorial")),
+    *(
+        Operation(name, Kind.KINKED, 2, slot)
+        for name in ("quotient", "remainder")
+        for slot in (None, 0, 1)
+    ),
+    *(Operation(f"fit {name}", Kind.SMOOTH) for name in CURVES),  # From a table to its number.
+    Operation("spline", Kind.SMOOTH, 2),
+    Operation("interp", Kind.KINKED, 2),
 )
 CODES = {(op.name, op.constant_slot): code for code, op in enumerate(OPERATIONS)}
 SHARE, WORST, INTERP = CODES["share", None], CODES["worst", None], CODES["interp", 1]
+PRODUCT, QUOTIENT = CODES["multiply", None], CODES["divide", None]
+FITS = {CODES[f"fit {name}", None]: name for name in CURVES}

@@ -6,6 +6,7 @@ compiled as exact functions of x and of those results z, and only z(x) is left t
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +15,7 @@ import numpy as np
 from fsqp_cli.core.calls import Call, Ledger, OutOfCalls
 from fsqp_cli.core.problem import Functions, Mask, Matrix, Problem, Rows, Vector
 from fsqp_cli.core.restatements import Smoothed
-from fsqp_cli.graph.evaluation.functions import BlockBuilder
+from fsqp_cli.graph.evaluation.functions import BlockBuilder, rebound
 from fsqp_cli.graph.formulation import RESULTS, CallSite, Formulation
 
 #: The promise for a linear inequality, relative to the size of its terms.
@@ -44,6 +45,11 @@ class Sites:
             earlier = direct[self._edges[k] : self._edges[k + 1]].any(axis=0)
             self._needs[k] |= self._needs[earlier].any(axis=0)
             self._depths[k] = self._depths[earlier].max(initial=-1) + 1
+
+    def bound(self, parameters: Vector) -> "Sites":
+        other = copy(self)
+        other._arguments = rebound(self._arguments, parameters)
+        return other
 
     @property
     def columns(self) -> slice:

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.places import Limit
 from fsqp_cli.graph.limits import FEWER
 
@@ -57,3 +58,16 @@ def room_to_load() -> Iterator[None]:
             sys.setrecursionlimit(frames)
             if collecting:
                 gc.enable()
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    import numpy as np  # The command lists problems without it.
+
+    try:
+        with room_to_load(), np.errstate(all="ignore"):
+            yield
+    except InputError as error:
+        # The traceback of a deep recursion is huge, and says nothing that the message does not.
+        error.__context__ = None
+        raise error.with_traceback(None) from None

@@ -2,29 +2,29 @@
 
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any, NamedTuple
 
-import numpy as np
-
+from fsqp_cli.core.calls import Ledger
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.places import Fault
+from fsqp_cli.core.problem import Problem, changed
 from fsqp_cli.core.problem_file import ProblemFile
 from fsqp_cli.graph.compiling import compiled
-from fsqp_cli.graph.elementwise import Numbers
 from fsqp_cli.graph.formulation import Formulation
-from fsqp_cli.readers.limits import room_to_load
-from fsqp_cli.readers.rereading import Rereading
+from fsqp_cli.readers.limits import loading
+from fsqp_cli.readers.rereading import Model, Rereading
 from fsqp_cli.readers.sources import Source
 from fsqp_cli.readers.tables.shelf import Shelf
 from fsqp_cli.readers.yaml.expansion.arrays import Operand
 from fsqp_cli.readers.yaml.expansion.data import Data
 from fsqp_cli.readers.yaml.expansion.expander import Expander
 from fsqp_cli.readers.yaml.expansion.overrides import read_overrides, read_written
-from fsqp_cli.readers.yaml.expansion.translation import Translation, translate
+from fsqp_cli.readers.yaml.expansion.translation import Changes, Translation, translate
 from fsqp_cli.readers.yaml.parsing.constants import Constant
 from fsqp_cli.readers.yaml.parsing.outline import Outline, read_outline
 from fsqp_cli.readers.yaml.parsing.yaml_tree import read_yaml
@@ -38,26 +38,30 @@ def compile_source(
     `objno` chooses among the objectives of a `.nl` file.
     """
     started, given = time.perf_counter(), parameters or {}
-    with _loading():
+    with loading():
         file = _compile_nl(source, given, objno) if source.is_nl else _compile_yaml(source, given)
-    return replace(file, problem=replace(file.problem, load_seconds=time.perf_counter() - started))
+    return replace(file, problem=changed(file.problem, load_seconds=time.perf_counter() - started))
 
 
-def _compile_yaml(source: Source, parameters: Mapping[str, object]) -> ProblemFile:
+def _compile_yaml(
+    source: Source, parameters: Mapping[str, object], ledger: Ledger | None = None
+) -> ProblemFile:
     outline = _outline(source)
     (formulation, expected, givens, warnings), shelf = _translated(source, outline, parameters)
+    formulation.ledger = ledger or formulation.ledger
     with shelf.blaming_infinities():
         assembled = compiled(formulation)
     matrices = {given.name for given in givens if len(given.indices) > 1}
     matrices |= {name for name, each in formulation.variables.items() if len(each.shape) > 1}
-    numbers = {g.name: float(g.numbers) for g in givens if g.numbers is not None and not g.indices}
     # The data are kept as they were read, whatever becomes of their files.
     kept = replace(source, data={**source.data, **shelf.contents})
-    declared = {name: numbers[name] for name in outline.parameters if name in numbers}
-    written = Rereading(_Reader(kept, parameters), declared, formulation.ledger)
+    reader = _Reader(kept, deepcopy(dict(parameters)))
+    named = {given.name: given for given in givens}
+    model = Model(reader.read, reader.reload, named, list(outline.parameters), formulation.ledger)
     warnings = [*outline.warnings, *shelf.warnings, *warnings, *assembled.warnings]
+    problem = changed(assembled.problem, warnings=tuple(warnings))
     return ProblemFile(
-        replace(assembled.problem, written=written, warnings=tuple(warnings)),
+        changed(problem, written=Rereading(model, problem)),
         description=outline.texts.get("description", ""),
         citation=outline.texts.get("source", ""),
         expected=expected,
@@ -83,7 +87,10 @@ class _Reader:
     """Reads a file again with some parameters changed, but parses it and its tables only once."""
 
     def __init__(self, source: Source, parameters: Mapping[str, object]) -> None:
-        self._source, self._parameters = source, deepcopy(dict(parameters))
+        self._source, self._parameters = source, parameters
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Reader, (self._source, self._parameters)
 
     @cached_property
     def _parsed(self) -> tuple[Outline, dict[str, Constant | Operand], Shelf]:
@@ -91,9 +98,28 @@ class _Reader:
         overrides = read_overrides(outline, self._parameters)
         return outline, overrides, Shelf(self._source, outline.requests(overrides))
 
-    def __call__(self, changes: Mapping[str, Numbers]) -> Formulation:
+    def read(self, changes: Changes) -> Translation:
         outline, overrides, shelf = self._parsed
-        return translate(outline, self._source.stem, overrides, shelf, changes=changes).formulation
+        with shelf.blaming_infinities():
+            found = translate(outline, self._source.stem, overrides, shelf, changes=changes)
+        return found._replace(warnings=[*outline.warnings, *shelf.warnings, *found.warnings])
+
+    def reload(self, parameters: Mapping[str, object], ledger: Ledger | None) -> Problem:
+        with loading():
+            return _compile_yaml(self._source, {**self._parameters, **parameters}, ledger).problem
+
+
+class _NlReader(NamedTuple):
+    source: Source
+    objno: int | None
+
+    def read(self, changes: Changes) -> Translation:
+        from fsqp_cli.readers.nl.reader import read_nl
+
+        return Translation(read_nl(self.source, self.objno)[0], None, [], [])
+
+    def reload(self, parameters: Mapping[str, object], ledger: Ledger | None) -> Problem:
+        return compile_source(self.source, parameters, objno=self.objno).problem
 
 
 def _compile_nl(source: Source, parameters: Mapping[str, object], objno: int | None) -> ProblemFile:
@@ -108,9 +134,10 @@ def _compile_nl(source: Source, parameters: Mapping[str, object], objno: int | N
     formulation, header, origins, warnings, objective = read_nl(source, objno)
     assembled = compiled(formulation)
     origins = [origins[group] for group in assembled.groups.tolist()]
-    written = Rereading(lambda _: read_nl(source, objno)[0], {})
+    reader = _NlReader(with_data(source), objno)
+    problem = changed(assembled.problem, warnings=(*warnings, *assembled.warnings))
     return ProblemFile(
-        replace(assembled.problem, written=written, warnings=(*warnings, *assembled.warnings)),
+        changed(problem, written=Rereading(Model(reader.read, reader.reload), problem)),
         data_files=_on_disk(source, source.name_files().values()),
         gradient_formulas=lambda: [("d", "(not shown for a .nl file)")],
         solution_text=SolutionWriter(header, origins, formulation.maximize, objective).text,
@@ -123,7 +150,7 @@ def _on_disk(source: Source, names: Iterable[str]) -> tuple[Path, ...]:
 
 def read_formulation(source: Source, parameters: Mapping[str, object] | None = None) -> Formulation:
     """A YAML problem as a graph, for translating it to another tool."""
-    with _loading():
+    with loading():
         return _translated(source, _outline(source), parameters or {})[0].formulation
 
 
@@ -135,7 +162,7 @@ def with_data(source: Source) -> Source:
             with suppress(Fault):  # Compiling it will warn of this.
                 data[name] = source.data_content(name)
         return replace(source, data=data)
-    with _loading():
+    with loading():
         outline = _outline(source)
     shelf = Shelf(source)
     for request in outline.requests({}):
@@ -145,24 +172,13 @@ def with_data(source: Source) -> Source:
 
 def parameter_values(text: str) -> list[float]:
     """The members of a set such as `1..5`, `linspace(0, 1, 11)`, `[1, 4, 7]` or a family."""
-    with _loading():
+    with loading():
         written = read_written("values", text, [])
         values = Data(Expander({}, {}), Shelf(Source("values", b""))).numbers(written)
     if values.ndim > 1 or not values.size:
         fix = "Write 1..5, linspace(0, 1, 11) or [1, 4, 7]."
         raise written.place.error("expected a set of at least one number", fix)
     return [float(value) for value in values.ravel()]
-
-
-@contextmanager
-def _loading() -> Iterator[None]:
-    try:
-        with room_to_load(), np.errstate(all="ignore"):
-            yield
-    except InputError as error:
-        # The traceback of a deep recursion is huge, and says nothing that the message does not.
-        error.__context__ = None
-        raise error.with_traceback(None) from None
 
 
 def _outline(source: Source) -> Outline:
@@ -172,6 +188,6 @@ def _outline(source: Source) -> Outline:
 def _gradient_formulas(source: Source, matrices: set[str]) -> Iterator[tuple[str, str]]:
     from fsqp_cli.readers.yaml.formulas import gradient_formulas
 
-    with _loading():
+    with loading():
         outline = _outline(source)
     return gradient_formulas(outline, matrices)

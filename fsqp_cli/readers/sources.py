@@ -14,7 +14,7 @@ from fsqp_cli.readers import limits
 from fsqp_cli.readers.bundled import SUITES, bundled_problems
 from fsqp_cli.readers.files import decoded, read_file, read_stream
 
-STANDARD_INPUT = "<stdin>"
+STANDARD_INPUT, _TEXT = "<stdin>", "<text>"
 # The first line of a .nl file and the start of its second, which no problem file could have.
 _NL_HEADER = re.compile(rb"([gb])[-+.e0-9 \t]*(?:#.*)?\r?\n[ \t]*[0-9]+[ \t]+[0-9]")
 
@@ -41,7 +41,7 @@ class Source:
     @property
     def stem(self) -> str:
         path = Path(self.name.replace("\\", "/"))  # It may have been named on Windows.
-        return "stdin" if self.name == STANDARD_INPUT else printable(path.stem)
+        return {STANDARD_INPUT: "stdin", _TEXT: "problem"}.get(self.name) or printable(path.stem)
 
     @property
     def is_nl(self) -> bool:
@@ -55,7 +55,7 @@ class Source:
 
     def name_files(self) -> dict[str, str]:
         """The `.row` and `.col` files that go with a `.nl` file, by suffix, if they exist."""
-        if self.name == STANDARD_INPUT:
+        if self.name in (STANDARD_INPUT, _TEXT):
             return {}
         names = {suffix: self.stem + suffix for suffix in (".row", ".col")}
         return {s: n for s, n in names.items() if n in self.data or os.path.isfile(self.folder / n)}
@@ -105,6 +105,43 @@ def locate(path_or_name: str | os.PathLike[str]) -> Source:
         fix = fault.fix if os.path.exists(path) or name == "-" else _similar(path)
         raise InputError(f"{printable(name)}: {fault.cause}\n{printable(fix)}".strip()) from None
     return Source(printable(name), content, path.parent.absolute())
+
+
+def from_text(text: str) -> Source:
+    if not isinstance(text, str | bytes):
+        raise InputError(f"loads takes the text of a problem, not a {type(text).__name__}")
+    content = text if isinstance(text, bytes) else text.encode(errors="replace")
+    return Source(_TEXT, content, Path.cwd())
+
+
+def from_mapping(keys: Mapping[str, object]) -> Source:
+    """It is written out as a file would be, so that a message can show the line at fault."""
+    import yaml
+
+    try:
+        plain = _plain(keys)
+    except RecursionError:
+        raise InputError("this mapping holds itself") from None
+    style: dict[str, Any] = {"default_flow_style": None, "allow_unicode": True, "width": 2**30}
+    return from_text(yaml.safe_dump(plain, sort_keys=False, **style))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {_plain(key): _plain(entry) for key, entry in value.items()}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(entry) for entry in value]
+    for kind in (bool, int, float, str, type(None)):
+        if isinstance(value, kind):
+            return None if value is None else kind(value)  # type: ignore[call-arg]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    raise InputError(
+        f"a problem cannot hold a {type(value).__name__}\n"
+        "Give numbers, text, lists, arrays and dicts. Formulas are text."
+    )
 
 
 def _similar(path: Path) -> str:

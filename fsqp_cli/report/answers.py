@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from fsqp_cli.core.answers import Fit
+from fsqp_cli.core.answers import Fit, Sensitivities
 from fsqp_cli.core.problem import Problem
 from fsqp_cli.core.result import Result
 from fsqp_cli.report.screen import Column, Screen, left_out
@@ -27,8 +27,8 @@ def show_answers(screen: Screen, problem: Problem, result: Result) -> None:
 
 def _show_sensitivities(screen: Screen, problem: Problem, result: Result) -> None:
     found, reasons = result.sensitivities or {}, result.no_sensitivity
-    values = problem.written.parameters if problem.written else {}
-    if not values:
+    values = found.parameters if isinstance(found, Sensitivities) else {}
+    if not found and not reasons:
         screen.paragraph("\nNo sensitivities: the problem has no parameter that is one number.")
     if found:
         names = problem.labels.components()

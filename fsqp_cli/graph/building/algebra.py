@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from fsqp_cli.core.places import Fault
-from fsqp_cli.core.problem import Mask
-from fsqp_cli.graph import elementwise, limits
-from fsqp_cli.graph.building.constants import finite, first, folded
+from fsqp_cli.core.problem import Mask, Vector
+from fsqp_cli.graph import curves, elementwise, limits
+from fsqp_cli.graph.building.constants import constant, finite, first, folded
 from fsqp_cli.graph.elementwise import ONE, Numbers, Term, Value, settled, take, width
 from fsqp_cli.graph.graph import Graph, gathered
 from fsqp_cli.graph.indexing import Integers, owners_of, runs, starts_of
@@ -61,8 +61,8 @@ class Algebra:
             if not isinstance(b, Term):
                 return folded("multiply", a, b)
             a, b = b, a
-        if (mask := _constant_elements(a, b)) is not None:
-            return _by_cases(mask, self.multiply, self.multiply, a, b)
+        if (mask := constant_elements(a, b)) is not None:
+            return by_cases(mask, self.multiply, self.multiply, a, b)
         a = self._moderate(a)
         if not isinstance(b, Term):
             return self._scaled(folded("multiply", a.weight, finite(b)), a.node)
@@ -80,8 +80,8 @@ class Algebra:
         return self.apply("divide", a, b)
 
     def power(self, base: Value, exponent: Value) -> Value:
-        if (mask := _constant_elements(base, exponent)) is not None:
-            return _by_cases(mask, self.power, self.power, base, exponent)
+        if (mask := constant_elements(base, exponent)) is not None:
+            return by_cases(mask, self.power, self.power, base, exponent)
         if not isinstance(base, Term) or isinstance(exponent, Term):
             return self.apply("power", base, exponent)
         if (
@@ -104,7 +104,7 @@ class Algebra:
             if _all(case):
                 return function(base, exponent)
             if isinstance(case, np.ndarray) and case.any():
-                return _by_cases(case, function, self.power, base, exponent)
+                return by_cases(case, function, self.power, base, exponent)
         return self.apply("power", base, exponent)
 
     def apply(self, name: str, *operands: Value) -> Value:
@@ -115,9 +115,9 @@ class Algebra:
         if name in ON_CONSTANTS:
             sign = {"quotient": "//", "remainder": "%"}.get(name, name)
             raise Fault(f"'{sign}' works only on constants, but this depends on a variable")
-        if (mask := _constant_elements(*operands)) is not None:
+        if (mask := constant_elements(*operands)) is not None:
             again = partial(self.apply, name)
-            return _by_cases(mask, again, again, *operands)
+            return by_cases(mask, again, again, *operands)
         return Term(1.0, self._node(name, *operands))
 
     def compare(self, operator: str, a: Value, b: Value) -> Value:
@@ -130,7 +130,7 @@ class Algebra:
     def select(self, condition: Value, then: Value, otherwise: Value) -> Value:
         """`then` where the condition is not 0. The branch not taken may be undefined."""
         if isinstance(condition, np.ndarray):
-            return _by_cases(condition != 0, lambda a, _: a, lambda _, b: b, then, otherwise)
+            return by_cases(condition != 0, lambda a, _: a, lambda _, b: b, then, otherwise)
         if isinstance(condition, float):
             return then if condition else otherwise
         false = self.apply("equal", condition, 0.0)
@@ -144,6 +144,36 @@ class Algebra:
             self._lengths.update(np.ravel(root.node).tolist())
             self._lengths.discard(ONE)
         return root
+
+    def fitted(self, kind: str, xs: Value, ys: Value, size: int) -> Value:
+        """The number of the curve through a table."""
+        table = (elementwise.filled(constant(column, "a table"), size) for column in (xs, ys))
+        self.graph.curves.append(curves.fitted(kind, *table))
+        return self.graph.curves[-1].number
+
+    # Here a parameter is a constant like any other, so only `ParametricAlgebra` has work to do.
+
+    def varies(self, value: Value) -> bool:
+        """Whether a variable enters it."""
+        return isinstance(value, Term)
+
+    def present(self, value: Value, aspect: Callable[[Vector], Any] | None = None) -> Value:
+        """With the parameters' present values, of which only this aspect may be relied on."""
+        return value
+
+    def pinned(self, value: Value) -> Value:
+        """With the parameters' present values, for use as a size or an index."""
+        return value
+
+    def decided(self, condition: Value) -> Value:
+        """With 1 or 0 where the parameters decide it."""
+        return condition
+
+    def with_moving_table(
+        self, kind: str, value: Value, x: Value, xs: Value, ys: Value, size: int
+    ) -> Value:
+        """A curve's value at x, with its slopes along the parameters in its table."""
+        return value
 
     # Reductions take consecutive runs of elements, as long as `counts` says, to one each.
 
@@ -192,10 +222,10 @@ class Algebra:
         if operands.all():
             return Term(1.0, nodes)
         starts = starts_of(counts)
-        constant = np.maximum.reduceat(operands, starts) == ONE
-        if not constant.any():
+        is_known = np.maximum.reduceat(operands, starts) == ONE
+        if not is_known.any():
             return Term(1.0, nodes)
-        return settled(np.where(constant, fold.reduceat(weights, starts), 1.0), nodes * ~constant)
+        return settled(np.where(is_known, fold.reduceat(weights, starts), 1.0), nodes * ~is_known)
 
     def _scaled(self, weight: Numbers, node: int | Integers) -> Value:
         if _all(weight != 0):
@@ -240,7 +270,7 @@ def _all(mask: Any) -> bool:
     return mask if isinstance(mask, bool) else bool(mask.all())
 
 
-def _constant_elements(*values: Value) -> Mask | None:
+def constant_elements(*values: Value) -> Mask | None:
     """Where a value is constant, if one is so in only some of its elements."""
     for value in values:
         if isinstance(value, Term) and isinstance(value.node, np.ndarray) and not value.node.all():
@@ -249,7 +279,7 @@ def _constant_elements(*values: Value) -> Mask | None:
     return None
 
 
-def _by_cases(
+def by_cases(
     mask: Mask, inside: Callable[..., Value], outside: Callable[..., Value], *values: Value
 ) -> Value:
     parts = []

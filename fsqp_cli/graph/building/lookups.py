@@ -12,7 +12,8 @@ from fsqp_cli.graph.operations import SHARE, WORST
 
 def on_curve(algebra: Algebra, name: str, x: Value, number: Value) -> Value:
     """One of `curves`, at x."""
-    if not isinstance(x, Term) and np.any(outside := np.isnan(curves.curve(x, number))):
+    is_constant = not isinstance(x, Term) and not isinstance(number, Term)
+    if is_constant and np.any(outside := np.isnan(curves.curve(x, number))):
         element = first(outside)
         low, high = curves.ends(at(number, element))
         cause = f"{at(x, element):.12g} is outside the table, from {low:.12g} to {high:.12g}"

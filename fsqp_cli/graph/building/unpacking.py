@@ -10,20 +10,25 @@ import numpy as np
 from fsqp_cli.core.problem import Mask, Vector
 from fsqp_cli.graph import elementwise, limits
 from fsqp_cli.graph.building.algebra import Algebra
-from fsqp_cli.graph.elementwise import ONE, settled
+from fsqp_cli.graph.elementwise import ONE, Term, settled
 from fsqp_cli.graph.formulation import RowGroup
 from fsqp_cli.graph.graph import Graph, gathered
 from fsqp_cli.graph.indexing import Integers, owners_of, runs, starts_of
 from fsqp_cli.graph.names import LOWER, UPPER, NameTree
-from fsqp_cli.graph.operations import ABS, DIVIDE_BY_CONSTANT, MAX, SUM, Kind
+from fsqp_cli.graph.operations import ABS, DIVIDE_BY_CONSTANT, MAX, PRODUCT, QUOTIENT, SUM, Kind
 
 
 @dataclass
 class Rows:
-    """Each row's value is `weight * node`, plus `added_weight * added_node` while unpacking."""
+    """Each row's value is `weight * node`.
+
+    While unpacking, that is times `factor`, a node of parameters alone that is above 0, and plus
+    `added_weight * added_node`.
+    """
 
     weight: Vector
     node: Integers
+    factor: Integers
     added_weight: Vector
     added_node: Integers
     #: The group that the row came from.
@@ -67,6 +72,7 @@ class Unpacker:
         self.rows = Rows(
             weight=column([term.weight for term in terms], float),
             node=column([term.node for term in terms], np.intp),
+            factor=np.full(size, ONE, np.int32),
             added_weight=np.zeros(size),
             added_node=np.full(size, ONE),
             group=owners_of(sizes),
@@ -83,17 +89,23 @@ class Unpacker:
 
     def unpacked(self) -> Rows:
         steps = {SUM: self._sum, DIVIDE_BY_CONSTANT: self._quotient, MAX: self._max, ABS: self._abs}
+        steps |= {PRODUCT: self._scaled, QUOTIENT: self._scaled}
         while len(kinked := np.flatnonzero(self._kinked(self.rows.node) & ~self.rows.final)):
             codes = gathered(self.graph.codes, self.rows.node[kinked])
             code = int(codes[0])
             chosen = kinked[codes == code]
             # A negative multiple of a maximum is a minimum, which is no set of constraints.
             stuck = self.rows.weight[chosen] <= 0 if code in (MAX, ABS) else code not in steps
+            if code in (PRODUCT, QUOTIENT):
+                stuck = ~self._factors(chosen)[1].any(axis=1)
             if np.any(stuck):
                 self.rows.final[chosen] = stuck
             else:
                 steps[code](chosen, *self.graph.edges_of(self.rows.node[chosen]))
         rows = self.rows
+        if len(chosen := np.flatnonzero(rows.factor)):
+            value = self._times_factor(chosen, settled(rows.weight[chosen], rows.node[chosen]))
+            rows.weight[chosen], rows.node[chosen] = elementwise.as_term(value)
         if len(chosen := np.flatnonzero(rows.added_weight)):
             total = self.algebra.add(
                 [settled(rows.weight[chosen], rows.node[chosen]), self._added(chosen)]
@@ -108,6 +120,25 @@ class Unpacker:
     def _added(self, chosen: Integers) -> elementwise.Value:
         return settled(self.rows.added_weight[chosen], self.rows.added_node[chosen])
 
+    def _times_factor(self, chosen: Integers, value: elementwise.Value) -> elementwise.Value:
+        factors = self.rows.factor[chosen]
+        return self.algebra.multiply(value, Term(1.0, factors)) if factors.any() else value
+
+    def _factors(self, chosen: Integers) -> tuple[Integers, Vector]:
+        nodes = self.rows.node[chosen]
+        operands = gathered(self.graph.operands, self.graph.edges_of(nodes)[1]).reshape(-1, 2)
+        return operands, self.graph.factor_signs(self.graph.codes[nodes[0]], operands)
+
+    def _scaled(self, chosen: Integers, counts: Integers, edges: Integers) -> None:
+        rows, (operands, signs) = self.rows, self._factors(chosen)
+        sign, size = signs[signs != 0], Term(1.0, operands[signs != 0])
+        if self.graph.codes[rows.node[chosen[0]]] == QUOTIENT:
+            size = elementwise.as_term(self.algebra.divide(1.0, size))
+        size = elementwise.as_term(self._times_factor(chosen, size))
+        rows.factor[chosen] = self.algebra.added(SUM, [Term(size.weight * sign, size.node)])
+        rows.weight[chosen] *= sign
+        rows.node[chosen] = operands[signs == 0]
+
     def _sum(self, chosen: Integers, counts: Integers, edges: Integers) -> None:
         rows = self.rows
         operands, weights = (
@@ -120,6 +151,7 @@ class Unpacker:
             rows.final[chosen] = several
             return
         rest = self.algebra.total(counts - 1, settled(weights[~kinked], operands[~kinked]))
+        rest = self._times_factor(chosen, rest)
         added = self.algebra.add(
             [self._added(chosen), self.algebra.multiply(rest, rows.weight[chosen])]
         )

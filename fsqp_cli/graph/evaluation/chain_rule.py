@@ -93,7 +93,7 @@ class ChainRule:
         A first pass finds the products that lie on a path with no unused edge. The second takes
         all others as 0, where plain arithmetic would make 0 times NaN a NaN.
         """
-        slopes, unused = edges
+        slopes, unused, _ = edges
         if unused is None:
             return self._multiplied(slopes, np.multiply)
         on_a_path: deque[np.ndarray] = deque()

@@ -2,28 +2,32 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from fsqp_cli.core.problem import Functions, Mask, Matrix, NoFunctions, Rows, Vector
-from fsqp_cli.core.sparse import Nonzeros, SparseHessian, as_dense, nonzeros_of
-from fsqp_cli.graph.evaluation.chain_rule import ChainRule
-from fsqp_cli.graph.evaluation.hessians import Hessians, residual_tape
-from fsqp_cli.graph.evaluation.on_arrays import EdgeSlopes, FirstSlopes, NodeValues
-from fsqp_cli.graph.evaluation.on_floats import FloatWriter, suits_floats
+from fsqp_cli.core.sparse import Nonzeros, SparseHessian, as_dense, nonzeros_of, stored
+from fsqp_cli.graph.evaluation.hessians import residual_tape
+from fsqp_cli.graph.evaluation.on_arrays import EdgeSlopes
+from fsqp_cli.graph.evaluation.on_floats import suits_floats
+from fsqp_cli.graph.evaluation.plans import Plans
 from fsqp_cli.graph.evaluation.tape import Tape, tape_for
 from fsqp_cli.graph.graph import Graph
 from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.graph.operations import OPERATIONS
+from fsqp_cli.graph.parametric import ParametricGraph, Stale
 
 # The matrix of linear rows is found about this many entries at a time, to bound the memory.
 _BATCH_ENTRIES = 250_000
 # A larger one is kept sparse, unless it has so few columns or this share of nonzeros.
 _NARROW, _DENSE = 100, 0.3
-_WIDE = 1000
 _UNDEFINED = (ArithmeticError, ValueError)
+_NOTHING: tuple[bytes, Vector, Any] = (b"", np.zeros(0), None)
+
+Compiled = TypeVar("Compiled")
 
 
 class _Remembering(Functions):
@@ -32,7 +36,7 @@ class _Remembering(Functions):
     is_compiled = True
     #: The last x, the rows there, and the work that the gradients can reuse. It is replaced whole
     #: and never changed, which makes a block safe in threads.
-    _last: tuple[bytes, Vector, Any] = (b"", np.zeros(0), None)
+    _last: tuple[bytes, Vector, Any] = _NOTHING
 
     @abstractmethod
     def _evaluate(self, x: Vector) -> tuple[Vector, Any]: ...
@@ -52,8 +56,31 @@ class _Remembering(Functions):
 class LinearFunctions(_Remembering):
     linear = True
 
-    def __init__(self, matrix: Matrix, offsets: Vector) -> None:
+    def __init__(
+        self, matrix: Matrix, offsets: Vector, origin: "ArrayFunctions | None" = None
+    ) -> None:
         self.count, self.matrix, self.offsets = len(offsets), matrix, offsets
+        #: The same rows as a tape, if parameters enter them.
+        self._origin = origin
+
+    def bound(self, parameters: Vector) -> "LinearFunctions":
+        if self._origin is None or (block := self._origin.bound(parameters)) is self._origin:
+            return self
+        origin, before = np.zeros(block.tape.n), self._origin.tape.weights
+        edges = self._origin.plans.coefficients
+        other = copy(self)
+        if len(edges) and (block.tape.weights[edges] != before[edges]).any():
+            other = LinearFunctions(self._refilled(block, origin), self.offsets)
+        other.offsets, other._origin, other._last = block.values(origin), block, _NOTHING
+        if not (np.isfinite(other.offsets).all() and np.isfinite(stored(other.matrix)).all()):
+            raise Stale
+        return other
+
+    def _refilled(self, block: "ArrayFunctions", origin: Vector) -> Matrix:
+        if isinstance(self.matrix, np.ndarray):
+            return block.gradients(origin)
+        rows, columns, values = block.sparse_gradients(origin)
+        return type(self.matrix)((values, (rows, columns)), shape=self.matrix.shape)
 
     def _evaluate(self, x: Vector) -> tuple[Vector, None]:
         # The copy has the usual alignment, which BLAS needs to give the same bits.
@@ -75,112 +102,122 @@ class LinearFunctions(_Remembering):
 
 
 class ArrayFunctions(_Remembering):
-    """A tape, run on arrays. Each of its plans is made when it is first needed."""
+    """A tape, run on arrays."""
 
     without_hessian = ()
     #: The nodes' values at the last point that was differentiated, and the slopes there.
     _last_slopes: tuple[Any, Any, Any] = (None, None, None)
 
-    def __init__(self, tape: Tape) -> None:
-        self.count, self._rows, self._tape = tape.m, tape.rows, tape
-        if tape.size > _WIDE * len(tape.stages):
-            # Until it has seen so large a block freed, glibc hands each large temporary back to
-            # the system, and a fifth of the time goes on page faults. This touches no memory.
-            np.empty(4_000_000)
+    def __init__(self, tape: Tape, plans: Plans | None = None) -> None:
+        self.count, self._rows, self.tape = tape.m, tape.rows, tape
+        self.plans = plans or Plans(tape)
+
+    def bound(self, parameters: Vector) -> Self:
+        tape = self.tape.bound(parameters)
+        return self if tape is self.tape else type(self)(tape, self.plans)
 
     def planned(self) -> Self:
         """Plan the gradients now, so that a graph beyond the limits is refused at loading."""
-        _ = self._first_order
+        _ = self.plans.first_slopes, self.plans.chain_rule
         return self
 
-    @cached_property
+    @property
     def quadratic(self) -> bool:
-        return self._tape.is_quadratic()
-
-    @cached_property
-    def _node_values(self) -> NodeValues:
-        return NodeValues(self._tape)
-
-    @cached_property
-    def _first_order(self) -> tuple[FirstSlopes, ChainRule]:
-        return FirstSlopes(self._tape), ChainRule(self._tape)
-
-    @cached_property
-    def _hessians(self) -> Hessians:
-        return Hessians(self._tape)
+        return self.plans.is_quadratic
 
     def _evaluate(self, x: Vector) -> tuple[Vector, Any]:
-        nodes = self._node_values(x)
+        nodes = self.plans.node_values(x, self.tape.weights)
         return nodes[self._rows].copy(), nodes
 
     def _slopes(self, x: Vector) -> tuple[Vector, EdgeSlopes]:
         nodes, last = self._at(x)[2], self._last_slopes
         if nodes is not last[0]:
             values = np.asarray(nodes)
-            self._last_slopes = last = nodes, values, self._first_order[0](values)
+            slopes = self.plans.first_slopes(values, self.tape.weights)
+            self._last_slopes = last = nodes, values, slopes
         return last[1:]
 
     def gradients(self, x: Vector) -> Matrix:
         with np.errstate(all="ignore"):
-            return self._first_order[1].gradients(self._slopes(x)[1])
+            return self.plans.chain_rule.gradients(self._slopes(x)[1])
 
     @cached_property
     def _residuals(self) -> Functions | None:
-        tape = residual_tape(self._tape)
-        is_curved = tape and any(OPERATIONS[stage.code].is_curved for stage in tape.stages)
-        return functions_of(tape) if tape and is_curved else None
+        tape = residual_tape(self.tape)
+        if not (tape and any(OPERATIONS[stage.code].is_curved for stage in tape.stages)):
+            return None
+        return functions_of(tape, self.plans.of_residuals(tape))
 
     def residuals(self) -> Functions | None:
         return self._residuals
 
     def sparse_gradients(self, x: Vector) -> Nonzeros:
-        return self._first_order[1].entries(self._slopes(x)[1])
+        return self.plans.chain_rule.entries(self._slopes(x)[1])
 
     def hessian(self, x: Vector, weights: Vector) -> Matrix:
-        return self._hessians.dense(*self._slopes(x), weights)
+        return self.plans.hessians.dense(*self._slopes(x), weights)
 
     def sparse_hessian(self, x: Vector, weights: Vector) -> SparseHessian:
-        return self._hessians.sparse(*self._slopes(x), weights)
+        return self.plans.hessians.sparse(*self._slopes(x), weights)
 
 
 class FloatFunctions(ArrayFunctions):
     """Where Python raises, the arrays take over, since they give NaN in the right places."""
 
-    def __init__(self, tape: Tape) -> None:
-        super().__init__(tape)
-        writer = FloatWriter(tape)
-        self._values, self._gradients = writer.values(), writer.gradients()
+    def __init__(self, tape: Tape, plans: Plans | None = None) -> None:
+        super().__init__(tape, plans)
+        self._values, self._gradients = self.plans.on_floats
+        self._varying = tape.weights[tape.varying].tolist()
 
     def planned(self) -> Self:
         return self if self._gradients else super().planned()
 
-    @cached_property
-    def _hessian(self) -> Callable[[Sequence[float], Vector], Matrix] | None:
-        return FloatWriter(self._tape).hessian()
-
     def _evaluate(self, x: Vector) -> tuple[Vector, Sequence[float]]:
         try:
-            nodes = self._values(x.tolist())
+            nodes = self._values(x.tolist(), self._varying)
         except _UNDEFINED:
-            nodes = self._node_values(x).tolist()
+            nodes = self.plans.node_values(x, self.tape.weights).tolist()
         return np.array(nodes[self._rows]), nodes
 
     def gradients(self, x: Vector) -> Matrix:
         try:
-            return self._gradients(self._at(x)[2]) if self._gradients else super().gradients(x)
+            if self._gradients:
+                return self._gradients(self._at(x)[2], self._varying)
         except _UNDEFINED:
-            return super().gradients(x)
+            pass
+        return super().gradients(x)
 
     def hessian(self, x: Vector, weights: Vector) -> Matrix:
         try:
-            found = self._hessian(self._at(x)[2], weights) if self._hessian else None
+            if on_floats := self.plans.hessian_on_floats:
+                return on_floats(self._at(x)[2], weights, self._varying)
         except _UNDEFINED:
-            found = None
-        return super().hessian(x, weights) if found is None else found
+            pass
+        return super().hessian(x, weights)
 
 
-def functions_of(tape: Tape) -> ArrayFunctions:
-    return FloatFunctions(tape) if suits_floats(tape) else ArrayFunctions(tape)
+def functions_of(tape: Tape, plans: Plans | None = None) -> ArrayFunctions:
+    return (FloatFunctions if suits_floats(tape) else ArrayFunctions)(tape, plans)
+
+
+class RowValues:
+    """Values that are wanted only now and then, and never differentiated."""
+
+    def __init__(self, tape: Tape, plans: Plans | None = None) -> None:
+        self._tape, self._plans = tape, plans or Plans(tape)
+
+    def __call__(self, x: Vector) -> Vector:
+        return self._plans.node_values(x, self._tape.weights)[self._tape.rows]
+
+    def bound(self, parameters: Vector) -> "RowValues":
+        return RowValues(self._tape.bound(parameters), self._plans)
+
+
+def rebound(compiled: Compiled, parameters: Vector) -> Compiled:
+    """What a `BlockBuilder` made, for other values of the parameters."""
+    if isinstance(compiled, ArrayFunctions | LinearFunctions | RowValues):
+        return compiled.bound(parameters)  # type: ignore[return-value]
+    return compiled
 
 
 class BlockBuilder:
@@ -198,21 +235,22 @@ class BlockBuilder:
 
     def reported(self, weights: Vector, nodes: Integers) -> Callable[[Vector], Vector]:
         """Values that are wanted only at the end of a run."""
-        tape = tape_for(self.graph, weights, nodes)
-        return lambda x: NodeValues(tape)(x)[tape.rows]
+        return RowValues(tape_for(self.graph, weights, nodes))
 
     def linear(self, weights: Vector, nodes: Integers) -> LinearFunctions:
         n = self.graph.n
         if n > _NARROW and len(nodes) * n > _BATCH_ENTRIES:
             return self._sparse_linear(weights, nodes)
         matrix, offsets = np.empty((len(nodes), n)), np.empty(len(nodes))
-        step = max(_BATCH_ENTRIES // n, 1)
+        step, block = max(_BATCH_ENTRIES // n, 1), None
         for start in range(0, len(nodes), step):
             batch = slice(start, start + step)
             tape = self._tape(weights[batch], nodes[batch])
             block = ArrayFunctions(tape)
             offsets[batch], matrix[batch] = block.values(np.zeros(n)), block.gradients(np.zeros(n))
-        return LinearFunctions(matrix, offsets)
+        if len(nodes) > step and isinstance(self.graph, ParametricGraph):
+            block = ArrayFunctions(self._tape(weights, nodes))
+        return LinearFunctions(matrix, offsets, block if block and block.tape.refill else None)
 
     def _sparse_linear(self, weights: Vector, nodes: Integers) -> LinearFunctions:
         from scipy.sparse import csr_array
@@ -221,7 +259,8 @@ class BlockBuilder:
         rows, columns, values = block.sparse_gradients(origin)
         matrix = csr_array((values, (rows, columns)), shape=(len(nodes), self.graph.n))
         is_dense = len(values) > _DENSE * len(nodes) * self.graph.n
-        return LinearFunctions(as_dense(matrix) if is_dense else matrix, block.values(origin))
+        matrix = as_dense(matrix) if is_dense else matrix
+        return LinearFunctions(matrix, block.values(origin), block if block.tape.refill else None)
 
     def _tape(self, weights: Vector, nodes: Integers) -> Tape:
         tape = tape_for(self.graph, weights, nodes)

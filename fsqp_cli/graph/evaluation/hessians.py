@@ -5,6 +5,7 @@ adjoint, times its second slope, times the outer product of the operands' gradie
 are the rows T of a second tape, which the chain rule finds like any others. The Hessian is Tᵀ S T.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -82,9 +83,11 @@ def residual_tape(tape: Tape) -> Tape | None:
     if not any(len(nodes) for nodes, _ in squares) or shares[1 : tape.n + 1].any():
         return None
     nodes, weights = (np.concatenate(column) for column in zip(*squares, strict=True))
-    part = tape.leading_to(nodes, nodes[:0])[0]
+    part, edges = tape.leading_to(nodes, nodes[:0])
     part.weights[-len(nodes) :] = np.sqrt(weights)
-    return part
+    if not len(tape.varying):
+        return part
+    return replace(part, varying=np.flatnonzero(np.isin(edges, tape.varying) | (edges < 0)))
 
 
 def _long_sums(tape: Tape, operands: Integers) -> tuple[Integers, Integers]:

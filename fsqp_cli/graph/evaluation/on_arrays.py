@@ -1,4 +1,7 @@
-"""Running a tape with one NumPy call or so for each stage."""
+"""Running a tape with one NumPy call or so for each stage.
+
+A plan is given the weights at each call, so that it serves all values of the parameters.
+"""
 
 from collections import defaultdict
 from typing import Any, NamedTuple
@@ -13,6 +16,7 @@ from fsqp_cli.graph.operations import (
     DIVIDE_BY_CONSTANT,
     MAX,
     ON_ARRAYS,
+    ON_CONSTANTS,
     OPERATIONS,
     SUM,
     Function,
@@ -24,7 +28,9 @@ _KINKED_SLOPES: dict[str, Function] = {
     "abs": lambda a, r: [np.sign(a)],
     "interp": lambda a, curve, r: [ON_ARRAYS["interp"](a, curve + 1)],
     "gate": lambda condition, a, r: [0.0, condition],
-    **dict.fromkeys(("less", "less_equal", "equal"), lambda a, b, r: [0.0, 0.0]),
+    **dict.fromkeys(("less", "less_equal", "equal", "quotient"), lambda a, b, r: [0.0, 0.0]),
+    **dict.fromkeys(("floor", "ceil", "factorial"), lambda a, r: [0.0]),
+    "remainder": lambda a, b, r: [1.0, -(a // b)],
 }
 
 
@@ -32,12 +38,11 @@ class _Sums:
     def __init__(self, tape: Tape, stage: Stage) -> None:
         self.nodes, self.edges = stage.nodes, stage.edges
         self.operands = as_index(tape.operands[stage.edges])
-        self.weights = tape.weights[stage.edges]
-        several = len(self.weights) > stage.nodes.stop - stage.nodes.start
+        several = stage.edges.stop - stage.edges.start > stage.nodes.stop - stage.nodes.start
         self.owners = owners_of(tape.counts(stage)) if several else None
 
-    def evaluate(self, values: Vector) -> None:
-        terms = self.weights * values[self.operands]
+    def evaluate(self, values: Vector, weights: Vector) -> None:
+        terms = weights[self.edges] * values[self.operands]
         # Unlike NumPy's other sums, bincount adds in the order written.
         values[self.nodes] = terms if self.owners is None else np.bincount(self.owners, terms)
 
@@ -48,15 +53,17 @@ class _Maxima(_Sums):
         self.counts = tape.counts(stage)
         self.starts = starts_of(self.counts)
 
-    def evaluate(self, values: Vector) -> None:
-        values[self.nodes] = np.maximum.reduceat(self.weights * values[self.operands], self.starts)
+    def evaluate(self, values: Vector, weights: Vector) -> None:
+        terms = weights[self.edges] * values[self.operands]
+        values[self.nodes] = np.maximum.reduceat(terms, self.starts)
 
     def differentiate(self, values: Vector, slopes: Vector) -> None:
-        """The slope is that of the first largest operand."""
-        beaten = self.weights * values[self.operands] < values[self.nodes].repeat(self.counts)
+        """The slope is that of the first largest operand. They come in as the weights."""
+        weights = slopes[self.edges]
+        beaten = weights * values[self.operands] < values[self.nodes].repeat(self.counts)
         edges = np.arange(len(beaten))
         winners = np.minimum.reduceat(np.where(beaten, len(edges), edges), self.starts)
-        slopes[self.edges] = np.where(edges == winners.repeat(self.counts), self.weights, 0.0)
+        slopes[self.edges] = np.where(edges == winners.repeat(self.counts), weights, 0.0)
 
 
 class _Applications:
@@ -65,21 +72,20 @@ class _Applications:
     def __init__(self, tape: Tape, *stages: Stage) -> None:
         self.code = stages[0].code
         name, _, arity, self.slot = OPERATIONS[self.code]
-        self.function = ON_ARRAYS[name]
+        self.function = ON_ARRAYS.get(name) or ON_CONSTANTS[name]
         self.nodes = _joined([stage.nodes for stage in stages], 0, 1)
         count = arity if self.slot is None else 1
         self.edges = [_joined([stage.edges for stage in stages], i, count) for i in range(count)]
         self.operands = [as_index(tape.operands[edges]) for edges in self.edges]
-        self.constants = tape.weights[self.edges[0]]
 
-    def arguments(self, values: Vector) -> list[Any]:
+    def arguments(self, values: Vector, weights: Vector) -> list[Any]:
         arguments = [values[operands] for operands in self.operands]
         if self.slot is not None:
-            arguments.insert(self.slot, self.constants)
+            arguments.insert(self.slot, weights[self.edges[0]])
         return arguments
 
-    def evaluate(self, values: Vector) -> None:
-        values[self.nodes] = self.function(*self.arguments(values))
+    def evaluate(self, values: Vector, weights: Vector) -> None:
+        values[self.nodes] = self.function(*self.arguments(values, weights))
 
 
 def _joined(spans: list[slice], first: int, step: int) -> Integers | slice:
@@ -97,7 +103,9 @@ def _by_code(tape: Tape) -> dict[int, list[Stage]]:
 
 
 def _slopes_of(code: int) -> Function:
-    name, kind, _, _ = OPERATIONS[code]
+    name, kind, _, slot = OPERATIONS[code]
+    if (name, slot) == ("remainder", 0):
+        return lambda a, b, r: [-(a // b)]
     if kind == Kind.KINKED:
         return _KINKED_SLOPES[name]
     if code == DIVIDE_BY_CONSTANT:
@@ -118,12 +126,12 @@ class NodeValues:
             kinds.get(stage.code, _Applications)(tape, stage) for stage in tape.stages
         ]
 
-    def __call__(self, x: Vector) -> Vector:
+    def __call__(self, x: Vector, weights: Vector) -> Vector:
         values = np.empty(self._size)
         values[0], values[1 : len(x) + 1] = 1.0, x
         with np.errstate(all="ignore"):
             for step in self._steps:
-                step.evaluate(values)
+                step.evaluate(values, weights)
         return values
 
 
@@ -131,11 +139,13 @@ class EdgeSlopes(NamedTuple):
     slopes: Vector
     #: The edges that their nodes ignore. They matter, and are known, only if a slope is undefined.
     unused: Mask | None
+    #: Those of the whole tape.
+    weights: Vector
 
     def of(self, edges: Integers) -> "EdgeSlopes":
         """Some of the edges, where -1 is one with a slope of 1."""
         unused = None if self.unused is None else np.append(self.unused, False)[edges]
-        return EdgeSlopes(np.append(self.slopes, 1.0)[edges], unused)
+        return EdgeSlopes(np.append(self.slopes, 1.0)[edges], unused, self.weights)
 
 
 class FirstSlopes:
@@ -151,15 +161,16 @@ class FirstSlopes:
             if code not in (SUM, MAX)
         ]
 
-    def __call__(self, values: Vector) -> EdgeSlopes:
-        slopes = self._tape.weights.copy()
+    def __call__(self, values: Vector, weights: Vector) -> EdgeSlopes:
+        slopes = weights.copy()
         for maxima in self._maxima:
             maxima.differentiate(values, slopes)
         for shape, slopes_of in self._shapes:
-            found = slopes_of(*shape.arguments(values), values[shape.nodes])
+            found = slopes_of(*shape.arguments(values, weights), values[shape.nodes])
             for edges, slope in zip(shape.edges, found, strict=False):
                 slopes[edges] = slope
-        return EdgeSlopes(slopes, None if np.isfinite(slopes.sum()) else self._unused(slopes))
+        unused = None if np.isfinite(slopes.sum()) else self._unused(slopes)
+        return EdgeSlopes(slopes, unused, weights)
 
     def _unused(self, slopes: Vector) -> Mask:
         """A branch not taken, or an operand with weight 0."""
@@ -205,7 +216,7 @@ class SecondSlopes:
             np.add.at(adjoints, operands, shares)
         for applied, shape in self._shapes:
             adjoint = adjoints[applied.nodes]
-            found = shape.slopes(*applied.arguments(values), values[applied.nodes])
+            found = shape.slopes(*applied.arguments(values, edges.weights), values[applied.nodes])
             factors += [adjoint * slope for slope in found]
             counted += [adjoint] * len(found)
         every: Vector = np.concatenate(factors)

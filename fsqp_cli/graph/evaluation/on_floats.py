@@ -1,7 +1,8 @@
 """Writing a small or narrow tape as straight-line Python on floats, which beats NumPy there.
 
 The code holds only numbers, the names of `math` and names made here, never a user's text.
-Where a function is undefined it raises, and the caller turns to the arrays.
+Where a function is undefined it raises, and the caller turns to the arrays. Each function is
+also given `p`, the weights that vary with the parameters.
 """
 
 import math
@@ -22,6 +23,9 @@ _EDGES_PER_STAGE = 25
 _MOST_EDGES = 200_000
 _FEW_ROWS, _SHORT = 3, 1000  # Each row has a pass of its own, so many rows need a short tape.
 _TERMS_PER_LINE = 50  # Python's compiler recurses once for each term of a sum.
+_ZEROS = ("0.0", "-0.0")
+
+Floats = Sequence[float]
 
 
 def suits_floats(tape: Tape) -> bool:
@@ -34,25 +38,27 @@ class FloatWriter:
     def __init__(self, tape: Tape) -> None:
         self.tape = tape
         self.starts, self.operands = tape.starts.tolist(), tape.operands.tolist()
-        self.weights = tape.weights.tolist()
+        self.weights = [repr(weight) for weight in tape.weights.tolist()]
+        for position, edge in enumerate(tape.varying.tolist()):
+            self.weights[edge] = f"p[{position}]"
         self.codes = {
             node: code for code, nodes, _ in tape.stages for node in range(nodes.start, nodes.stop)
         }
         self.everything = "".join(f"v{node}, " for node in range(tape.size))
 
-    def values(self) -> Callable[[list[float]], Sequence[float]]:
+    def values(self) -> Callable[[Floats, Floats], Floats]:
         """The function from x to the value of every node."""
         lines = ["v0 = 1.0", "".join(f"v{i + 1}, " for i in range(self.tape.n)) + "= given"]
         for node, code in self.codes.items():
             if code == SUM:
-                terms = [_times(repr(self.weights[e]), self._operand(e)) for e in self._edges(node)]
+                terms = [_times(self.weights[e], self._operand(e)) for e in self._edges(node)]
                 lines += _summed(f"v{node}", terms)
             else:
                 template = ON_FLOATS[OPERATIONS[code].name]
                 lines.append(f"v{node} = {template.format(*self._arguments(node))}")
         return _compiled([*lines, f"return {self.everything}"])
 
-    def gradients(self) -> Callable[[Sequence[float]], Matrix] | None:
+    def gradients(self) -> Callable[[Floats, Floats], Matrix] | None:
         """The function from the nodes' values to the gradients, unless it would be too long."""
         m, n = self.tape.m, self.tape.n
         most = len(self.operands) + 100
@@ -64,14 +70,14 @@ class FloatWriter:
         function = _compiled([*lines, f"return [{', '.join(found.values())}]"])
         positions = np.array([*found], np.intp)
 
-        def gradients(values: Sequence[float]) -> Matrix:
+        def gradients(values: Floats, p: Floats) -> Matrix:
             matrix = np.zeros((m, n))
-            matrix.put(positions, function(values))
+            matrix.put(positions, function(values, p))
             return matrix
 
         return gradients
 
-    def hessian(self) -> Callable[[Sequence[float], Vector], Matrix] | None:
+    def hessian(self) -> Callable[[Floats, Vector, Floats], Matrix] | None:
         """The function from the nodes' values and the rows' weights to the Hessian, if short."""
         from fsqp_cli.graph.evaluation.shapes import second_shape
 
@@ -95,9 +101,9 @@ class FloatWriter:
         size, (lefts, rights) = len(operands) * n, sides.reshape(2, -1)
         positions = np.array([*found, *range(size, size + len(factors))], np.intp)
 
-        def hessian(values: Sequence[float], weights: Vector) -> Matrix:
+        def hessian(values: Floats, weights: Vector, p: Floats) -> Matrix:
             numbers = np.zeros(size + len(factors))
-            numbers.put(positions, function((values, weights.tolist())))
+            numbers.put(positions, function((values, weights.tolist()), p))
             T = numbers[:size].reshape(-1, n)
             return summed_terms(numbers[size:], T.take(lefts, 0), T.take(rights, 0))
 
@@ -135,8 +141,8 @@ class FloatWriter:
     def _slopes(self, node: int) -> list[tuple[int, str]]:
         edges = self._edges(node)
         if self.codes[node] == SUM:
-            used = [e for e in edges if self.weights[e] and self.operands[e] != ONE]
-            return [(self.operands[e], repr(self.weights[e])) for e in used]
+            used = [e for e in edges if self.weights[e] not in _ZEROS and self.operands[e] != ONE]
+            return [(self.operands[e], self.weights[e]) for e in used]
         from fsqp_cli.graph.evaluation.shapes import shape
 
         return [
@@ -156,7 +162,7 @@ class FloatWriter:
     def _arguments(self, node: int) -> list[str]:
         arguments = [self._operand(edge) for edge in self._edges(node)]
         if (slot := OPERATIONS[self.codes[node]].constant_slot) is not None:
-            arguments.insert(slot, f"({self.weights[self.starts[node]]!r})")
+            arguments.insert(slot, f"({self.weights[self.starts[node]]})")
         return arguments
 
 
@@ -171,8 +177,8 @@ def _summed(name: str, terms: list[str]) -> list[str]:
     ]
 
 
-def _compiled(lines: list[str]) -> Callable[[Any], Any]:
+def _compiled(lines: list[str]) -> Callable[[Any, Floats], Any]:
     namespace: dict[str, Any] = dict(vars(math), spline=ON_ARRAYS["spline"])
-    exec("\n    ".join(["def function(given):", *lines]), namespace)
-    function: Callable[[Any], Any] = namespace.pop("function")
+    exec("\n    ".join(["def function(given, p):", *lines]), namespace)
+    function: Callable[[Any, Floats], Any] = namespace.pop("function")
     return function

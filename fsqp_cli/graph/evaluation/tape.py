@@ -1,15 +1,19 @@
 """The part of the graph that some rows need, in an order fit for evaluation."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from fsqp_cli.core.problem import Mask, Vector
+from fsqp_cli.core.problem import NO_ROWS, Mask, Vector
+from fsqp_cli.graph.curves import Curve
+from fsqp_cli.graph.elementwise import ONE
 from fsqp_cli.graph.graph import Graph, gathered
 from fsqp_cli.graph.indexing import Integers, run_bounds, runs
 from fsqp_cli.graph.operations import DIVIDE_BY_CONSTANT, OPERATIONS, SUM
+from fsqp_cli.graph.parametric import ParametricGraph
 
 
 class Stage(NamedTuple):
@@ -18,6 +22,14 @@ class Stage(NamedTuple):
     code: int
     nodes: slice
     edges: slice
+
+
+class Refill(NamedTuple):
+    """How each of a tape's varying weights is found: as a scale times a fixed node."""
+
+    graph: ParametricGraph
+    scales: Vector
+    factors: Integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +42,25 @@ class Tape:
     levels: Integers
     operands: Integers
     weights: Vector
+    #: They are held here so that they last.
+    curves: Sequence[Curve] = ()
+    #: The edges whose weights change with the parameters.
+    varying: Integers = field(default_factory=lambda: NO_ROWS)
+    refill: Refill | None = None
+
+    def bound(self, parameters: Vector) -> "Tape":
+        """With other values of the parameters. It is the same tape if no weight changes."""
+        if self.refill is None:
+            return self
+        constants = self.refill.graph.constants(parameters)
+        found = self.refill.scales * constants.values[self.refill.factors]
+        if (found == self.weights[self.varying]).all():
+            return self
+        weights = self.weights.copy()
+        weights[self.varying] = found
+        other = object.__new__(Tape)
+        vars(other).update(vars(self), weights=weights, curves=constants.curves)
+        return other
 
     @property
     def size(self) -> int:
@@ -94,7 +125,8 @@ class Tape:
         spans = zip(self.stages, pairwise([*firsts.tolist(), len(levels)]), strict=True)
         stages = [_stage(stage.code, a, b, starts) for stage, (a, b) in spans if a < b]
         weights = np.append(self.weights[edges], np.ones(m))
-        return Tape(n, stages, starts, levels, operands, weights), np.append(edges, np.full(m, -1))
+        part = Tape(n, stages, starts, levels, operands, weights, self.curves)
+        return part, np.append(edges, np.full(m, -1))
 
 
 def _stage(code: int, first: int, stop: int, starts: Integers) -> Stage:
@@ -103,6 +135,20 @@ def _stage(code: int, first: int, stop: int, starts: Integers) -> Stage:
 
 def tape_for(graph: Graph, weights: Vector, rows: Integers) -> Tape:
     """The tape for at least one row, each a weight times a node."""
+    if not isinstance(graph, ParametricGraph):
+        return _cut(graph, weights, rows)
+    folded, scales, factors = graph.folded()
+    own = np.where(graph.is_fixed(rows), rows, ONE)
+    rows = np.where(own == ONE, rows, ONE)
+    tape = _cut(folded, weights * graph.value_of(own), rows)
+    edges = folded.edges_of(_in_stages(folded, _needed(folded, rows))[0])[1]
+    scales, factors = np.append(scales[edges], weights), np.append(factors[edges], own)
+    if not len(varying := np.flatnonzero(factors)):
+        return tape
+    return replace(tape, varying=varying, refill=Refill(graph, scales[varying], factors[varying]))
+
+
+def _cut(graph: Graph, weights: Vector, rows: Integers) -> Tape:
     sources, m = graph.n + 1, len(rows)
     nodes, keys = _in_stages(graph, _needed(graph, rows))
     top = (keys.item(-1) // len(OPERATIONS) + 1 if len(keys) else 1) * len(OPERATIONS)
@@ -121,7 +167,7 @@ def tape_for(graph: Graph, weights: Vector, rows: Integers) -> Tape:
     renumbered = np.empty(len(graph), np.intp)
     renumbered[:sources] = np.arange(sources)
     renumbered[nodes] = np.arange(sources, sources + len(nodes))
-    return Tape(graph.n, stages, starts, keys, renumbered[operands], weights)
+    return Tape(graph.n, stages, starts, keys, renumbered[operands], weights, graph.curves)
 
 
 def _in_stages(graph: Graph, nodes: Integers) -> tuple[Integers, Integers]:

@@ -13,7 +13,7 @@ from fsqp_cli.graph.elementwise import Term
 from fsqp_cli.graph.formulation import Formulation, RowGroup
 from fsqp_cli.graph.graph import Graph
 from fsqp_cli.graph.indexing import Integers
-from fsqp_cli.graph.operations import ABS, OPERATIONS, Kind
+from fsqp_cli.graph.operations import ABS, OPERATIONS, SUM, Kind
 from fsqp_cli.graph.stages import Stage
 
 
@@ -44,11 +44,12 @@ class AllRows(NamedTuple):
 
 class Copy:
     def __init__(self, old: Graph, added_variables: int = 0) -> None:
-        self.old, self.graph = old, Graph()
-        self.graph.add_variables(old.n + added_variables)
+        self.old = old
+        self.graph, self._given, parameters = old.blank(old.n + added_variables)
         self.graph.kinds[: old.n + 1] = old.kinds[: old.n + 1]  # A call's result is not linear.
         #: The new node for each old one that has been copied or replaced.
         self.nodes = np.arange(len(old))
+        self.nodes[self._given] = parameters
 
     def add(self, code: int, originals: Integers, operands: Integers, weights: Matrix) -> Integers:
         """A node for each row of operands. Its original says where it was written."""
@@ -58,6 +59,8 @@ class Copy:
         return self.graph.add_many(code, counts, operands.ravel(), weights.ravel())
 
     def stage(self, stage: Stage) -> None:
+        if len(self._given) and stage.code == SUM:
+            stage = stage.part(~np.isin(stage.nodes, self._given))
         code, nodes, operands, weights = stage
         if len(nodes):
             self.nodes[nodes] = self.add(code, nodes, self.nodes[operands], weights)

@@ -4,22 +4,23 @@ Where every row grows with max(a, b), a variable s with a <= s and b <= s can st
 feasible point stays feasible, and is no worse, when s is lowered to that maximum.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from fsqp_cli.core.errors import InputError
-from fsqp_cli.core.problem import Mask, Rows, Vector
+from fsqp_cli.core.problem import Mask, Problem, Rows, Vector, changed
 from fsqp_cli.core.restatements import Restated, Smoothed
 from fsqp_cli.graph.assembly import Assembled
 from fsqp_cli.graph.elementwise import ONE
-from fsqp_cli.graph.evaluation.on_arrays import NodeValues
+from fsqp_cli.graph.evaluation.functions import RowValues
 from fsqp_cli.graph.evaluation.tape import tape_for
 from fsqp_cli.graph.formulation import Formulation, Variable
 from fsqp_cli.graph.graph import Graph
 from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.graph.limits import FEWER
-from fsqp_cli.graph.operations import ABS, DIVIDE_BY_CONSTANT, MAX, SUM, Kind
+from fsqp_cli.graph.operations import ABS, DIVIDE_BY_CONSTANT, MAX, PRODUCT, QUOTIENT, SUM, Kind
 from fsqp_cli.graph.restating.copying import AllRows, Copy
 from fsqp_cli.graph.stages import below, stages
 
@@ -54,11 +55,21 @@ def without_kinks(formulation: Formulation, assembled: Assembled) -> Assembled:
         return assembled
     is_added = origins >= len(rows.nodes)
     origins = np.concatenate([np.arange(len(rows.nodes)), owners[bounded]])[origins]
-    restated = Restated(smooth.problem, origins, is_added, is_kinked[rows.nodes])
     tape = tape_for(graph, np.ones(len(removed) + 1), np.append(removed, ONE))
-    smoothed = Smoothed(restated, lambda x: NodeValues(tape)(x)[tape.rows][:-1])
+    added_at, is_changed = RowValues(tape), is_kinked[rows.nodes]
+
+    def carrying(problem: Problem, inner: Problem, values: RowValues) -> Problem:
+        restated = Restated(inner, origins, is_added, is_changed)
+        return changed(problem, restatement=Smoothed(restated, lambda x: values(x)[:-1]))
+
+    def bound(parameters: Vector, vectors: Mapping[str, Vector]) -> Problem:
+        longer = {key: np.append(vector, getattr(added, key)) for key, vector in vectors.items()}
+        problems = assembled.bound(parameters, vectors), smooth.bound(parameters, longer)
+        return carrying(*problems, added_at.bound(parameters))
+
     return assembled._replace(
-        problem=replace(assembled.problem, restatement=smoothed),
+        problem=carrying(assembled.problem, smooth.problem, added_at),
+        bound=bound,
         kinked=np.unique(origins[smooth.kinked]),
         first_kink=smooth.first_kink,
     )
@@ -80,8 +91,11 @@ def _removable(graph: Graph, rows: AllRows, is_kinked: Mask) -> tuple[Mask, Mask
             is_removed[nodes] = (up & ~down).ravel()
             up = up | down
         if code not in (SUM, MAX, DIVIDE_BY_CONSTANT):
-            up = down = up | down
-            weights = np.ones(operands.shape)
+            is_pair = code in (PRODUCT, QUOTIENT)
+            signs = graph.factor_signs(code, operands) if is_pair else np.zeros(operands.shape)
+            sign = signs.sum(axis=1, keepdims=True)
+            up, down = (up | (down & (sign == 0))), (down | (up & (sign == 0)))
+            weights = np.where(sign == 0, 1.0, sign) * np.ones(operands.shape)
         rises[operands[(up & (weights > 0)) | (down & (weights < 0))]] = True
         falls[operands[(down & (weights > 0)) | (up & (weights < 0))]] = True
         owners[operands] = owners[nodes, None]

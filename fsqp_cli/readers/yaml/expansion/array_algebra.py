@@ -9,6 +9,7 @@ from fsqp_cli.core.places import Fault, Place
 from fsqp_cli.graph import elementwise
 from fsqp_cli.graph.building.algebra import Algebra
 from fsqp_cli.graph.building.constants import first
+from fsqp_cli.graph.building.parametric_algebra import ParametricAlgebra
 from fsqp_cli.graph.elementwise import ONE, Term, Value, take
 from fsqp_cli.graph.indexing import owners_of, runs, starts_of
 from fsqp_cli.readers.yaml.expansion.arrays import (
@@ -31,6 +32,14 @@ _PRODUCTS_PER_SYMBOL = 20
 class ArrayAlgebra:
     def __init__(self, algebra: Algebra, budget: Budget) -> None:
         self.algebra, self.budget = algebra, budget
+        self.has_parameters = isinstance(algebra, ParametricAlgebra)
+
+    def pinned(self, operand: Operand) -> Operand:
+        """With the parameters' present values, for use as sizes or indices."""
+        if not isinstance(operand, Array):
+            return self.algebra.pinned(operand)
+        entries = self.algebra.pinned(operand.entries)
+        return operand if entries is operand.entries else replace(operand, entries=entries)
 
     def mapped(self, function: Callable[..., Value], *operands: Operand) -> Operand:
         """A function of numbers, applied entry by entry if some operands are arrays."""
@@ -49,7 +58,7 @@ class ArrayAlgebra:
 
     def conformed(self, operands: Sequence[Operand]) -> tuple[Array, list[Value]]:
         """The shape that the operands share, and what each is at every entry of it."""
-        operands = _the_same_way_round(operands)
+        operands = _the_same_way_round(operands, self.algebra)
         arrays = [numeric(operand) for operand in operands if isinstance(operand, Array)]
         copies, model = width(*operands) or 1, arrays[0]
         for other in arrays[1:]:
@@ -90,7 +99,7 @@ class ArrayAlgebra:
         if numeric(operand).ndim > 2:
             raise Fault(f"{described(operand)} has no transpose")
         if operand.ndim == 1:
-            prime = prime if isinstance(operand.entries, Term) and not operand.is_row else None
+            prime = prime if self.algebra.varies(operand.entries) and not operand.is_row else None
             return replace(operand, is_row=not operand.is_row, is_set=False, prime=prime)
         self.budget.spend_on_arrays(operand.sizes, 1)
         return replace(operand.transposed((1, 0)), prime=prime)
@@ -179,12 +188,12 @@ class ArrayAlgebra:
         return Array(elementwise.merged(count * model.size, parts), extents, (None, *model.axes))
 
 
-def _the_same_way_round(operands: Sequence[Operand]) -> Sequence[Operand]:
+def _the_same_way_round(operands: Sequence[Operand], algebra: Algebra) -> Sequence[Operand]:
     """Matrices turned to suit one of variables, if there is one, or else the first."""
     matrices = [each for each in operands if isinstance(each, Array) and each.ndim == 2]
     if len(matrices) < 2 or any(matrix.prime for matrix in matrices):
         return operands
-    axes = max(matrices, key=lambda each: (any(each.axes), isinstance(each.entries, Term))).axes
+    axes = max(matrices, key=lambda each: (any(each.axes), algebra.varies(each.entries))).axes
     return [each.turned_to(axes) if isinstance(each, Array) else each for each in operands]
 
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -207,6 +208,24 @@ def merged(size: int, parts: Sequence[tuple[Integers, Operand]]) -> Operand:
     ]
     joined = elementwise.merged(int(sizes.sum()), entries)
     return Array(joined, extents, axes, model.is_row, model.texts, prime=model.prime)
+
+
+def rearranged(move: Callable[..., Vector], *operands: Operand) -> Value:
+    """The entries that a function gives, which only moves constants about and leaves NaN gaps.
+
+    Where parameters are nodes, it moves the weights and then the nodes.
+    """
+    terms: list[Any] = [
+        elementwise.as_term(o.entries if isinstance(o, Array) else o) for o in operands
+    ]
+    if not any(np.any(term.node) for term in terms):
+        return move(*operands)
+
+    def moved(part: int) -> Vector:
+        pairs = zip(operands, (1.0 * term[part] for term in terms), strict=True)
+        return move(*(replace(o, entries=v) if isinstance(o, Array) else v for o, v in pairs))
+
+    return elementwise.settled(moved(0), np.nan_to_num(moved(1)).astype(np.intp))
 
 
 def described(operand: Operand, element: int = 0) -> str:

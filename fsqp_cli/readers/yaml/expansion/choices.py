@@ -84,6 +84,8 @@ class Choices:
         scope: Scope,
     ) -> Operand:
         """Under a constant condition, a branch is looked at only in the elements that take it."""
+        if not isinstance(condition, float | Array):
+            condition = self.algebra.decided(condition)
         if isinstance(condition, float):
             return self._branch(then if condition else otherwise, scope)
         self.budget.spend_in_call(_CHOICE_COST)

@@ -8,10 +8,18 @@ import numpy as np
 from fsqp_cli.core.places import Fault, quoted
 from fsqp_cli.core.problem import Vector
 from fsqp_cli.graph.building.constants import constant
+from fsqp_cli.graph.elementwise import Term, as_term, interleaved
 from fsqp_cli.readers import limits
 from fsqp_cli.readers.tables.request import Request
 from fsqp_cli.readers.tables.shelf import Block, Shelf
-from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand, described, numeric, picked
+from fsqp_cli.readers.yaml.expansion.arrays import (
+    Array,
+    Operand,
+    described,
+    numeric,
+    picked,
+    rearranged,
+)
 from fsqp_cli.readers.yaml.expansion.axes import Axis, Pairing
 from fsqp_cli.readers.yaml.expansion.expander import Expander
 from fsqp_cli.readers.yaml.expansion.scope import TOP
@@ -30,7 +38,7 @@ class Data:
         #: The labels that stand beside each column that was read without them.
         self._keyless: dict[Request, list[str]] = {}
 
-    def define(self, name: str, value: Operand) -> None:
+    def ordered(self, value: Operand) -> Operand:
         """Labels are put in the order in which they first came, which is a set's if it has them.
 
         Arrays with the same labels then agree even where they meet one that has none.
@@ -44,8 +52,11 @@ class Data:
                     known = self._orders.setdefault(axis.label_set, axis)
                     if axis.pairing(known) is Pairing.BY_LABEL:
                         value = value.ordered_like(k, known)
-            if value.texts is None and np.isnan(value.constants()).any():
-                self.names.with_gaps.add(name)
+        return value
+
+    def define(self, name: str, value: Operand) -> None:
+        if isinstance(value, Array) and np.isnan(as_term(value.entries).weight).any():
+            self.names.with_gaps.add(name)
         self.names.values[name] = value
 
     def array_from(self, block: Block, request: Request) -> Array:
@@ -72,7 +83,7 @@ class Data:
 
     def numbers(self, written: Constant) -> Vector:
         """A number, a vector or a matrix, for NumPy."""
-        value = self.value(written)
+        value = self.expander.array_algebra.pinned(self.value(written))
         with written.place.blamed():
             return numeric(value).constants() if isinstance(value, Array) else np.array(value)
 
@@ -105,7 +116,7 @@ class Data:
         """The members of a set, or the indices of a variable."""
         if isinstance(written.content, Request):
             return Axis.of(self.shelf.labels(written.content)[1])
-        members = self.value(written)
+        members = self.expander.array_algebra.pinned(self.value(written))
         if not isinstance(members, Array) or members.ndim != 1:
             raise written.place.error(f"expected a set, but this is {described(members)}", _SETS)
         if members.is_set:
@@ -128,7 +139,8 @@ class Data:
             raise node.error("expected a value, but this is a comparison")
         value = picked(self.expander.value(node, TOP), 0)
         with node.blamed():
-            constant(value.entries if isinstance(value, Array) else value, "this")
+            entries = value.entries if isinstance(value, Array) else value
+            constant(self.expander.algebra.present(entries), "this")
         return value
 
     def _stacked(self, entries: list[Constant], axis: Axis | None, null: float | None) -> Array:
@@ -137,6 +149,8 @@ class Data:
         ]
         rows = [numeric(value) for value in values if isinstance(value, Array)]
         if not rows:
+            if Term in map(type, values):
+                return Array.shaped(interleaved(values, 1), [len(values)], (axis,))  # type: ignore[arg-type]
             return Array.shaped(np.array(values, float), [len(values)], (axis,))
         model = values[0]
         for value, entry in zip(values, entries, strict=True):
@@ -149,8 +163,10 @@ class Data:
         shape = [a.length if a else n for a, n in zip(axes, rows[0].shape(), strict=True)]
         limits.FAMILY.check(len(rows) * math.prod(shape))
         self.expander.budget.spend(len(rows) * math.prod(shape), 0)
-        numbers = np.array([placed(row, axes, shape, math.nan) for row in rows])
-        return Array.shaped(numbers.ravel(), numbers.shape, (axis, *axes))
+        numbers = rearranged(
+            lambda *each: np.ravel([placed(row, axes, shape, math.nan) for row in each]), *rows
+        )
+        return Array.shaped(numbers, [len(rows), *shape], (axis, *axes))
 
 
 def _as_array(block: Block, *, is_keyed: bool) -> Array:

@@ -40,10 +40,11 @@ class Expander:
         definitions: Mapping[str, Definition],
         kinds: Mapping[str, str],
         functions: Mapping[str, Declared] | None = None,
+        algebra: Algebra | None = None,
     ) -> None:
-        self.graph = Graph()
+        self.algebra = algebra = algebra or Algebra(Graph())
+        self.graph = algebra.graph
         self.supplied = Supplied(self.graph, functions or {})
-        self.algebra = algebra = Algebra(self.graph)
         self.names, self.budget = Declarations(definitions, kinds), Budget()
         self.array_algebra = ArrayAlgebra(algebra, self.budget)
         self.families = Families(self.value, self.names, self.array_algebra)
@@ -132,7 +133,10 @@ class Expander:
             raise misuse.of_value(node, array)
         inner = scope.wanting(False)
         indices = [None if type(i) is syntax.Colon else self.value(i, inner) for i in node.indices]
-        value = subscripted(array, node, indices, scope, self.budget)
+        is_table = len(indices) == 2 and not self.algebra.varies(array.entries)
+        if self.array_algebra.has_parameters:
+            indices = [None if i is None else self.array_algebra.pinned(i) for i in indices]
+        value = subscripted(array, node, indices, scope, self.budget, is_table=is_table)
         return without_gaps(value, node.name) if node.name in self.names.with_gaps else value
 
     def _call(self, node: syntax.Call, scope: Scope) -> Operand:

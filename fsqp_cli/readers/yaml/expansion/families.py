@@ -9,8 +9,9 @@ import numpy as np
 from fsqp_cli.core.places import Fault
 from fsqp_cli.core.problem import Vector
 from fsqp_cli.graph import elementwise
+from fsqp_cli.graph.building.algebra import Algebra
 from fsqp_cli.graph.building.constants import constant, first, whole
-from fsqp_cli.graph.elementwise import Numbers, Term, Value
+from fsqp_cli.graph.elementwise import Term, Value, take
 from fsqp_cli.graph.indexing import Integers, distinct, owners_of, runs, starts_of
 from fsqp_cli.readers.yaml.expansion import arrays, misuse
 from fsqp_cli.readers.yaml.expansion.array_algebra import ArrayAlgebra
@@ -49,21 +50,18 @@ class Families:
             raise misuse.of_array(node, value)
         return value
 
-    def constant(self, node: Node, scope: Scope, what: str) -> Numbers:
-        value = self.number(node, scope)
-        with node.blamed():
-            return constant(value, what)
-
     def whole(self, node: Node, scope: Scope, what: str) -> int | Integers:
         value = self.number(node, scope)
         try:
-            return whole(value, what)
+            return whole(self.algebra.pinned(value), what)
         except Fault as fault:
             raise node.error(fault.cause + scope.described(fault.member), fault.fix) from None
 
     def passing(self, condition: Node, scope: Scope, what: str) -> Integers:
         """The elements in which a constant condition holds."""
-        return np.flatnonzero(elementwise.filled(self.constant(condition, scope, what), scope.size))
+        value = self.algebra.decided(self.number(condition, scope))
+        with condition.blamed():
+            return np.flatnonzero(elementwise.filled(constant(value, what), scope.size))
 
     def in_batches(self, node: Node, scope: Scope) -> Operand:
         """The body of a family."""
@@ -111,7 +109,12 @@ class Families:
         return self.array_algebra.stacked(entries)
 
     def linspace(self, node: syntax.Call, scope: Scope) -> Array:
-        a, b = [self.constant(end, scope, "a linspace") for end in node.arguments[:2]]
+        ends, numbers = [], []
+        for end in node.arguments[:2]:
+            ends.append(self.number(end, scope))
+            with end.blamed():
+                numbers.append(constant(self.algebra.present(ends[-1]), "a linspace"))
+        a, b = numbers
         count = self.whole(node.arguments[2], scope, "the count of a linspace")
         if np.any(count < 0):
             raise Fault("the count of a linspace cannot be negative", member=first(count < 0))
@@ -119,10 +122,17 @@ class Families:
         self.budget.admit(counts)
         if not np.isfinite(high - low).all():
             raise Fault("the ends of a linspace must be finite")
-        step = (high - low) / np.maximum(counts - 1, 1)
-        values = runs(0, counts) * step.repeat(counts) + low.repeat(counts)
-        values[counts.cumsum()[counts > 1] - 1] = high[counts > 1]
-        return Array(values, counts[:, None], (None,))
+        return Array(self._spaced(ends[0], ends[1], counts), counts[:, None], (None,))
+
+    def _spaced(self, low: Value, high: Value, counts: Integers) -> Value:
+        algebra, owners = self.algebra, owners_of(counts)
+        if not len(owners):
+            return np.zeros(0)
+        step = algebra.divide(algebra.subtract(high, low), np.maximum(counts - 1.0, 1))
+        rises = algebra.multiply(runs(0, counts).astype(float), take(step, owners))
+        values, several = algebra.add([rises, take(low, owners)]), np.flatnonzero(counts > 1)
+        parts = [(slice(None), values), (counts.cumsum()[several] - 1, take(high, several))]
+        return elementwise.merged(len(owners), parts)
 
     def family(self, node: syntax.Family, outer: Scope) -> Array:
         """Its members along the first axis, or along an axis for each set."""
@@ -171,7 +181,7 @@ class Families:
                 )
                 sets += [members.axis(0)] if members.is_set else []
                 if marked:
-                    column, spelling = _names_of(members)
+                    column, spelling = _names_of(members, self.algebra)
                     columns.append(column)
                     spellings.append(spelling)
         self.budget.spend(0, scope.size * (family.stop - family.start))
@@ -193,9 +203,12 @@ class Families:
         return arrays.repeated(members, scope.size)
 
 
-def _names_of(members: Array) -> tuple[Integers, tuple[str, ...] | None]:
+def _names_of(members: Array, algebra: Algebra) -> tuple[Integers, tuple[str, ...] | None]:
     """Labels and distinct integers name their members, and any others go by position."""
-    values, counts = members.entries, members.sizes
+    counts = members.sizes
+    values = members.entries
+    if not algebra.varies(values):
+        values = algebra.present(values, _if_whole)
     if members.is_set and members.axis(0).labels:
         return runs(0, counts), members.axis(0).labels
     if isinstance(values, np.ndarray) and ((values % 1 == 0) & (abs(values) < 2**53)).all():
@@ -204,6 +217,10 @@ def _names_of(members: Array) -> tuple[Integers, tuple[str, ...] | None]:
         if rising.all() or len(distinct(owners, values)[0]) == len(values):
             return values.astype(np.int64), members.texts
     return runs(1, counts), None
+
+
+def _if_whole(values: Vector) -> Vector:
+    return np.full(len(values), 0.5) if (values % 1).any() else values
 
 
 def _grid(family: syntax.Family, scope: Scope) -> Vector | None:

@@ -1,5 +1,7 @@
 """`for all t in [a, b]`: an index that is a node of the graph, and the worst case over it."""
 
+from typing import Any
+
 import numpy as np
 
 from fsqp_cli.core.places import quoted
@@ -35,9 +37,11 @@ def within_interval(family: syntax.Family, scope: Scope, families: Families) -> 
     if not all(np.isfinite(elementwise.as_term(end).weight).all() for end in (low, high)):
         fix = "Map it onto a finite one, or end it where nothing more can happen."
         raise interval.error("the ends of an interval must be finite", fix)
-    if not isinstance(low, Term) and not isinstance(high, Term) and np.any(low > high):
-        member = first(low > high)
-        ends = f"[{at(low, member):g}, {at(high, member):g}]{scope.described(member)}"
+    is_constant = not algebra.varies(low) and not algebra.varies(high)
+    is_empty: Any = is_constant and algebra.decided(algebra.compare(">", low, high))
+    if np.any(is_empty):
+        member, a, b = first(is_empty), algebra.present(low), algebra.present(high)
+        ends = f"[{at(a, member):g}, {at(b, member):g}]{scope.described(member)}"
         raise interval.error(f"this interval is empty: it is {ends}", "Put the lower end first.")
     with interval.blamed():
         return Scope(scope.size, {**scope.names, interval.index: between(algebra, low, high)})

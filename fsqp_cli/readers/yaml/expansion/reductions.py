@@ -7,9 +7,9 @@ import numpy as np
 
 from fsqp_cli.core.places import Fault
 from fsqp_cli.graph import curves, elementwise
-from fsqp_cli.graph.building.constants import constant, first
+from fsqp_cli.graph.building.constants import first
 from fsqp_cli.graph.building.lookups import on_curve, worst
-from fsqp_cli.graph.elementwise import Value, take
+from fsqp_cli.graph.elementwise import Term, Value, take
 from fsqp_cli.graph.indexing import Integers, runs, starts_of
 from fsqp_cli.readers import limits
 from fsqp_cli.readers.yaml.expansion import arrays, misuse
@@ -167,6 +167,7 @@ class Reductions:
     def _norm(self, node: syntax.Call, operand: Operand, order: Operand = 2.0) -> Value:
         algebra, mapped = self.algebra, self.array_algebra.mapped
         array = operand if isinstance(operand, Array) else self.array_algebra.stacked([operand])
+        order = self.array_algebra.pinned(order)
         if not isinstance(order, float) or order < 1:
             fix = "Write norm(v), norm(v, 1) or norm(v, inf). For several numbers, norm([a, b])."
             raise Fault("the order of a norm must be one constant, of at least 1", fix)
@@ -192,6 +193,7 @@ class Reductions:
         if not isinstance(operand, Array):
             fix = "It gives the differences of neighbours. For a derivative, write its formula."
             raise Fault("diff needs a vector", fix)
+        order = self.array_algebra.pinned(order)
         if not isinstance(order, float) or order < 0 or order % 1:
             raise Fault("the order of diff must be one whole number, such as 2")
         limits.NESTING.check(order)
@@ -204,18 +206,30 @@ class Reductions:
             raise Fault(f"{name} needs two vectors after its argument", f"Write {name}(x, xs, ys).")
         model, values = self.array_algebra.conformed([xs, ys])
         self.budget.spend(curves.FITTING_COST * model.copies + model.size, 0)
-        knots, heights = (
-            np.split(
-                elementwise.filled(constant(v, "a table"), model.size), model.sizes.cumsum()[:-1]
-            )
-            for v in values
+        algebra, tables = self.algebra, []
+        for start, size in zip(starts_of(model.sizes).tolist(), model.sizes.tolist(), strict=True):
+            knots, heights = (take(column, np.arange(start, start + size)) for column in values)
+            tables.append((knots, heights, size))
+        numbers = elementwise.interleaved([algebra.fitted(name, *table) for table in tables], 1)
+        algebra.graph.place_next_nodes(node)
+
+        def through(at: Value, number: Value, copy: Value) -> Value:
+            value = on_curve(algebra, curves.CURVES[name], at, number)
+            if not any(isinstance(column, Term) for column in values):
+                return value
+            if len(tables) == 1:
+                return algebra.with_moving_table(name, value, at, *tables[0])
+            owns = [np.flatnonzero(copy == k) for k in range(len(tables))]
+            parts = [
+                (own, algebra.with_moving_table(name, take(value, own), take(at, own), *table))
+                for own, table in zip(owns, tables, strict=True)
+            ]
+            return elementwise.merged(sum(map(len, owns)), parts)
+
+        each = (
+            _per_element(v, model.copies) for v in (numbers, np.arange(len(tables), dtype=float))
         )
-        numbers = np.array(
-            [curves.fitted(name, *table) for table in zip(knots, heights, strict=True)]
-        )
-        self.algebra.graph.place_next_nodes(node)
-        through = partial(on_curve, self.algebra, curves.CURVES[name])
-        return self.array_algebra.mapped(through, x, _per_element(numbers, model.copies))
+        return self.array_algebra.mapped(through, x, *each)
 
 
 def _per_element(value: Value, copies: int) -> Value:

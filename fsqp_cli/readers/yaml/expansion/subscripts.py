@@ -26,7 +26,13 @@ _FROM_ONE = Axis(0)
 
 
 def subscripted(
-    array: Array, node: syntax.Index, indices: list[Operand | None], scope: Scope, budget: Budget
+    array: Array,
+    node: syntax.Index,
+    indices: list[Operand | None],
+    scope: Scope,
+    budget: Budget,
+    *,
+    is_table: bool = False,
 ) -> Operand:
     """Each index is a number, a label, a vector of either, or None for all of its axis."""
     if (flat := _plain_position(array, indices)) is not None:
@@ -37,7 +43,7 @@ def subscripted(
         try:
             found.append(None if index is None else _positions(array, k, index, node))
         except Fault as fault:
-            if _is_other_way_round(array, indices):
+            if is_table and _is_other_way_round(array, indices):
                 turned = replace(array.transposed((1, 0)), prime=node)
                 return subscripted(turned, node, indices, scope, budget)
             raise place.error(fault.cause + scope.described(fault.member), fault.fix) from None
@@ -71,7 +77,7 @@ def subscripted(
 
 def _is_other_way_round(array: Array, indices: list[Operand | None]) -> bool:
     """Whether a table of numbers has its labels where the other index is, and only there."""
-    if array.ndim != 2 or array.prime or isinstance(array.entries, Term):
+    if array.ndim != 2 or array.prime:
         return False
     if all(array.axes) and not array.axis(0).label_set.isdisjoint(array.axis(1).label_set):
         return False
@@ -105,8 +111,8 @@ def _plain_position(array: Array, indices: list[Operand | None]) -> int | None:
 
 def without_gaps(operand: Operand, name: str) -> Operand:
     """A table by label may leave out entries, as long as nothing uses them."""
-    entries = operand.entries if isinstance(operand, Array) else operand
-    if isinstance(entries, Term) or not np.isnan(entries).any():
+    entries = elementwise.as_term(operand.entries if isinstance(operand, Array) else operand).weight
+    if not np.isnan(entries).any():
         return operand
     gap = first(np.isnan(entries))
     if not isinstance(operand, Array):

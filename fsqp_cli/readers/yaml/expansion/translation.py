@@ -1,16 +1,19 @@
 """From the outline of a YAML file to a Formulation."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from fsqp_cli.core.calls import Ledger
+from fsqp_cli.core.problem import Vector
 from fsqp_cli.core.problem_file import Expected, Given
-from fsqp_cli.graph.elementwise import Numbers, Term
+from fsqp_cli.graph.building.parametric_algebra import ParametricAlgebra
+from fsqp_cli.graph.elementwise import Term
 from fsqp_cli.graph.formulation import RESULTS, Formulation, Reported, RowGroup, Variable
 from fsqp_cli.graph.limits import ROWS, VARIABLES
+from fsqp_cli.graph.parametric import ParametricGraph
 from fsqp_cli.readers.tables.shelf import Shelf
 from fsqp_cli.readers.yaml.expansion.arrays import Array, Axes, Operand
 from fsqp_cli.readers.yaml.expansion.data import Data
@@ -29,13 +32,23 @@ class Translation(NamedTuple):
     warnings: list[str]
 
 
+class Changes(NamedTuple):
+    """How a file is read again."""
+
+    #: Other numbers for some parameters or columns.
+    numbers: Mapping[str, Vector] = {}
+    #: Those that are to stay nodes of the graph, and whether that is to differentiate by them.
+    free: Collection[str] = ()
+    for_slopes: bool = False
+
+
 def translate(
     outline: Outline,
     name: str,
     overrides: Mapping[str, Constant | Operand],
     shelf: Shelf,
     results: int = 0,
-    changes: Mapping[str, Numbers] | None = None,
+    changes: Changes = Changes(),  # noqa: B008
 ) -> Translation:
     """A file with calls takes further passes, with room for the `results` that the last counted."""
     kinds = dict.fromkeys(outline.sets, "set") | dict.fromkeys(outline.parameters, "parameter")
@@ -44,18 +57,28 @@ def translate(
     )
     expander = Expander(outline.definitions, kinds, outline.functions)
     data = Data(expander, shelf)
-    givens = define_givens(outline, overrides, data, changes or {})
+    givens, freed = define_givens(outline, overrides, data, changes.numbers)
     variables, axes = _variables(outline, data)
     n = sum(len(variable.start) for variable in variables.values())
     # Other parameters make another problem, which may have another number of variables.
-    expected = _expected(outline.expected, data, None if overrides else n)
-    for key, variable in variables.items():
-        nodes = expander.graph.add_variables(len(variable.start))
-        array = Array.shaped(Term(1.0, nodes), variable.shape, axes[key])
-        expander.names.values[key] = array if variable.shape else Term(1.0, int(nodes[0]))
-    data.compare_keyless_columns()
+    expected = _expected(outline.expected, data, None if overrides or changes.numbers else n)
+    if changes.free:
+        # Variables come before all other nodes, so they had to be counted first.
+        expander.release()
+        algebra = ParametricAlgebra(ParametricGraph(for_slopes=changes.for_slopes))
+        expander = Expander(outline.definitions, kinds, outline.functions, algebra)
+    nodes = expander.graph.add_variables(n)
     if results:
         expander.supplied.make_room(results)
+    if changes.free:
+        data = Data(expander, shelf)
+        _, freed = define_givens(outline, overrides, data, changes.numbers, changes.free)
+        variables, axes = _variables(outline, data)
+    for key, variable in variables.items():
+        own, nodes = np.split(nodes, [len(variable.start)])
+        array = Array.shaped(Term(1.0, own), variable.shape, axes[key])
+        expander.names.values[key] = array if variable.shape else Term(1.0, int(own[0]))
+    data.compare_keyless_columns()
     rows = 0
 
     def counted(group: RowGroup) -> RowGroup:
@@ -77,6 +100,7 @@ def translate(
         maximize=outline.maximize,
         definitions=_definitions(outline, expander),
         options=outline.options,
+        free=freed,
     )
     if formulation.objectives and not any(group.size for group in formulation.objectives):
         raise outline.objectives[0].body.error("this family is empty, so there is no objective")

@@ -1,15 +1,18 @@
 """The declaration of a variable: its indices, its start and its bounds."""
 
 import math
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from fsqp_cli.core.places import Fault, quoted
 from fsqp_cli.core.problem import Vector, component_name
 from fsqp_cli.graph.building.constants import first
+from fsqp_cli.graph.elementwise import Term, columns, settled
 from fsqp_cli.graph.formulation import Variable
 from fsqp_cli.graph.limits import VARIABLES
-from fsqp_cli.readers.yaml.expansion.arrays import Array, Axes, Operand, numeric
+from fsqp_cli.readers.yaml.expansion.arrays import Array, Axes, Operand, numeric, rearranged
 from fsqp_cli.readers.yaml.expansion.data import Data, placed
 from fsqp_cli.readers.yaml.parsing import outline, syntax
 from fsqp_cli.readers.yaml.parsing.constants import Constant, Labelled, Listed
@@ -28,10 +31,12 @@ def declare(name: str, declared: outline.Variable, data: Data) -> tuple[Variable
     with written.get(origin, declared).place.blamed():
         VARIABLES.check(math.prod(shape))
     vectors = {key: np.full(math.prod(shape), null) for key, null in _DEFAULTS.items()}
+    varying: dict[str, Term] = {}
     for key, value in given.items():
         with written[key].place.blamed():
             is_partial = isinstance(written[key].content, Labelled)
-            numbers = _laid_out(value, model, is_partial) if isinstance(value, Array) else value
+            lay_out = partial(_laid_out, model=model, is_partial=is_partial)
+            numbers = lay_out(_present(value, data)) if isinstance(value, Array) else value
         if numbers is None:
             assert isinstance(value, Array)
             raise written[key].place.error(
@@ -39,11 +44,19 @@ def declare(name: str, declared: outline.Variable, data: Data) -> tuple[Variable
                 f"going by its {origin}",
                 "Make the lengths agree, or give one number for all components.",
             )
-        vectors[key][:] = np.where(np.isnan(numbers), _DEFAULTS[key], numbers)  # type: ignore[arg-type]
+        entries = rearranged(lay_out, value) if isinstance(value, Array) else value  # type: ignore[arg-type]
+        weights, nodes = columns(entries, len(vectors[key]))
+        entries = settled(np.where(np.isnan(weights), _DEFAULTS[key], weights), nodes)
+        vectors[key][:] = data.expander.algebra.present(entries)
+        varying |= {key: entries} if isinstance(entries, Term) else {}
     indices = tuple(model.axis(k).keys for k in range(model.ndim)) if any(axes) else None
-    variable = Variable(declared.place, shape, **vectors, indices=indices)
+    variable = Variable(declared.place, shape, **vectors, indices=indices, varying=varying)
     _check_values(name, variable, written)
     return variable, axes
+
+
+def _present(value: Array, data: Data) -> Array:
+    return replace(value, entries=data.expander.algebra.present(value.entries))
 
 
 def _model(
@@ -117,7 +130,7 @@ def _extent(shape: tuple[int, ...]) -> str:
 
 
 def _check_values(name: str, variable: Variable, written: dict[str, Constant]) -> None:
-    _, shape, start, lower, upper, scale, indices = variable
+    _, shape, start, lower, upper, scale, indices, _ = variable
     checks = (
         ("start", ~np.isfinite(start), "the start of {} must be finite"),
         ("lower", lower == math.inf, "the lower bound of {} cannot be inf; for none, write -inf"),
