@@ -14,7 +14,7 @@ from fsqp_cli.core.events import Listener
 from fsqp_cli.core.messages import Ending
 from fsqp_cli.core.options import MACHINE_EPSILON, Options
 from fsqp_cli.core.problem import Problem
-from fsqp_cli.core.restatements import Intervals, Smoothed
+from fsqp_cli.core.restatements import Dynamics, Intervals, Smoothed
 from fsqp_cli.core.result import Inform, Result
 from fsqp_cli.core.sparse import stored
 from fsqp_cli.engine.rewrites.intervals import check_options, solve_on_intervals
@@ -41,8 +41,12 @@ def solve_problem(problem: Problem, options: Options, listeners: Sequence[Listen
     # An undefined value is an ordinary event here, which shortens a step.
     with np.errstate(all="ignore"):
         began = time.perf_counter()
-        outcome = _solve(problem, options, listeners)
-        result = _result(problem, options, outcome, time.perf_counter() - began)
+        if isinstance(problem.restatement, Dynamics):
+            outcome, result = _solve_dynamics(problem, options, listeners, began)
+        else:
+            result = _result(
+                problem, options, outcome := _solve(problem, options, listeners), began
+            )
         error: BaseException | None = outcome.error
         try:
             for listener in () if error else listeners:
@@ -75,6 +79,19 @@ def _solve(problem: Problem, options: Options, listeners: Sequence[Listener]) ->
     return outcome
 
 
+def _solve_dynamics(
+    problem: Problem, options: Options, listeners: Sequence[Listener], began: float
+) -> tuple[Outcome, Result]:
+    from fsqp_cli.dynamics.refinement import Refinement  # Few problems need it.
+    from fsqp_cli.dynamics.reporting import completed
+
+    run = Refinement(problem, options, listeners, _solve)
+    outcome = run.run()
+    return outcome, completed(
+        _result(replace(problem, definitions=None), options, outcome, began), run
+    )
+
+
 def _check(problem: Problem, options: Options) -> None:
     lower, upper, start = problem.lower, problem.upper, problem.start
     if not problem.n:
@@ -92,6 +109,8 @@ def _check(problem: Problem, options: Options) -> None:
         raise InputError("a linear constraint has a coefficient or a limit that is not finite")
     if options.absolute and problem.maximize:
         raise InputError(f"mode {options.mode} minimises absolute values, so it cannot maximize")
+    if isinstance(problem.restatement, Dynamics):
+        return
     usable_algorithms(problem, options)
     if options.hessian == "exact" and not has_second_derivatives(problem, options):
         raise InputError("hessian exact needs the gradient and the Hessian of every function")
@@ -101,7 +120,8 @@ def _check(problem: Problem, options: Options) -> None:
         raise InputError("with a nonlinear equality, epseqn must be at least 2.2e-16")
 
 
-def _result(problem: Problem, options: Options, outcome: Outcome, seconds: float) -> Result:
+def _result(problem: Problem, options: Options, outcome: Outcome, began: float) -> Result:
+    seconds = time.perf_counter() - began
     inform, findings, final, iterations, _, algorithm, warm = outcome
     ending = Ending(problem, options, inform, final, findings)
     return Result(

@@ -47,19 +47,26 @@ def _compile_yaml(
     source: Source, parameters: Mapping[str, object], ledger: Ledger | None = None
 ) -> ProblemFile:
     outline = _outline(source)
-    (formulation, expected, givens, warnings), shelf = _translated(source, outline, parameters)
-    formulation.ledger = ledger or formulation.ledger
+    translation, shelf = _translated(source, outline, parameters)
+    formulation, expected, givens, warnings = translation
+    formulation.ledger, kind, grid = ledger or formulation.ledger, Model, None
     with shelf.blaming_infinities():
-        assembled = compiled(formulation)
+        if outline.equations:
+            from fsqp_cli.readers.yaml.dynamics.model import DynamicModel, simulated
+
+            problem, kind = simulated(translation), DynamicModel
+        else:
+            problem, found, grid, *_ = compiled(formulation)
+            problem = changed(problem, warnings=tuple(found))
     matrices = {given.name for given in givens if len(given.indices) > 1}
     matrices |= {name for name, each in formulation.variables.items() if len(each.shape) > 1}
     # The data are kept as they were read, whatever becomes of their files.
     kept = replace(source, data={**source.data, **shelf.contents})
     reader = _Reader(kept, deepcopy(dict(parameters)))
     named = {given.name: given for given in givens}
-    model = Model(reader.read, reader.reload, named, list(outline.parameters), formulation.ledger)
-    warnings = [*outline.warnings, *shelf.warnings, *warnings, *assembled.warnings]
-    problem = changed(assembled.problem, warnings=tuple(warnings))
+    model = kind(reader.read, reader.reload, named, list(outline.parameters), formulation.ledger)
+    warnings = [*outline.warnings, *shelf.warnings, *warnings, *problem.warnings]
+    problem = changed(problem, warnings=tuple(warnings))
     return ProblemFile(
         changed(problem, written=Rereading(model, problem)),
         description=outline.texts.get("description", ""),
@@ -69,7 +76,7 @@ def _compile_yaml(
         givens=tuple(givens),
         tables=shelf.accounts(),
         dropped_rows=shelf.dropped(),
-        objective_grid=assembled.objective_grid,
+        objective_grid=grid,
         gradient_formulas=lambda: _gradient_formulas(source, matrices),
     )
 
@@ -79,8 +86,22 @@ def _translated(
 ) -> tuple[Translation, Shelf]:
     overrides = read_overrides(outline, parameters)
     shelf = Shelf(source, outline.requests(overrides))
+    return _translation(outline, source.stem, overrides, shelf, Changes()), shelf
+
+
+def _translation(
+    outline: Outline,
+    name: str,
+    overrides: Mapping[str, Constant | Operand],
+    shelf: Shelf,
+    changes: Changes,
+) -> Translation:
     with shelf.blaming_infinities():
-        return translate(outline, source.stem, overrides, shelf), shelf
+        if not outline.equations:
+            return translate(outline, name, overrides, shelf, changes=changes)
+        from fsqp_cli.readers.yaml.dynamics.translation import translate_dynamics
+
+        return translate_dynamics(outline, name, overrides, shelf, changes.numbers)
 
 
 class _Reader:
@@ -100,8 +121,7 @@ class _Reader:
 
     def read(self, changes: Changes) -> Translation:
         outline, overrides, shelf = self._parsed
-        with shelf.blaming_infinities():
-            found = translate(outline, self._source.stem, overrides, shelf, changes=changes)
+        found = _translation(outline, self._source.stem, overrides, shelf, changes)
         return found._replace(warnings=[*outline.warnings, *shelf.warnings, *found.warnings])
 
     def reload(self, parameters: Mapping[str, object], ledger: Ledger | None) -> Problem:
@@ -190,4 +210,6 @@ def _gradient_formulas(source: Source, matrices: set[str]) -> Iterator[tuple[str
 
     with loading():
         outline = _outline(source)
+    if outline.equations:
+        return iter([("d", "(not shown for differential equations)")])
     return gradient_formulas(outline, matrices)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fsqp_cli.core.problem import Mask, Problem, Sides, Vector
-from fsqp_cli.core.restatements import Intervals
+from fsqp_cli.core.restatements import Dynamics, Intervals
 
 #: Two sides that agree to this share have met.
 _MET = 1e-8
@@ -25,6 +25,7 @@ def constraints_at(problem: Problem, x: Vector, values: Vector, prices: Vector) 
     with np.errstate(all="ignore"):
         worst = intervals.worst_points(x) if isinstance(intervals, Intervals) else []
         shares = {each.row - count: each.share for each in reversed(worst) if each.row >= count}
+        x = intervals.results(x) if isinstance(intervals, Dynamics) else x
         sides = problem.written.sides(x, values, shares)
         sizes = np.nan_to_num(np.maximum(abs(sides.left), abs(sides.right)), nan=1.0)
     binds = _have_met(values, sizes, prices)

@@ -12,7 +12,7 @@ from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.options import checked_option
 from fsqp_cli.core.places import Place, printable, quoted
 from fsqp_cli.readers.tables.request import Request
-from fsqp_cli.readers.yaml.parsing import doubts
+from fsqp_cli.readers.yaml.parsing import doubts, dynamics
 from fsqp_cli.readers.yaml.parsing.constants import (
     Constant,
     names_a_file,
@@ -34,6 +34,7 @@ FORMAT = 1
 _SECTIONS = (
     *("format", "name", "description", "source", "data", "sets", "parameters", "variables"),
     *("functions", "definitions", "minimize", "maximize", "constraints", "options", "expected"),
+    *dynamics.SECTIONS,
 )
 _SECTION_SYNONYMS = {"minimise": "minimize", "maximise": "maximize"} | dict.fromkeys(
     ("subject to", "s.t.", "such that"), "constraints"
@@ -43,6 +44,10 @@ _SECTION_HINTS = (
     | dict.fromkeys(
         ("objective", "objectives", "cost", "goal", "min", "max"),
         "Write 'minimize' or 'maximize', with the formula straight after it.",
+    )
+    | dict.fromkeys(
+        ("ode", "odes", "equations", "rates", "derivatives"),
+        "Put differential equations under 'dynamics', and other equations under 'constraints'.",
     )
     | dict.fromkeys(
         ("let", "where", "define", "expressions", "constants", "given"),
@@ -58,6 +63,7 @@ _ATTRIBUTE_HINTS = (
     | dict.fromkeys(("over", "set", "sets", "for", "in", "indices"), "Write 'index'.")
     | dict.fromkeys(("shape", "length", "dim"), "Write 'size'.")
 )
+_ADD_A_VARIABLE = "Add 'variables: {x: 0}'."
 _HEAD = re.compile(r"([^()]*)(?:\(([^()]*)\)\s*)?")
 
 
@@ -82,11 +88,13 @@ class Outline:
     options: dict[str, object] = field(default_factory=dict)
     expected: dict[str, Constant] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    equations: dynamics.Equations | None = None
 
     def requests(self, overrides: Mapping[str, object]) -> list[Request]:
         """All that is asked of files of data, once these parameters have been replaced."""
         written = [*self.sets.values(), *(self.parameters | dict(overrides)).values()]
         written += [value for v in self.variables.values() for value in v.attributes.values()]
+        written += self.equations.constants() if self.equations else ()
         constants = [c for c in (*written, *self.expected.values()) if isinstance(c, Constant)]
         return [*self.data, *(request for each in constants for request in each.requests())]
 
@@ -134,9 +142,13 @@ class _Reader:
             outline.parameters[self.declare(key, key.text, "parameter")] = self.constant(value)
         for key, value in self.entries("variables", "x: {size: 2, start: 0}"):
             outline.variables[self.declare(key, key.text, "variable")] = self.variable(key, value)
-        if not outline.variables:
+        self.is_dynamic = not sections.keys().isdisjoint(dynamics.SECTIONS)
+        if self.is_dynamic:
+            outline.equations = dynamics.read_equations(sections, self.declare, outline.warnings)
+        if not (outline.variables or (outline.equations and outline.equations.controls)):
             place = sections["variables"].key if "variables" in sections else root
-            raise place.error("the problem has no variables", "Add 'variables: {x: 0}'.")
+            fix = "Add 'controls' or 'variables'." if self.is_dynamic else _ADD_A_VARIABLE
+            raise place.error("the problem has no variables", fix)
         for key, value in self.entries("functions", EXAMPLE):
             function = read_function(key, value)
             outline.functions[self.declare(key, function.name, "function")] = function
@@ -144,7 +156,9 @@ class _Reader:
             self.definition(key, value)
         self.objectives()
         if "constraints" in sections:
-            outline.constraints = read_statements(sections["constraints"].value, "c")
+            outline.constraints = read_statements(
+                sections["constraints"].value, "c", self.is_dynamic
+            )
         for constraint in outline.constraints:
             outline.warnings += doubts.about_constraint(constraint.body)
         for _, body in (*outline.objectives, *outline.constraints):
@@ -199,7 +213,7 @@ class _Reader:
         arguments = tuple(_checked_name(key, argument) for argument in listed)
         if len(set(arguments)) < len(arguments):
             raise key.error(f"two arguments of {quoted(name)} have the same name")
-        parser = Parser(formula_in(value))
+        parser = Parser(formula_in(value), self.is_dynamic)
         body = parser.whole()
         self.outline.warnings += doubts.about_formula(body)
         steering = frozenset(parser.steering)
@@ -210,7 +224,7 @@ class _Reader:
         if len(given) > 1:
             raise given[1].key.error("a problem cannot both minimize and maximize", "Negate one.")
         for key, value in given:
-            self.outline.objectives = read_statements(value, "f")
+            self.outline.objectives = read_statements(value, "f", self.is_dynamic)
             if not self.outline.objectives:
                 fix = "Give an expression, or remove the key to look for a feasible point."
                 raise key.error(f"{quoted(key.text)} has no objective", fix)

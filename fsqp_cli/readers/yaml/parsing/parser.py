@@ -30,13 +30,14 @@ _QUOTES = frozenset("'\"")
 _CLOSERS = frozenset((")", "]", ","))
 
 
-def parse(scalar: Scalar) -> Node:
-    return Parser(scalar).whole()
+def parse(scalar: Scalar, is_dynamic: bool = False) -> Node:
+    return Parser(scalar, is_dynamic).whole()
 
 
 class Parser:
-    def __init__(self, scalar: Scalar) -> None:
-        self.tokens = Tokens(scalar)
+    def __init__(self, scalar: Scalar, is_dynamic: bool = False) -> None:
+        """With differential equations, `for all t` needs no interval, and `x[1](t)` is a call."""
+        self.tokens, self.is_dynamic = Tokens(scalar), is_dynamic
         self.words = self.tokens.words
         self.at = self.depth = 0
         #: The words seen in conditions and `for` clauses.
@@ -63,6 +64,11 @@ class Parser:
             self.at += says_all
             if word != "if":
                 index = self.name()
+                is_horizon = self.is_dynamic and self.words[self.at] != "in"
+                if is_horizon and (says_all or word != "for") and not interval:
+                    ends = syntax.Horizon(self.tokens, opening, self.at)
+                    interval = syntax.Interval(self.tokens, opening, self.at, index, ends, ends)
+                    continue
                 self.expect("in")
             operand = self.steered()
             if index and (says_all or word != "for") and self.is_interval(operand):
@@ -190,6 +196,9 @@ class Parser:
         indices = []
         while self.words[self.at] == "[":
             indices += self.listed("]")
+        if self.is_dynamic and not call and self.words[self.at] == "(":
+            arguments = self.listed(")")
+            call = syntax.Call(self.tokens, start, self.at, name, arguments)
         return syntax.Index(self.tokens, start, self.at, name, indices, call)
 
     def number(self, word: str) -> Node:

@@ -15,7 +15,7 @@ class Statement(NamedTuple):
     body: Node
 
 
-def read_statements(value: Value, letter: str) -> list[Statement]:
+def read_statements(value: Value, letter: str, is_dynamic: bool = False) -> list[Statement]:
     """An expression, or a list or a mapping of them, with names."""
     statements: dict[str, Statement] = {}
     items = value.items if isinstance(value, Items) else [] if is_null(value) else [value]
@@ -26,7 +26,7 @@ def read_statements(value: Value, letter: str) -> list[Statement]:
         for place, name, body in named:
             if not name or name in statements:
                 raise place.error(f"the name {quoted(name)} is empty or taken", "Choose another.")
-            statements[name] = Statement(name, parse(_expression(body)))
+            statements[name] = Statement(name, parse(_expression(body), is_dynamic))
     return list(statements.values())
 
 

@@ -66,6 +66,12 @@ class Colon(Node):
     __slots__ = ()
 
 
+class Horizon(Node):
+    """The ends that `for all t` leaves out."""
+
+    __slots__ = ()
+
+
 @dataclass(slots=True, eq=False)
 class Index(Node):
     name: str

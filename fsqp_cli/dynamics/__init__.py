@@ -1,0 +1,1 @@
+"""Problems with differential equations: simulated, collocated, and solved on ever finer meshes."""

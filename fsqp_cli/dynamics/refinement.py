@@ -1,0 +1,246 @@
+"""Solve on a mesh, simulate the answer, refine the mesh where they differ, and repeat."""
+
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from fsqp_cli import engine
+from fsqp_cli.core.events import Iterate, Listener, Note, StopRun
+from fsqp_cli.core.findings import Findings
+from fsqp_cli.core.options import Options
+from fsqp_cli.core.problem import Problem, Vector, changed
+from fsqp_cli.core.result import Inform
+from fsqp_cli.core.warm_start import WarmStart
+from fsqp_cli.core.watch import Overdue, skippable
+from fsqp_cli.dynamics.checking import Check
+from fsqp_cli.dynamics.collocation import Collocation
+from fsqp_cli.dynamics.integration import Failure
+from fsqp_cli.dynamics.memory import memory_of, recalled
+from fsqp_cli.dynamics.mesh import Course, Mesh
+from fsqp_cli.dynamics.problem import Simulated
+from fsqp_cli.dynamics.relay import MeshRelay
+from fsqp_cli.dynamics.starts import first_simulation, fits, guesses, sizes_of
+from fsqp_cli.engine.evaluation.model import Breakdown, Effort, Stop
+from fsqp_cli.engine.methods.interior.projection import projected
+from fsqp_cli.engine.record import Record
+from fsqp_cli.engine.rewrites.relay import Outcome, Solve
+from fsqp_cli.engine.selection import usable_algorithms
+
+# These are empirical.
+_MOST_MESHES = 12
+#: A run that fails is tried on this many finer meshes, if its own was poor.
+_RETRIES = 1
+#: A stopped run's point is projected on this many meshes, in this many steps on each.
+_MENDINGS, _MENDING_STEPS = 4, 30
+#: For that, the engine is given no more than this fraction of the time that is left.
+_OF_THE_TIME = 0.75
+#: A state is scaled afresh if its size has changed by this factor.
+_RESCALED = 8
+#: On a finer mesh the barrier parameter begins at this fraction of the objective.
+_RESUMED_MU = 1e-8
+_STOPPED = (Inform.ITERATION_LIMIT, Inform.TIME_LIMIT, Inform.INTERRUPTED)
+
+
+class Answer(NamedTuple):
+    """A point that has been simulated."""
+
+    check: Check
+    final: Iterate
+    #: The run that gave it.
+    outcome: Outcome
+
+
+class Refinement:
+    def __init__(
+        self,
+        problem: Problem,
+        options: Options,
+        listeners: Sequence[Listener],
+        solve: Solve,
+    ) -> None:
+        simulated = problem.restatement
+        assert isinstance(simulated, Simulated)
+        self.problem, self.simulated, self.system = problem, simulated, simulated.system
+        self.deadline = time.perf_counter() + (options.time_limit or np.inf)
+        is_free = options.algorithm == "auto" and "interior" in usable_algorithms(
+            simulated.joint, options
+        )
+        self.options, self.solve = (
+            replace(options, algorithm="interior") if is_free else options,
+            solve,
+        )
+        self.relay = MeshRelay(problem, simulated, listeners)
+        self.x = np.clip(problem.start, problem.lower, problem.upper)
+        nothing = Record(1, self.x).as_iterate(problem, Effort())
+        #: How the latest run ended, and its point if that has not been simulated.
+        self.outcome = Outcome(Inform.INTERRUPTED, Findings(), nothing, {})
+        self.unchecked: Vector | None = None
+        self.latest: Answer | None = None
+        self.best: Answer | None = None
+        self.answer: Answer | None = None
+        self.first_failure: Failure | None = None
+        #: Whether the run ended because no mesh would do.
+        self.is_unsettled = False
+
+    def run(self) -> Outcome:
+        try:
+            self._try_guesses()
+        except (KeyboardInterrupt, StopRun):
+            self._end(Inform.INTERRUPTED)
+        except Overdue:
+            self._end(Inform.TIME_LIMIT)
+        if self.outcome.inform != Inform.SOLVED:
+            with suppress(KeyboardInterrupt, Overdue), skippable():
+                self._mend()
+        return self._concluded()
+
+    def _end(self, inform: Inform) -> None:
+        self.outcome = self.outcome._replace(inform=inform)
+
+    def _is_over(self) -> bool:
+        return self.outcome.inform in (Inform.SOLVED, Inform.UNBOUNDED, *_STOPPED)
+
+    def _try_guesses(self) -> None:
+        if known := recalled(self.problem, self.system):
+            self._converge(*known)
+            if self._is_over():
+                return
+        integration = self.simulated.integration(self.x, self.deadline)
+        simulation, sizes = first_simulation(integration)
+        self.first_failure = simulation.failure
+        for k, course in enumerate(guesses(integration, simulation, sizes)):
+            if k or known:
+                self.relay.note(Note("nudge", "tried again from another guess of the states"))
+            self._converge(course, sizes_of(self.system, course.states, sizes), {})
+            if self._is_over():
+                return
+
+    def _converge(self, course: Course, sizes: Vector, memory: dict[str, object]) -> None:
+        failures, self.is_unsettled, self._error = 0, False, np.inf
+        for _ in range(_MOST_MESHES):
+            self._solve_on(course, sizes, memory)
+            if self.outcome.inform in _STOPPED:
+                return
+            check, is_solved = self._check(), self.outcome.inform == Inform.SOLVED
+            failures += not is_solved
+            if check.agrees and (check.is_feasible or not is_solved):
+                return
+            if failures > _RETRIES or self.outcome.inform == Inform.UNDEFINED:
+                return
+            mesh = check.finer_mesh()
+            if len(mesh) == len(course.mesh) or not fits(self.system, len(mesh)):
+                break
+            self.relay.note(Note("refine", f"refined the mesh to {len(mesh)} steps"))
+            course, sizes = (check.course if is_solved else course).on(mesh), self._sizes(check)
+            old = self.outcome.warm
+            memory = {"mu": self._mu(check)} if is_solved and old else {}
+        if is_solved:
+            self._end(Inform.NO_STEP)
+            self.is_unsettled = True
+
+    def _mu(self, check: Check) -> float:
+        return _RESUMED_MU * abs(self.outcome.final.objective or 1)
+
+    def _sizes(self, check: Check) -> Vector:
+        old = check.collocation.sizes
+        new = sizes_of(self.system, check.course.states, old)
+        return np.where((new > _RESCALED * old) | (old > _RESCALED * new), new, old)
+
+    def _collocated(self, course: Course, sizes: Vector) -> Problem:
+        collocation = Collocation(self.system, self.simulated.rows, course.mesh, sizes)
+        self.relay.collocation = collocation
+        inner = collocation.started(self.problem, course)
+        if self.options.absolute:
+            inner = changed(inner, absolute=np.ones(inner.objectives.count, bool))
+        return inner
+
+    def _solve_on(self, course: Course, sizes: Vector, memory: dict[str, object]) -> None:
+        relay, options = self.relay, self.options
+        if (left := options.miter - sum(relay.iterations.values())) <= 0:
+            self._end(Inform.ITERATION_LIMIT)
+            return
+        inner = self._collocated(course, sizes)
+        usable_algorithms(inner, options)
+        if (seconds := _OF_THE_TIME * (self.deadline - time.perf_counter())) <= 0:
+            raise Overdue
+        inner = changed(inner, warm=WarmStart(inner.start, memory) if memory else None)
+        options = replace(options, miter=left, time_limit=options.time_limit and seconds)
+        outcome = self.solve(inner, options, [relay])
+        self.outcome, self.unchecked = outcome, outcome.final.x
+        self._final, self._collocation = relay.as_written(outcome.final), relay.collocation
+        self._findings = relay.findings(outcome.findings)
+        relay.ncallf, relay.ncallg = self._final.ncallf, self._final.ncallg
+
+    def _check(self) -> Check:
+        assert self.unchecked is not None
+        accuracy = self.options.accuracy
+        check = Check(
+            self.simulated, self._collocation, self.unchecked, accuracy, self.deadline, self._error
+        )
+        self._error = check.error
+        final = self.relay.as_simulated(self._final, check)
+        self.latest = Answer(check, final, self.outcome._replace(findings=self._findings))
+        self.unchecked, sign = None, self.relay.sign
+        if final.feasible and (
+            self.best is None
+            or sign * (final.objective or 0) <= sign * (self.best.final.objective or 0)
+        ):
+            self.best = self.latest
+        return check
+
+    def _mend(self) -> None:
+        """The last point may be feasible on its mesh alone. A finer one may have a point nearby."""
+        if self.unchecked is not None:
+            self._check()
+        is_hopeful = self.outcome.inform.status not in ("infeasible", "undefined", "unbounded")
+        first = self.latest
+        for _ in range(_MENDINGS if is_hopeful and not self.outcome.error else 0):
+            if self.latest is None or self.latest.final.feasible:
+                return
+            check = self.latest.check
+            mesh = check.finer_mesh()
+            if not fits(self.system, len(mesh)) or not self._project(check, mesh):
+                break
+            self._check()
+        self.latest = self.latest if self.latest and self.latest.final.feasible else first
+
+    def _project(self, check: Check, mesh: Mesh) -> bool:
+        inner = self._collocated(check.course.on(mesh), self._sizes(check))
+        seconds = self.options.time_limit and max(self.deadline - time.perf_counter(), 1e-9)
+        run = engine.Run(inner, replace(self.options, time_limit=seconds), ())
+        with suppress(Breakdown, Stop):
+            for record in islice(projected(run, inner.start), _MENDING_STEPS):
+                run.effort.check_clock()
+                if record.phase == 2:
+                    self._collocation, self.unchecked = self.relay.collocation, record.x
+                    return True
+        return False
+
+    def _concluded(self) -> Outcome:
+        outcome, relay = self.outcome, self.relay
+        is_own = outcome.inform in (Inform.SOLVED, Inform.UNBOUNDED)
+        self.answer = answer = self.latest if is_own else self.best or self.latest
+        if answer is None:
+            x = outcome.final.x[: self.problem.n]
+            final, findings, warm = (
+                Record(1, x).as_iterate(self.problem, Effort()),
+                Findings(),
+                None,
+            )
+        else:
+            final, findings = answer.final, answer.outcome.findings
+            warm = WarmStart(final.x, memory_of(answer.check, answer.outcome, self.problem.warm))
+            self.simulated.remember(answer.check.simulation)
+        inform = outcome.inform
+        if inform.status == "infeasible" and final.feasible:
+            inform = Inform.NO_STEP
+        counts = {"ncallf": relay.ncallf, "ncallg": relay.ncallg}
+        final = replace(final, iteration=relay.iterations[final.phase], **counts)  # type: ignore[arg-type]
+        return Outcome(
+            inform, findings, final, relay.iterations, outcome.error, outcome.algorithm, warm
+        )

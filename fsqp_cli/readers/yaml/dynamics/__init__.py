@@ -1,0 +1,1 @@
+"""Reading a file with differential equations, into a `System`."""
