@@ -10,6 +10,7 @@ from __future__ import annotations
 from array import array
 from collections.abc import Callable
 from copy import copy
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from fsqp_cli.core.problem import Mask, Vector
 from fsqp_cli.graph import curves
 from fsqp_cli.graph.elementwise import ONE
 from fsqp_cli.graph.graph import Graph, gathered
-from fsqp_cli.graph.indexing import Integers, owners_of, starts_of
+from fsqp_cli.graph.indexing import Integers, owners_of, runs, starts_of
 from fsqp_cli.graph.operations import (
     CODES,
     FITS,
@@ -35,6 +36,7 @@ from fsqp_cli.graph.operations import (
 )
 from fsqp_cli.graph.stages import stages
 
+_MOST_COMPARED = 5000
 _FUNCTIONS = ON_ARRAYS | ON_CONSTANTS
 #: What an operation of two nodes becomes when the one in a slot is a constant.
 _WITH_CONSTANT = np.array(
@@ -100,7 +102,7 @@ class ParametricGraph(Graph):
 
     def add_parameters(self, values: Vector) -> Integers:
         ones = np.ones(len(values), np.intp)
-        nodes = self.add_many(SUM, ones, ONE * ones, values)
+        nodes = self._appended(SUM, ones, ONE * ones, values)
         self.parameters = np.append(self.parameters, nodes)
         return nodes
 
@@ -108,10 +110,29 @@ class ParametricGraph(Graph):
         key = code, operands, weights
         if key not in self._known:
             columns = np.array([len(operands)]), np.array(operands), np.array(weights, float)
-            self._known[key] = int(self.add_many(code, *columns)[0])
+            self._known[key] = int(self._appended(code, *columns)[0])
         return self._known[key]
 
     def add_many(
+        self, code: int, counts: Integers, operands: Integers, weights: Vector
+    ) -> Integers:
+        """This graph is run very often, so it pays to find the nodes that it already has."""
+        # The edges of a maximum name its rows, so they must be its own.
+        if len(operands) > _MOST_COMPARED or OPERATIONS[code].kind == Kind.KINKED:
+            return self._appended(code, counts, operands, weights)
+        edges, factors = operands.tolist(), weights.tolist()
+        keys = [
+            (code, tuple(edges[a:b]), tuple(factors[a:b]))
+            for a, b in pairwise([0, *counts.cumsum().tolist()])
+        ]
+        new = {key: position for position, key in enumerate(keys) if key not in self._known}
+        chosen = np.fromiter(new.values(), np.intp)
+        own = runs(starts_of(counts)[chosen], counts[chosen])
+        nodes = self._appended(code, counts[chosen], operands[own], weights[own])
+        self._known.update(zip(new, nodes.tolist(), strict=True))
+        return np.array([self._known[key] for key in keys], np.intp)
+
+    def _appended(
         self, code: int, counts: Integers, operands: Integers, weights: Vector
     ) -> Integers:
         nodes = super().add_many(code, counts, operands, weights)

@@ -34,6 +34,10 @@ class ChainRule:
             self._accumulated = plan = accumulation(links, tape.levels, m, n)
             self._cells = plan.cells
 
+    @property
+    def is_sparse(self) -> bool:
+        return self._cells is not None
+
     def gradients(self, edges: EdgeSlopes) -> Matrix:
         terms = self._terms(edges)
         if self._cells is not None:

@@ -107,6 +107,8 @@ class ArrayFunctions(_Remembering):
     without_hessian = ()
     #: The nodes' values at the last point that was differentiated, and the slopes there.
     _last_slopes: tuple[Any, Any, Any] = (None, None, None)
+    #: If the rows are quadratic, the last weights, and the Hessian for those.
+    _constant_hessian: tuple[bytes, SparseHessian | None] = (b"", None)
 
     def __init__(self, tape: Tape, plans: Plans | None = None) -> None:
         self.count, self._rows, self.tape = tape.m, tape.rows, tape
@@ -152,13 +154,23 @@ class ArrayFunctions(_Remembering):
         return self._residuals
 
     def sparse_gradients(self, x: Vector) -> Nonzeros:
-        return self.plans.chain_rule.entries(self._slopes(x)[1])
+        at, quick = self._slopes(x)[1], self.plans.compressed
+        found = quick.gradients(at) if quick and at.unused is None else None
+        return found or self.plans.chain_rule.entries(at)
 
     def hessian(self, x: Vector, weights: Vector) -> Matrix:
         return self.plans.hessians.dense(*self._slopes(x), weights)
 
     def sparse_hessian(self, x: Vector, weights: Vector) -> SparseHessian:
-        return self.plans.hessians.sparse(*self._slopes(x), weights)
+        key, found = self._constant_hessian
+        if found is not None and key == weights.tobytes():
+            return found
+        (values, at), quick = self._slopes(x), self.plans.compressed
+        found = quick.hessian(values, at, weights) if quick and at.unused is None else None
+        found = found or self.plans.hessians.sparse(values, at, weights)
+        if self.quadratic and at.unused is None:
+            self._constant_hessian = weights.tobytes(), found
+        return found
 
 
 class FloatFunctions(ArrayFunctions):

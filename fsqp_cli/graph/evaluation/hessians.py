@@ -20,18 +20,19 @@ from fsqp_cli.graph.indexing import Integers, distinct, owners_of, runs, starts_
 from fsqp_cli.graph.operations import CODES, DIVIDE_BY_CONSTANT, SUM
 
 #: An operand that depends on more variables than this becomes a coordinate of its own.
-_LONG_SUM = 64
+LONG_SUM = 64
 #: What one product costs in a sparse plan and an entry of a dense T, in multiplications by BLAS.
 _SPARSE_COST, _DENSE_COST = 100, 100
 
 
 class Hessians:
-    def __init__(self, tape: Tape) -> None:
+    def __init__(self, tape: Tape, widest: int) -> None:
+        """No row depends on more variables than the `widest`."""
         self.tape, self.factors = tape, SecondSlopes(tape)
         self.operands, sides = np.unique(self.factors.operands, return_inverse=True)
         #: For each term, the rows of T that it multiplies.
         self.left, self.right = sides.reshape(2, -1)
-        self.long_sums, widths = _long_sums(tape, self.operands)
+        self.long_sums, widths = _long_sums(tape, self.operands, widest)
         self.products = int(widths[self.left] @ widths[self.right])
 
     def dense(self, values: Vector, at: EdgeSlopes, weights: Vector) -> Matrix:
@@ -48,6 +49,11 @@ class Hessians:
         if not len(self.left):
             return SparseHessian(NO_NONZEROS)
         return self._plan(self.factors(values, at, weights), at)
+
+    def places(self, most: int) -> tuple[Integers, Integers] | None:
+        """Of the upper triangle, if it has no long sums and takes at most so many products."""
+        is_plain = len(self.left) and not len(self.long_sums) and self.products <= 4 * most
+        return self._plan.places if is_plain else None
 
     @cached_property
     def _without_sums(self) -> tuple[ChainRule, Integers]:
@@ -90,17 +96,17 @@ def residual_tape(tape: Tape) -> Tape | None:
     return replace(part, varying=np.flatnonzero(np.isin(edges, tape.varying) | (edges < 0)))
 
 
-def _long_sums(tape: Tape, operands: Integers) -> tuple[Integers, Integers]:
+def _long_sums(tape: Tape, operands: Integers, widest: int) -> tuple[Integers, Integers]:
     """The nodes to take as coordinates, and at most how many each operand then depends on."""
     widths, needed = np.ones(tape.size, np.intp), tape.needed_for(operands)
     widths[0] = 0
     is_long = np.zeros(tape.size, bool)
     for _, nodes, edges in tape.stages[:-1]:
         width = np.add.reduceat(widths[tape.operands[edges]], tape.starts[nodes] - edges.start)
-        if tape.n > _LONG_SUM:
-            is_long[nodes] = width > _LONG_SUM
+        if widest > LONG_SUM:
+            is_long[nodes] = width > LONG_SUM
             width[is_long[nodes]] = 1
-        widths[nodes] = np.minimum(width, tape.n)
+        widths[nodes] = np.minimum(width, widest)
     return np.flatnonzero(is_long & needed), widths[operands]
 
 

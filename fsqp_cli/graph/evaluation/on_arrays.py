@@ -42,9 +42,11 @@ class _Sums:
         self.owners = owners_of(tape.counts(stage)) if several else None
 
     def evaluate(self, values: Vector, weights: Vector) -> None:
-        terms = weights[self.edges] * values[self.operands]
-        # Unlike NumPy's other sums, bincount adds in the order written.
-        values[self.nodes] = terms if self.owners is None else np.bincount(self.owners, terms)
+        if self.owners is None:
+            np.multiply(weights[self.edges], values[self.operands], values[self.nodes])
+        else:  # Unlike NumPy's other sums, bincount adds in the order written.
+            terms = weights[self.edges] * values[self.operands]
+            values[self.nodes] = np.bincount(self.owners, terms)
 
 
 class _Maxima(_Sums):
@@ -77,6 +79,7 @@ class _Applications:
         count = arity if self.slot is None else 1
         self.edges = [_joined([stage.edges for stage in stages], i, count) for i in range(count)]
         self.operands = [as_index(tape.operands[edges]) for edges in self.edges]
+        self.is_ufunc = isinstance(self.function, np.ufunc)
 
     def arguments(self, values: Vector, weights: Vector) -> list[Any]:
         arguments = [values[operands] for operands in self.operands]
@@ -85,7 +88,13 @@ class _Applications:
         return arguments
 
     def evaluate(self, values: Vector, weights: Vector) -> None:
-        values[self.nodes] = self.function(*self.arguments(values, weights))
+        # On short arrays, building a list and copying a result take as long as the arithmetic.
+        if not self.is_ufunc or self.slot is not None:
+            values[self.nodes] = self.function(*self.arguments(values, weights))
+        elif len(self.operands) == 1:
+            self.function(values[self.operands[0]], values[self.nodes])
+        else:
+            self.function(values[self.operands[0]], values[self.operands[1]], values[self.nodes])
 
 
 def _joined(spans: list[slice], first: int, step: int) -> Integers | slice:
@@ -122,16 +131,17 @@ class NodeValues:
     def __init__(self, tape: Tape) -> None:
         self._size = tape.size
         kinds = {SUM: _Sums, MAX: _Maxima}
-        self._steps: list[Any] = [
+        steps: list[Any] = [
             kinds.get(stage.code, _Applications)(tape, stage) for stage in tape.stages
         ]
+        self._steps = [step.evaluate for step in steps]
 
     def __call__(self, x: Vector, weights: Vector) -> Vector:
         values = np.empty(self._size)
         values[0], values[1 : len(x) + 1] = 1.0, x
         with np.errstate(all="ignore"):
             for step in self._steps:
-                step.evaluate(values, weights)
+                step(values, weights)
         return values
 
 
@@ -206,7 +216,7 @@ class SecondSlopes:
         self.operands = np.concatenate([np.zeros((2, 0), np.intp), *pairs], axis=1)
 
     def __call__(self, values: Vector, edges: EdgeSlopes, weights: Vector) -> Vector:
-        adjoints, factors, counted = np.zeros(self._size), [], []
+        adjoints = np.zeros(self._size)
         adjoints[self._rows] = weights
         for span, operands, nodes, counts in self._backwards:
             above = adjoints[nodes].repeat(counts)
@@ -214,6 +224,10 @@ class SecondSlopes:
             if edges.unused is not None:
                 shares[(above == 0) | edges.unused[span]] = 0
             np.add.at(adjoints, operands, shares)
+        return self.of_adjoints(values, edges, adjoints)
+
+    def of_adjoints(self, values: Vector, edges: EdgeSlopes, adjoints: Vector) -> Vector:
+        factors, counted = [], []
         for applied, shape in self._shapes:
             adjoint = adjoints[applied.nodes]
             found = shape.slopes(*applied.arguments(values, edges.weights), values[applied.nodes])

@@ -8,11 +8,13 @@ import numpy as np
 from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.graph.elementwise import ONE
 from fsqp_cli.graph.evaluation.chain_rule import ChainRule
-from fsqp_cli.graph.evaluation.hessians import Hessians
+from fsqp_cli.graph.evaluation.compressed import Compressed, compressed, suits_compression
+from fsqp_cli.graph.evaluation.hessians import LONG_SUM, Hessians
 from fsqp_cli.graph.evaluation.on_arrays import FirstSlopes, NodeValues
 from fsqp_cli.graph.evaluation.on_floats import Floats, FloatWriter
 from fsqp_cli.graph.evaluation.tape import Tape
 from fsqp_cli.graph.indexing import Integers
+from fsqp_cli.graph.operations import OPERATIONS
 
 _WIDE = 1000
 
@@ -51,7 +53,17 @@ class Plans:
 
     @cached_property
     def hessians(self) -> Hessians:
-        return Hessians(self._tape)
+        tape = self._tape
+        if tape.m == 1 or tape.n <= LONG_SUM or not self.chain_rule.is_sparse:
+            return Hessians(tape, tape.n)
+        return Hessians(tape, int(np.bincount(self.chain_rule.places[0], minlength=1).max()))
+
+    @cached_property
+    def compressed(self) -> Compressed | None:
+        is_curved = any(OPERATIONS[stage.code].is_curved for stage in self._tape.stages)
+        if not is_curved or not suits_compression(self._tape):
+            return None
+        return compressed(self._tape, self.chain_rule, self.hessians)
 
     @cached_property
     def on_floats(
