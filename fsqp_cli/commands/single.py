@@ -105,7 +105,7 @@ class SingleRun:
             *([self._records.append] if self.request.plot else []),
             *([table] if table else []),
         ]
-        problem = self.problem if start is None else replace(self.problem, start=start)
+        problem = self.problem if start is None else replace(self.problem, start=start, warm=None)
         tracer = Tracer(readers)
         result = self._solve_with_supply(problem, [tracer] * bool(readers) + [*listeners])
         if not readers:

@@ -19,19 +19,21 @@ from fsqp_cli.core.errors import InputError
     callback=flags.assignments,
     help="A parameter and its values. Repeat it for a grid.",
 )
+@click.option("--cold", is_flag=True, help="Begin every solve at the file's start.")
 @flags.of_many_runs
 @flags.plot("the objective against the first parameter")
 def command(
     problem: str,
     vary: Mapping[str, str],
+    cold: bool,
     options: Mapping[str, Any],
     parameters: Mapping[str, str],
     **rest: Any,
 ) -> int:
     """Solve PROBLEM for each value of a parameter, or each combination of several.
 
-    SET is written as in a problem file: 1..5, linspace(0, 1, 11) or [1, 4, 7]. Every solve begins
-    at the file's start, so the rows do not depend on one another.
+    SET is written as in a problem file: 1..5, linspace(0, 1, 11) or [1, 4, 7]. Each solve starts
+    from the solution at the point before it, unless --cold is given.
 
     \b
     Examples:
@@ -42,13 +44,19 @@ def command(
     from fsqp_cli.commands.outputs import input_files
     from fsqp_cli.readers.sources import locate
     from fsqp_cli.report.row_tables import show_sweep
-    from fsqp_cli.runs.sweep import grid
+    from fsqp_cli.runs.sweep import follows, grid
     from fsqp_cli.runs.tasks import Task
 
     for name in vary.keys() & parameters.keys():
         raise click.UsageError(f"{name!r} is given to both --set and --vary.")
     source = locate(problem)
-    tasks = [Task(source, options, {**parameters, **point}, varied=[*vary]) for point in grid(vary)]
+    points = grid(vary)
+    tasks = [
+        Task(
+            source, options, {**parameters, **point}, first=points[0], follows=is_next and not cold
+        )
+        for point, is_next in zip(points, follows(points), strict=True)
+    ]
     runs = ManyRuns(**rest)
     finished = runs.run(tasks, input_files([problem], [source], parameters))
     rows = finished.rows

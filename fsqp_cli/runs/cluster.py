@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Generator, Sequence
 from functools import partial
 from typing import Any
+from uuid import uuid4
 
 import distributed
 
@@ -30,7 +31,15 @@ def on_cluster(address: str, tasks: Sequence[Task]) -> Generator[tuple[int, Row]
         health = Health(client, address)
         # Dask would take a bare Task apart, to look for futures in it.
         calls = [partial(_solve, task, __version__) for task in tasks]
-        futures = client.map(operator.call, calls, key="fsqp", pure=False)
+        heads = [call for call, task in zip(calls, tasks, strict=True) if not task.follows]
+        ready = iter(client.map(operator.call, heads, key="fsqp", pure=False))
+        futures: list[Any] = []
+        for call, task in zip(calls, tasks, strict=True):
+            futures.append(
+                client.submit(operator.call, call, futures[-1], key=f"fsqp-{uuid4()}")
+                if task.follows
+                else next(ready)
+            )
         positions = {future.key: i for i, future in enumerate(futures)}
         for future in as_finished(futures, idle=health.look_for_workers):
             position = positions[future.key]
@@ -94,7 +103,7 @@ class _Host:
 _HOST = _Host()
 
 
-def _solve(task: Task, version: str) -> Row:
+def _solve(task: Task, version: str, before: Row | None = None) -> Row:
     if version != __version__:  # It joined after the versions were compared.
         return failure(task, f"its Dask worker has fsqp {__version__}, not {version}")
-    return _HOST.solve(task)
+    return _HOST.solve(task if before is None else task.after(before))

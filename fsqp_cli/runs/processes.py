@@ -18,7 +18,7 @@ from contextlib import contextmanager, suppress
 
 from fsqp_cli.report.rows import Row
 from fsqp_cli.runs.blas import ONE_THREAD
-from fsqp_cli.runs.tasks import Task, as_finished, failure
+from fsqp_cli.runs.tasks import Task, as_finished, failure, in_waves
 
 #: A worker is taken to hang after twice the time limit (to load, and to solve) and this long.
 GRACE_SECONDS = 5.0
@@ -34,8 +34,16 @@ def on_processes(
 ) -> Generator[tuple[int, Row], None, None]:
     """With `keeps_unfinished`, the solves in hand at Ctrl-C give their best points."""
     workers, threads, positions = Workers(), ThreadPoolExecutor(jobs), dict[Future[Row], int]()
+    futures: dict[int, Future[Row]] = {}
+
+    def solve(i: int) -> Row:
+        task = tasks[i]
+        return workers.solve(task.after(futures[i - 1].result()) if task.follows else task)
+
     try:
-        positions |= {threads.submit(workers.solve, task): i for i, task in enumerate(tasks)}
+        for i in in_waves(tasks):
+            futures[i] = threads.submit(solve, i)
+            positions[futures[i]] = i
         for future in as_finished([*positions]):
             yield positions.pop(future), future.result()
     except KeyboardInterrupt:

@@ -49,6 +49,9 @@ class Runner:
                 if self.journal and (row := self.journal.recall(task)):
                     rows[i], recalled = row, recalled + 1
                     del pending[i]
+            for i, task in pending.items():
+                if task.follows and i - 1 not in pending:
+                    pending[i] = task.after(rows[i - 1])
             positions = list(pending)
             outcomes = self._executor()(list(pending.values()))
             with self._progress(len(pending)) as advance, closing(outcomes):

@@ -1,7 +1,8 @@
 """One solve as a message that any machine can act on, and the interface that carries it."""
 
 from collections.abc import Callable, Collection, Generator, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import accumulate, count
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -16,17 +17,33 @@ class Task:
     options: Mapping[str, Any] = field(default_factory=dict)
     parameters: Mapping[str, str | float] = field(default_factory=dict)
     start: Sequence[float] | None = None
-    #: Those of the parameters that a sweep varies.
-    varied: Sequence[str] = ()
+    #: The parameters that a sweep varies, at its first point, for which the problem is compiled.
+    first: Mapping[str, float] = field(default_factory=dict)
+    #: Whether it waits for the task before it, to start from that one's solution.
+    follows: bool = False
+    #: What that solve had learnt at `start`.
+    warm: Mapping[str, Any] | None = None
+
+    def after(self, row: Row) -> "Task":
+        """Ready to run, now that the task before it has given this row."""
+        if row.get("inform") != 0:
+            return replace(self, follows=False)
+        return replace(self, follows=False, start=row["x"], warm=row.get("warm_start", {}))
 
     def labelled(self, row: Row) -> Row:
         """The row with what tells it from its neighbours, whatever became of the solve."""
-        values = {name: self.parameters[name] for name in self.varied}
+        values = {name: self.parameters[name] for name in self.first}
         return row | {"file": self.source.name} | ({"parameters": values} if values else {})
 
 
 #: Yields each task's position and row, as they finish. Closing it abandons the rest.
 Executor = Callable[[Sequence[Task]], Generator[tuple[int, Row], None, None]]
+
+
+def in_waves(tasks: Sequence[Task]) -> list[int]:
+    """Positions, with the first task of every chain before the second of any, and so on."""
+    depths = accumulate((task.follows for task in tasks), lambda n, follows: (n + 1) * follows)
+    return [position for _, position in sorted(zip(depths, count()))]
 
 
 #: On Windows, Ctrl-C is not noticed until a wait ends.

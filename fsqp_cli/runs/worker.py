@@ -13,10 +13,13 @@ from typing import BinaryIO
 
 import numpy as np
 
+from fsqp_cli.core.binding import with_parameters
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.options import Options
-from fsqp_cli.core.problem_file import ProblemFile
-from fsqp_cli.core.result import finite_or_none
+from fsqp_cli.core.problem import Problem
+from fsqp_cli.core.problem_file import Expected, ProblemFile
+from fsqp_cli.core.result import Result, finite_or_none
+from fsqp_cli.core.warm_start import WarmStart
 from fsqp_cli.core.watch import is_work_left_behind
 from fsqp_cli.readers.loading import compile_source
 from fsqp_cli.readers.sources import Source
@@ -25,31 +28,64 @@ from fsqp_cli.runs.tasks import Task, error_row, failure
 from fsqp_cli.runs.verdicts import verdict
 from fsqp_cli.solving import solve_problem
 
+#: A warm start in a sweep may take as many iterations as its chain's cold one did, or this many.
+_PATIENCE, _LEAST_PATIENCE = "patience", 20
+
 
 def perform(task: Task) -> Row:
     name = task.source.name
     try:
-        file = _compiled(task.source, tuple(task.parameters.items()))
+        problem, expected = _problem(task)
     except InputError as error:
         return error_row(name, str(error))
-    problem = file.problem
-    if task.start is not None:
-        problem = replace(problem, start=np.array(task.start))
     try:
-        result = solve_problem(problem, Options().updated(problem.options).updated(task.options))
+        result, patience = _solved(problem, task)
     except InputError as error:
         return failure(task, str(error))
-    expected = None if task.parameters else file.expected
-    return result.to_dict() | {
+    row = result.to_dict()
+    if task.first:
+        row["warm_start"] = row.get("warm_start", {}) | {_PATIENCE: patience}
+    return row | {
         "file": name,
         "expected": finite_or_none(expected and expected.objective),
         "verdict": verdict(result, expected, problem.maximize),
     }
 
 
+def _problem(task: Task) -> tuple[Problem, Expected | None]:
+    values = {name: task.parameters[name] for name in task.first}
+    if values != task.first:
+        # If this fails, the point is loaded for itself, which may work or says best what is wrong.
+        with suppress(InputError):
+            first = _compiled(task.source, tuple({**task.parameters, **task.first}.items()))
+            return with_parameters(first.problem, values), None
+    file = _compiled(task.source, tuple(task.parameters.items()))
+    return file.problem, None if task.parameters else file.expected
+
+
+def _solved(problem: Problem, task: Task) -> tuple[Result, int]:
+    """The result, and how many iterations the next point's warm start may take."""
+    options = Options().updated(problem.options).updated(task.options)
+    x = None if task.start is None or len(task.start) != problem.n else np.array(task.start)
+    if task.warm is None:
+        result = solve_problem(problem if x is None else replace(problem, start=x), options)
+    elif x is None:
+        result = solve_problem(problem, options)
+    else:
+        # A neighbour's solution may be a poor start. If so, the rest of the chain begins cold.
+        if patience := task.warm.get(_PATIENCE, _LEAST_PATIENCE):
+            limited = options.updated({"miter": min(patience, options.miter or patience)})
+            warm = WarmStart(x, {**task.warm})
+            result = solve_problem(replace(problem, start=x, warm=warm), limited)
+            if result.status in ("solved", "interrupted", "time-limit"):
+                return result, patience
+        return solve_problem(problem, options), 0
+    return result, max(result.iterations + result.phase1_iterations, _LEAST_PATIENCE)
+
+
 @lru_cache(maxsize=1)
 def _compiled(source: Source, parameters: tuple[tuple[str, object], ...]) -> ProblemFile:
-    """Many starts of one problem share a single compilation."""
+    """Many starts of one problem, or the points of a sweep, share a single compilation."""
     return compile_source(source, dict(parameters))
 
 

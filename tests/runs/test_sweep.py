@@ -42,3 +42,12 @@ def test_bad_sweeps_are_refused(tmp_path, arguments, cause):
     ran = fsqp("sweep", written(tmp_path / "p.yaml", PARABOLA), "-j", 1, *arguments)
     assert (ran.code, ran.out) == (2, "")
     assert cause in ran.err
+
+
+def test_each_point_starts_from_the_last():
+    sweep = ("sweep", "weld", "--vary", "P=linspace(5000, 7000, 27)", "--json")
+    warm, apart, cold = (fsqp(*sweep, *more).json for more in (("-j", 1), ("-j", 2), ("--cold",)))
+    assert [row["x"] for row in warm] == [row["x"] for row in apart]
+    assert [row["objective"] for row in warm] == pytest.approx([row["objective"] for row in cold])
+    steps = [sum(row["iterations"] for row in rows) for rows in (warm, cold)]
+    assert steps[0] < 0.7 * steps[1]
