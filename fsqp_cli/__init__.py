@@ -7,11 +7,14 @@ run of the command passes through here and should not wait for NumPy or SymPy.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from fsqp_cli.core import old_pickles
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.version import __version__
 
 __all__ = ["InputError", "Problem", "Progress", "Result", "__version__"]
 __all__ += ["fsqp", "load", "loads", "minimax", "minimize", "solve"]
+
+old_pickles.register()
 
 if TYPE_CHECKING:
     from fsqp_cli.bridges.api import Progress, load, loads, solve

@@ -1,6 +1,6 @@
 """The derivatives of a solution with respect to the parameters (Fiacco's theorem)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -45,10 +45,16 @@ def sensitivities(
             own, why = sensitivities(problem, result, [name])
             found, reasons = found.joined(own), reasons | why
         return found, reasons
-    shifts = _Shifts(optimum, varied)
+    shifts, column = _Shifts(optimum, varied), -1
+    places = {}
+    for name, (numbers, indices) in varied.free.items():
+        entries = [component_name(name, keys) for keys in product(*indices)]
+        columns = column + np.isfinite(numbers).cumsum()
+        places[name] = list(zip(entries, numbers.ravel().tolist(), columns.tolist(), strict=True))
+        column = columns.max(initial=column)
+        found.arrays |= {name: (entries, (*numbers.shape, problem.n))} if indices else {}
     for name in names:
-        found.arrays |= _array(varied, name, problem.n)
-        for entry, value, column in _entries(varied, name):
+        for entry, value, column in places[name]:
             found.parameters[entry] = value
             try:
                 if not np.isfinite(value):
@@ -58,21 +64,6 @@ def sensitivities(
             except Absent as reason:
                 reasons[entry] = str(reason)
     return found, reasons
-
-
-def _entries(varied: Varied, name: str) -> Iterator[tuple[str, float, int]]:
-    """Each one's name and value, and its place among the parameters if it is finite."""
-    names, (numbers, indices) = list(varied.free), varied.free[name]
-    first = sum(np.isfinite(varied.free[k].numbers).sum() for k in names[: names.index(name)])
-    columns = first + np.isfinite(numbers).cumsum() - 1
-    entries = (component_name(name, keys) for keys in product(*indices))
-    return zip(entries, numbers.ravel().tolist(), columns.tolist(), strict=True)
-
-
-def _array(varied: Varied, name: str, n: int) -> dict[str, tuple[list[str], tuple[int, ...]]]:
-    shape = varied.free[name].numbers.shape
-    entries = [entry for entry, _, _ in _entries(varied, name)]
-    return {name: (entries, (*shape, n))} if shape else {}
 
 
 def _alike(twin: Problem, problem: Problem, result: Result) -> tuple[Problem, Result]:

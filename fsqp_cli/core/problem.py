@@ -119,6 +119,9 @@ class Labels:
     #: Those of each variable that is not simply counted from 1.
     indices: Mapping[str, Indices] = field(default_factory=dict, kw_only=True)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"indices": {}} | state)  # The first release had none.
+
     def indices_of(self, name: str) -> Indices:
         return self.indices.get(name) or tuple(range(1, n + 1) for n in self.variables[name])
 

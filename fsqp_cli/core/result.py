@@ -1,13 +1,18 @@
 """How a run ended, and what it found."""
 
 import math
-from dataclasses import dataclass, field
+import os
+from dataclasses import dataclass, field, fields
 from enum import IntEnum
 from functools import cached_property
+from importlib import import_module
+from pathlib import Path
 from typing import Any, NamedTuple, TypedDict
 
+import numpy as np
+
 from fsqp_cli.core.answers import Fit, Sensitivity
-from fsqp_cli.core.problem import Labels, Vector, nested
+from fsqp_cli.core.problem import Labels, Problem, Vector, nested
 from fsqp_cli.core.warm_start import WarmStart
 
 RESULT_FORMAT = 1
@@ -65,7 +70,7 @@ class NamedMultipliers(TypedDict):
     objectives: dict[str, float]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """The answer. Its attributes are the keys of `fsqp solve --json`."""
 
@@ -114,6 +119,33 @@ class Result:
     trajectory: dict[str, Any] | None = None
     _warm: WarmStart | None = field(default=None, repr=False)
 
+    #: What was solved, if that was from Python. A pickle leaves it behind.
+    _problem: Problem | None = field(default=None, repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_problem": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release lacks some fields. Those with a plain default are on the class."""
+        made = {f.name: f.default_factory for f in fields(self) if callable(f.default_factory)}
+        vars(self).update({name: make() for name, make in made.items()} | state)
+
+    def __repr__(self) -> str:
+        objective = "" if self.objective is None else f", objective {self.objective:.10g}"
+        x = np.array2string(self.x, 10_000, separator=", ", threshold=10)
+        return f"<Result {self.problem!r}: {self.status}{objective}, x = {x}>"
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(_notebook().summary(self))
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+        """The solution as a Matplotlib figure, which is also saved if there is a path."""
+        return _notebook().plot(self, None if path is None else Path(path))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """As `--output`: a table if the name ends in .csv or .md, and otherwise JSON."""
+        _notebook().save(self, Path(path))
+
     @cached_property
     def variables(self) -> dict[str, Any]:
         """x by declared name, as numbers, lists, or dicts by index or label."""
@@ -154,6 +186,11 @@ class Result:
             data["fit"] = finite_or_none(self.fit)
             data |= {"no_fit": self.no_fit} if self.no_fit else {}
         return {"format": RESULT_FORMAT, **data}
+
+
+def _notebook() -> Any:
+    """Showing a result is the work of a higher layer, which is loaded only when it is asked for."""
+    return import_module("fsqp_cli.bridges.notebook")
 
 
 _JSON_KEYS = (

@@ -5,7 +5,7 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from copy import copy
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 
@@ -29,6 +29,9 @@ class Marks:
         self._count = 0
         self.add_text(".lower")
         self.add_text(".upper")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_spellings": {}} | state)  # The first release had none.
 
     def __copy__(self) -> Marks:
         other = Marks()

@@ -2,6 +2,7 @@
 
 import math
 import tracemalloc
+from itertools import product
 
 import numpy as np
 import pytest
@@ -218,6 +219,38 @@ def test_the_command(tmp_path):
     out = fsqp("solve", path, "--sensitivity").out
     assert out.startswith(fsqp("solve", path).out) and "No derivative for n: it sets a size" in out
     assert np.array(out.splitlines()[-3].split()[1:], float) == approx([3, 0, 1, 1])
+
+
+def test_vectors_and_tables(tmp_path):
+    """The solution of least squares is linear in b, and its slope along A has a closed form too."""
+    A, b = np.array([[2.0, 1], [0, 3], [1, 1]]), np.array([1.0, 2, 4])
+    (path := tmp_path / "p.yaml").write_text(
+        f"parameters: {{A: {A.tolist()}, b: {b.tolist()}, top: [9, inf]}}\n"
+        "variables: {x: {upper: top}}\nminimize: sum((A@x - b)^2)"
+    )
+    result = fsqp_cli.solve(fsqp_cli.load(path), sensitivity=["top", "b", "A"])
+    found, r = result.sensitivities, A @ result.x - b
+    assert found["b"]["x"] == approx(np.linalg.pinv(A).T, abs=1e-12)
+    assert found["A"]["objective"] == approx(2 * np.outer(r, result.x))
+    assert result.no_sensitivity == {"top[2]": "it is infinite"}
+    data = fsqp("solve", path, "--sensitivity-of", "b,A", "--json").json["sensitivities"]
+    assert data["b[2]"]["objective"] == approx(-2 * r[1]) and len(data) == 9
+    assert "no parameter or column 'c'" in fsqp("solve", path, "--sensitivity-of", "c").err
+
+
+@pytest.mark.parametrize("curve", ["spline", "pchip"])
+def test_the_table_of_a_curve(curve):
+    table = {"xs": np.array([0, 1, 2.5, 4]), "ys": np.array([3, 1.2, 0.4, 0.1])}
+    goal = f"{curve}(x, xs, ys) + x^2/4"
+    problem = fsqp_cli.load({"parameters": table, "variables": {"x": 1.2}, "minimize": goal})
+    found = fsqp_cli.solve(problem, sensitivity=[*table]).sensitivities
+    for name, step in product(table, 1e-3 * np.eye(4)):
+        up, down = (
+            fsqp_cli.solve(problem, parameters={name: table[name] + s}) for s in (step, -step)
+        )
+        assert step @ found[name]["x"] == approx((up.x - down.x) / 2, abs=1e-6)
+        rise = (up.objective - down.objective) / 2
+        assert step @ found[name]["objective"] == approx(rise, abs=1e-8)
 
 
 def test_an_unsolved_run_has_none(tmp_path):
