@@ -9,12 +9,13 @@ import numpy as np
 
 from fsqp_cli import engine
 from fsqp_cli.core.calls import Ledger
+from fsqp_cli.core.dynamics import Dynamics
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.events import Listener
 from fsqp_cli.core.messages import Ending
 from fsqp_cli.core.options import MACHINE_EPSILON, Options
 from fsqp_cli.core.problem import Problem
-from fsqp_cli.core.restatements import Dynamics, Intervals, Smoothed
+from fsqp_cli.core.restatements import Intervals, Smoothed
 from fsqp_cli.core.result import Inform, Result
 from fsqp_cli.core.sparse import stored
 from fsqp_cli.engine.rewrites.intervals import check_options, solve_on_intervals

@@ -1,6 +1,7 @@
 """`fsqp check`."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import click
@@ -13,10 +14,16 @@ from fsqp_cli.report.streams import open_screen, show_warnings
 @flags.problem
 @flags.parameters
 @click.option("--gradients", is_flag=True, help="Also print the symbolic gradients.")
+@flags.plot("a simulation of differential equations from the start")
 @flags.plain
 @flags.supplying
 def command(
-    problem: str, parameters: Mapping[str, str], gradients: bool, plain: bool, **supplied: Any
+    problem: str,
+    parameters: Mapping[str, str],
+    gradients: bool,
+    plot: Path | None,
+    plain: bool,
+    **supplied: Any,
 ) -> None:
     """Show how PROBLEM was understood, without solving it.
 
@@ -28,8 +35,10 @@ def command(
       fsqp check truss --set load=40
       fsqp check hs071 --gradients
     """
+    from fsqp_cli.commands.outputs import input_files
     from fsqp_cli.commands.supplying import Supply
     from fsqp_cli.core.calls import ledger_of
+    from fsqp_cli.core.dynamics import Dynamics
     from fsqp_cli.core.errors import InputError
     from fsqp_cli.core.options import Options
     from fsqp_cli.readers.loading import compile_source
@@ -38,7 +47,12 @@ def command(
     from fsqp_cli.report.overview import show_gradients, show_overview
     from fsqp_cli.simulations.answers import FunctionError
 
-    file, screen = compile_source(locate(problem), parameters), open_screen(plain)
+    source = locate(problem)
+    file, screen = compile_source(source, parameters), open_screen(plain)
+    if plot:
+        check_outputs([plot], input_files([problem], [source], parameters))
+        if not isinstance(file.problem.restatement, Dynamics):
+            raise InputError("--plot draws differential equations, and this problem has none")
     show_warnings(file.warnings)
     if any(supplied.values()):
         check_outputs([supplied["evaluations"]])
@@ -54,3 +68,7 @@ def command(
         show_overview(screen, file)
     if gradients:
         show_gradients(screen, file)
+    if plot:
+        from fsqp_cli.report.plots import draw_start
+
+        draw_start(plot, file.problem)

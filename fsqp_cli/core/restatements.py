@@ -6,9 +6,9 @@ The rows of a problem are numbered here with its objectives first, and then its 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from fsqp_cli.core.problem import Indices, Mask, Problem, Restatement, Rows, Vector
+from fsqp_cli.core.problem import Mask, Problem, Restatement, Rows, Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,23 +102,3 @@ class Intervals(Restatement, ABC):
 
     @abstractmethod
     def worst_points(self, x: Vector) -> list[WorstPoint]: ...
-
-
-class Dynamics(Restatement, ABC):
-    """The differential equations that a problem's rows are simulated from."""
-
-    clock: str
-    #: The states and then the controls, with their indices.
-    signals: dict[str, Indices]
-    controls: list[str]
-
-    @abstractmethod
-    def results(self, x: Vector) -> Vector:
-        """x, and then whatever else the rows are formulas of, as it is simulated from x."""
-
-    @abstractmethod
-    def trajectory(self, x: Vector) -> dict[str, Any]: ...
-
-    @abstractmethod
-    def failure(self, x: Vector) -> str:
-        """Why the simulation from x ends early, as a clause. Empty if it does not."""

@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from fsqp_cli.core.problem import Matrix, Rows, Vector
-from fsqp_cli.core.sparse import nonzeros_of, summed
-from fsqp_cli.dynamics.collocation import DEFECT, Collocation
+from fsqp_cli.dynamics.collocation import Collocation
 from fsqp_cli.dynamics.mesh import DEGREE, Mesh
 from fsqp_cli.dynamics.problem import Simulated, integrator_tolerance
+from fsqp_cli.dynamics.scaling import magnitudes, row_sizes
 from fsqp_cli.dynamics.simulation import Simulation
 
 # These are empirical. The first three are multiples of the accuracy.
@@ -22,7 +22,7 @@ _STEPWISE = 1e-4
 _MAGNIFIED = 100
 #: A simulation that strays by this share of a state's size says nothing of where the mesh is poor.
 _ASTRAY = 1e-2
-#: A refinement aims at this fraction of each tolerance,
+#: A refinement aims at this fraction of each tolerance, or its square if one has failed,
 _AIM = 0.2
 #: but cuts a step into no more parts than these, for its error and for a peak between its nodes.
 _MOST_CUTS, _MOST_CUTS_AT_PEAK = 8, 32
@@ -48,11 +48,11 @@ class Check:
             self._sizes > 0, np.maximum(self._sizes, collocation.sizes / 1e3), collocation.sizes
         )
         self.whole = self.simulation = self._simulate(None)
-        inner, self.tolerances = self._rows()
-        self._collocated = collocation.as_written(z, inner)
+        self._collocated, self.tolerances = self._rows()
         #: By what factor the errors of integration are too large.
         self.excess = self._excess(self.whole)
         self.error = self._error(self.whole)
+        self._aim = _AIM if earlier_error == np.inf else _AIM**2
         if self.excess > 1 and self.error >= min(_ASTRAY, earlier_error / 2):
             self._try_stepwise()
         self.values = simulated.values(self.simulation.results)
@@ -82,40 +82,20 @@ class Check:
             self.excess = min(self.excess, shortfall)
 
     def _rows(self) -> tuple[Vector, Vector]:
-        """The collocation's rows, and what the user's may miss by.
-
-        A row's size is how far it moves if each state and unknown moves by its own size.
-        """
-        collocation, problem, z = self.collocation, self.collocation.problem, self.z
-        units, rows = abs(z), self.simulated.rows
-        units[collocation.columns] = (self._sizes / collocation.sizes)[:, None]
-        for control in collocation.system.controls:
-            units[control.positions] = units[control.positions].max(axis=1, keepdims=True)
-        f, g, h = (
-            (block.values(z), block.sparse_gradients(z))
-            for block in (problem.objectives, problem.inequalities, problem.equalities)
+        """The user's rows on the mesh, and what each may miss by."""
+        collocation, rows = self.collocation, self.simulated.user_rows
+        moves = np.append(
+            magnitudes(collocation.system, self.course.x), self.z[len(self.course.x) :]
         )
-        A, E = (
-            (M @ z - b, nonzeros_of(M)) for M, b in ((problem.A, problem.b), (problem.E, problem.e))
-        )
-        values = np.concatenate([part for part, _ in (f, g, A, h, E)])
-        slopes = np.concatenate(
-            [summed(J.rows, abs(J.values) * units[J.columns], len(v)) for v, J in (f, g, A, h, E)]
-        )
-        own = np.flatnonzero((collocation.origins != DEFECT) & np.isfinite(slopes + values))
-        order = own[values[own].argsort()]
-        sizes, largest = np.zeros((2, len(rows.nodes)))
-        sizes[collocation.origins[order]] = slopes[order]
-        # The worst instant may be one at which the row is flat, or fixed.
-        np.maximum.at(largest, collocation.origins[own], slopes[own])
-        sizes = np.maximum(sizes, largest / 100)
+        moves[collocation.columns] = (self._sizes / collocation.sizes)[:, None]
+        values, sizes = row_sizes(collocation, self.z, moves)
         for row, states, _ in collocation.bounds:
             sizes[row] = self._sizes[states]
-        sizes[rows.is_objective] = abs(f[0]).max(initial=0)
+        sizes[rows.is_objective] = abs(values[rows.is_objective]).max(initial=0)
         return values, self.accuracy * np.maximum(sizes, np.finfo(float).tiny)
 
     def _excess(self, simulation: Simulation) -> float:
-        rows, error = self.simulated.rows, self._error(simulation)
+        rows, error = self.simulated.user_rows, self._error(simulation)
         if simulation.failure:
             return np.inf
         values = self.simulated.values(simulation.results_at_nodes)
@@ -133,7 +113,7 @@ class Check:
     @property
     def misses(self) -> Vector:
         """By how much each constraint fails beyond its tolerance."""
-        rows = self.simulated.rows
+        rows = self.simulated.user_rows
         excess = np.where(rows.is_equality, abs(self.values), self.values)
         return np.where(excess <= self.tolerances, 0, excess)[~rows.is_objective]
 
@@ -175,7 +155,7 @@ class Check:
             guide = self.simulation if self._error(self.simulation) < _ASTRAY else self._stepwise
             roughness = guide.roughness(self._sizes)
             roughness[np.isnan(guide.states[0, :, -1])] = 1
-            counts = np.maximum(counts, _cuts(roughness, self.excess / _AIM))
+            counts = np.maximum(counts, _cuts(roughness, self.excess / self._aim))
         return self.course.mesh.split(counts)
 
 

@@ -6,15 +6,17 @@ state's size. Its *defects* set the slope of each step's cubic equal to the rate
 
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from fsqp_cli.core.problem import Matrix, Problem, Rows, Vector, changed
-from fsqp_cli.core.sparse import nonzeros_of
+from fsqp_cli.core.problem import Functions, Matrix, Problem, Rows, Vector, changed
+from fsqp_cli.core.sparse import Nonzeros, nonzeros_of
 from fsqp_cli.dynamics.copies import Copies, Terms, side_by_side, variables
 from fsqp_cli.dynamics.mesh import DEGREE, NODES, RADAU_WEIGHTS, SLOPES, Course, Mesh
 from fsqp_cli.dynamics.system import Functional, Sheet, System
 from fsqp_cli.graph.elementwise import ONE
+from fsqp_cli.graph.evaluation.functions import BlockBuilder
 from fsqp_cli.graph.formulation import Variable
 from fsqp_cli.graph.graph import Graph
 from fsqp_cli.graph.indexing import Integers
@@ -27,13 +29,19 @@ from fsqp_cli.graph.stages import below
 DEFECT = -1
 #: A limit that no unknown can change holds if it misses by no more than this.
 _ROUNDING = 1e-13
-#: A size within this factor of 1 counts as 1.
-_ORDINARY = 30
 _PRODUCT, _ONE = CODES["multiply", None], np.ones(1)
 
 
+class Units(NamedTuple):
+    """Powers of two, for the states and for the user's rows. All objectives have the same."""
+
+    states: Vector
+    rows: Vector
+
+
 class Collocation:
-    def __init__(self, system: System, rows: AllRows, mesh: Mesh, sizes: Vector) -> None:
+    def __init__(self, system: System, rows: AllRows, mesh: Mesh, units: Units) -> None:
+        sizes, self.units = units.states, units
         self.system, self.mesh, self.sizes, n = system, mesh, sizes, system.n
         #: By state and Radau point. Those of one point lie together, which keeps rows banded.
         self.columns = n + np.arange(len(sizes) * DEGREE * len(mesh)).reshape(-1, len(sizes)).T
@@ -56,7 +64,8 @@ class Collocation:
         #: For each of its rows, the user's row that it serves. Objectives come first in both.
         self.origins: Rows = origins[order]
         self.user_rows, first = rows, len(origins) - self.columns.size
-        self._defect_states = np.where(order >= first, (order - first) // self.columns.shape[1], -1)
+        #: For each of its rows, the state whose defect it is, or -1.
+        self.defect_states = np.where(order >= first, (order - first) // self.columns.shape[1], -1)
 
     def _put_signals(self) -> Terms:
         """At each node of each step. Returns the states at the mesh's nodes."""
@@ -103,9 +112,8 @@ class Collocation:
         )
         weights = np.empty(nodes.shape)
         weights[..., :-1], weights[..., -1] = SLOPES, -self.mesh.widths[:, None]
-        return self._copies.applied(
-            SUM, weights / self.sizes[:, None, None, None], (nodes, factors)
-        )
+        weights /= self.sizes[:, None, None, None]
+        return self._copies.applied(SUM, weights, (nodes, factors))
 
     def _put(self, functional: Functional) -> None:
         copies, steps = self._copies, functional.steps(self.mesh)
@@ -149,7 +157,7 @@ class Collocation:
         nodes, factors = (np.concatenate(column) for column in zip(*parts, strict=True))
         own, count = rows.chosen(origins), defects[0].size
         inner = AllRows(
-            np.append(own.weights * factors, defects[1]),
+            np.append(own.weights * factors / self.units.rows[origins], defects[1]),
             np.append(nodes, defects[0]),
             np.append(own.is_objective, np.zeros(count, bool)),
             np.append(own.is_absolute, np.zeros(count, bool)),
@@ -174,50 +182,44 @@ class Collocation:
         vectors = np.zeros(size), lower.T.ravel(), upper.T.ravel(), np.ones(size)
         return {**dict(users), name: Variable(rest.place, (size,), *vectors)}
 
-    def started(self, outer: Problem, course: Course) -> Problem:
-        """With the start, the bounds and the mode that the user's problem now has."""
-        inner, n = self.problem, self.system.n
+    def point(self, course: Course) -> Vector:
         states = course.on(self.mesh).states[:, 1:] / self.sizes[:, None]
-        start = np.append(course.x, states.T)
+        return np.append(course.x, states.T)
+
+    def started(self, outer: Problem, course: Course) -> Problem:
+        """With the bounds that the user's problem now has."""
+        inner, n = self.problem, self.system.n
         return changed(
             inner,
-            start=start,
-            scale=np.append(self._scales(outer, start), np.ones(states.size)),
+            start=self.point(course),
             lower=np.append(outer.lower, inner.lower[n:]),
             upper=np.append(outer.upper, inner.upper[n:]),
         )
 
-    def _scales(self, outer: Problem, start: Vector) -> Vector:
-        """An unknown that is 0 has the size that would move some state by its own.
+    def linearised(self, z: Vector) -> tuple[Vector, Nonzeros]:
+        """All its rows, with their gradients."""
+        problem = self.problem
+        f, g, h = (
+            (block.values(z), block.sparse_gradients(z))
+            for block in (problem.objectives, problem.inequalities, problem.equalities)
+        )
+        linear = (problem.A, problem.b), (problem.E, problem.e)
+        A, E = ((M @ z - limits, nonzeros_of(M)) for M, limits in linear)
+        parts, first = [], 0
+        for values, J in (f, g, A, h, E):
+            parts.append((values, J.rows + first, J.columns, J.values))
+            first += len(values)
+        values, *entries = map(np.concatenate, zip(*parts, strict=True))
+        return values, Nonzeros(*entries)
 
-        So a rate constant that starts at 0 suits the length of the horizon. NaN leaves it open.
-        """
-        n, problem = self.system.n, self.problem
-        # All the pieces of one control have one size.
-        owners = np.arange(n)
-        for control in self.system.controls:
-            owners[control.positions] = control.positions[:, :1]
-        sizes, effects = np.zeros(n), np.zeros((len(self.sizes), n))
-        np.maximum.at(sizes, owners, abs(start[:n]))
-        if not sizes[owners].all():
-            # A state that is still 0 would hide what acts through it.
-            z = np.append(start[:n], np.where(start[n:] == 0, 1.0, start[n:]))
-            for part, first in (
-                (
-                    problem.equalities.sparse_gradients(z),
-                    -len(problem.e) - problem.equalities.count,
-                ),
-                (nonzeros_of(problem.E), -len(problem.e)),
-            ):
-                states = self._defect_states[first + part.rows]
-                own = (states >= 0) & (part.columns < n) & np.isfinite(part.values)
-                at = states[own], owners[part.columns[own]]
-                np.add.at(effects, at, abs(part.values[own]) / DEGREE)
-            sizes = np.where(sizes > 0, sizes, 1 / effects.max(axis=0))
-        sizes = np.minimum(sizes[owners], outer.upper - outer.lower)
-        sizes = np.where((sizes < 1 / _ORDINARY) | (sizes > _ORDINARY), sizes, 1.0)
-        sizes[~np.isfinite(sizes) | (sizes == 0)] = np.nan
-        return sizes if outer.scale is None else np.where(outer.scale > 0, outer.scale, sizes)
+    def results(self) -> tuple[Rows, Functions]:
+        """Where the samples, integrals and worst cases stand among the results, and their block."""
+        found = [
+            each.nodes for each in self.system.functionals if each.kind in ("integral", "worst")
+        ]
+        originals = np.concatenate([self.system.samples.nodes, *found])
+        nodes, weights = self._copies.still(originals)
+        return originals - 1, BlockBuilder(self._copies.graph).functions(weights, nodes)
 
     def as_written(self, z: Vector, inner: Vector) -> Vector:
         """The user's rows, each at its worst instant, from this problem's rows at z."""
@@ -226,12 +228,16 @@ class Collocation:
         is_two_sided = (rows.is_equality | rows.is_absolute)[origins[own]]
         order = own[np.where(is_two_sided, abs(inner[own]), inner[own]).argsort()]
         values = np.full(len(rows.nodes), np.nan)
-        values[origins[order]] = inner[order]
+        values[origins[order]] = inner[order] * self.units.rows[origins[order]]
         for row, which, sign in self.bounds:
             levels = z[self.columns[which]] * self.sizes[which, None]
             excess = sign * (levels - (states.upper if sign > 0 else states.lower)[which, None])
             values[row] = np.fmax(values[row], excess.max(axis=1))
         return np.asarray(np.fmax(values, self._fixed[rows.nodes]))
+
+    @property
+    def objective_unit(self) -> float:
+        return float(self.units.rows[0]) if self.problem.objectives.count else 1.0
 
     @cached_property
     def bounds(self) -> list[tuple[Rows, Rows, int]]:

@@ -15,9 +15,10 @@ from fsqp_cli.dynamics.copies import Copies, variables
 from fsqp_cli.dynamics.mesh import GRID, Mesh
 from fsqp_cli.dynamics.system import BESIDE, Sheet, System
 from fsqp_cli.graph.evaluation.on_arrays import NodeValues
-from fsqp_cli.graph.evaluation.on_floats import FloatWriter, suits_floats
+from fsqp_cli.graph.evaluation.on_floats import FloatWriter
 from fsqp_cli.graph.evaluation.tape import tape_for
 from fsqp_cli.graph.graph import Graph
+from fsqp_cli.graph.operations import OPERATIONS, Kind
 
 # These are empirical.
 #: A state is followed to its relative tolerance until it is this far below its size.
@@ -28,6 +29,8 @@ _PATIENCE, _CRAWL = 300, 1e-11
 _WORK, _WORK_PER_STEP = 300_000, 1000
 #: After this many on one stretch, and these for each of its steps, stiffness is looked for.
 _SLOW, _SLOW_PER_STEP = 2000, 500
+#: A stage on arrays takes as long as this many edges on floats.
+_EDGES_PER_STAGE = 200
 #: A stuck state that has grown by this factor has blown up.
 _GROWTH = 1e3
 
@@ -68,7 +71,9 @@ class Rates:
         rows, weights = copies.moving(roots)
         tape = tape_for(graph, weights.ravel(), rows.ravel())
         self._rows, self._weights, self._on_arrays = tape.rows, tape.weights, NodeValues(tape)
-        self._on_floats = FloatWriter(tape).values() if suits_floats(tape) else None
+        is_smooth = all(OPERATIONS[stage.code].kind != Kind.KINKED for stage in tape.stages)
+        is_narrow = len(tape.operands) <= _EDGES_PER_STAGE * len(tape.stages)
+        self._on_floats = FloatWriter(tape).values() if is_smooth and is_narrow else None
 
     def __call__(self, given: list[float]) -> Sequence[float]:
         if self._on_floats:

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from fsqp_cli.core.problem import Problem, Vector
+from fsqp_cli.core.problem import Problem
 from fsqp_cli.core.warm_start import WarmStart
 from fsqp_cli.dynamics.checking import Check
+from fsqp_cli.dynamics.collocation import Units
 from fsqp_cli.dynamics.mesh import DEGREE, Course, Mesh
+from fsqp_cli.dynamics.problem import Simulated
 from fsqp_cli.dynamics.starts import first_mesh, fits
-from fsqp_cli.dynamics.system import System
 from fsqp_cli.engine.rewrites.relay import Outcome
 
 #: Warm starts only add steps, so a mesh is dropped at this many times those of the cold solve.
@@ -23,6 +24,7 @@ def memory_of(check: Check, outcome: Outcome, before: WarmStart | None) -> dict[
         "cold_steps": (before and before.number("cold_steps")) or len(mesh),
         "mesh": mesh.edges,
         "sizes": check.collocation.sizes,
+        "row_units": check.collocation.units.rows,
         "states": check.course.states,
     }
     if outcome.warm and final.x is check.z:
@@ -31,29 +33,35 @@ def memory_of(check: Check, outcome: Outcome, before: WarmStart | None) -> dict[
     return memory
 
 
-def course_in(warm: WarmStart, system: System) -> tuple[Course, Vector] | None:
-    """With the states' sizes. None unless it is sound, since it may come from any file."""
-    steps, count = warm.number("steps") or 0, len(system.states.nodes)
-    if not (steps >= 1 and fits(system, int(steps))):
+def course_in(warm: WarmStart, simulated: Simulated) -> tuple[Course, Units] | None:
+    """None unless it is sound, since it may come from any file."""
+    steps, count = warm.number("steps") or 0, len(simulated.system.states.nodes)
+    if not (steps >= 1 and fits(simulated.system, int(steps))):
         return None
     edges, sizes = warm.vector("mesh", int(steps) + 1), warm.vector("sizes", count)
     states = warm.vector("states", count * (DEGREE * int(steps) + 1))
-    if edges is None or sizes is None or states is None or not (sizes > 0).all():
+    rows = warm.vector("row_units", len(simulated.user_rows.nodes))
+    if edges is None or sizes is None or states is None or rows is None:
         return None
-    if edges[0] != 0 or edges[-1] != 1 or not (np.diff(edges) > 0).all():
+    is_positive = (np.concatenate((np.diff(edges), sizes, rows)) > 0).all()
+    if not is_positive or edges[0] != 0 or edges[-1] != 1:
         return None
-    return Course(warm.x, Mesh(edges), states.reshape(count, -1)), sizes
+    rows = np.where(simulated.user_rows.is_objective, rows[:1], rows)
+    return Course(warm.x, Mesh(edges), states.reshape(count, -1)), Units(sizes, rows)
 
 
-def recalled(problem: Problem, system: System) -> tuple[Course, Vector, dict[str, Any]] | None:
-    """A course to start from, the states' sizes, and the engine's own memory."""
-    warm = problem.warm
-    if not (warm and np.array_equal(warm.x, problem.start) and (found := course_in(warm, system))):
+def recalled(problem: Problem, simulated: Simulated) -> tuple[Course, Units, dict[str, Any]] | None:
+    """A course to start from, its units, and the engine's own memory."""
+    warm, system = problem.warm, simulated.system
+    if not (
+        warm and np.array_equal(warm.x, problem.start) and (found := course_in(warm, simulated))
+    ):
         return None
-    course, sizes = found
+    course, units = found
     mesh = Mesh.through(system.coarsest.edges, course.mesh.edges)
     if len(mesh) > _GROWTH * (warm.number("cold_steps") or 0):
         mesh = first_mesh(system)
     memory = warm.memory.get("engine")
-    is_same = len(mesh) == len(course.mesh) and isinstance(memory, dict)
-    return course.on(mesh), sizes, memory if is_same else {}  # type: ignore[return-value]
+    if len(mesh) != len(course.mesh) or not isinstance(memory, dict):
+        memory = {}
+    return course.on(mesh), units, memory

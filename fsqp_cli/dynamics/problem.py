@@ -5,27 +5,45 @@ from typing import Any
 
 import numpy as np
 
+from fsqp_cli.core.dynamics import Dynamics
 from fsqp_cli.core.options import Options
-from fsqp_cli.core.problem import Functions, Labels, Matrix, Problem, Rows, Vector, changed
-from fsqp_cli.core.restatements import Dynamics
+from fsqp_cli.core.problem import (
+    Functions,
+    Labels,
+    Matrix,
+    NoFunctions,
+    Problem,
+    Rows,
+    Vector,
+    changed,
+)
+from fsqp_cli.dynamics.collocation import Collocation, Units
 from fsqp_cli.dynamics.integration import Failure, Integration, Rates
+from fsqp_cli.dynamics.mesh import Mesh
 from fsqp_cli.dynamics.simulation import Simulation
 from fsqp_cli.dynamics.starts import first_simulation
 from fsqp_cli.dynamics.system import System, depending_on
+from fsqp_cli.graph import fits
 from fsqp_cli.graph.assembly import assemble
-from fsqp_cli.graph.evaluation.functions import BlockBuilder
+from fsqp_cli.graph.evaluation.functions import ArrayFunctions, BlockBuilder
+from fsqp_cli.graph.evaluation.tape import tape_for
 from fsqp_cli.graph.graph import gathered
+from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.graph.operations import OPERATIONS, Kind
 from fsqp_cli.graph.restating.copying import AllRows
 from fsqp_cli.graph.stages import below
+
+#: A datum is found from its residual in this many steps, and to this fraction.
+_NEWTON_STEPS, _SETTLED = 8, 1e-6
 
 
 class Simulated(Dynamics):
     def __init__(self, system: System) -> None:
         self.system, n, graph = system, system.n, system.graph
         self.clock, self.signals = system.clock_name, system.signals
-        self.controls = list(system.signals)[len(system.signals) - len(system.controls) :]
-        builder, states = BlockBuilder(graph), system.states
+        names = list(system.signals)[len(system.signals) - len(system.controls) :]
+        self.controls = {k: each.is_linear for k, each in zip(names, system.controls, strict=True)}
+        builder, states = _Builder(graph), system.states
         operands = (each.operands for each in system.functionals)
         roots = np.concatenate([system.horizon, states.initial, states.rates, *operands])
         read = np.append(roots, gathered(graph.operands, graph.edges_of(below(graph, roots))[1]))
@@ -34,9 +52,10 @@ class Simulated(Dynamics):
             builder.used[control.positions[np.isin(control.nodes, read)]] = True
         assembled = assemble(system.formulation, builder)
         #: The rows as functions of the graph's variables, which begin with x.
-        self.joint, self.rows = assembled.problem, AllRows.of(assembled)
+        self.joint, self.user_rows = assembled.problem, AllRows.of(assembled)
         self._warnings = *assembled.warnings, *_kinks(system)
         self._last: Simulation | None = None
+        self._kept: tuple[object, Collocation] | None = None
 
     @cached_property
     def problem(self) -> Problem:
@@ -68,6 +87,13 @@ class Simulated(Dynamics):
 
     def integration(self, x: Vector, deadline: float = np.inf) -> Integration:
         return Integration(self.system, self._rates, x, deadline)
+
+    def collocation(self, mesh: Mesh, units: Units) -> Collocation:
+        """The last is kept, for a problem that is solved again."""
+        key = mesh.edges.tobytes(), units.states.tobytes(), units.rows.tobytes()
+        if (kept := self._kept) is None or kept[0] != key:
+            kept = self._kept = key, Collocation(self.system, self.user_rows, mesh, units)
+        return kept[1]
 
     def simulation(self, x: Vector) -> Simulation:
         last = self._last
@@ -104,14 +130,41 @@ class Simulated(Dynamics):
     def trajectory(self, x: Vector) -> dict[str, Any]:
         return self.simulation(x).trajectory()
 
+    def data(self, x: Vector) -> dict[int, tuple[Vector, Vector]]:
+        """A datum is the value of a sample at which its residual would be 0."""
+        system, simulation, samples = self.system, self.simulation(x), self.system.samples
+        found = fits.residuals(system.formulation) if system.formulation.objectives else None
+        if found is None or not len(samples.nodes):
+            return {}
+        block = ArrayFunctions(tape_for(system.graph, np.ones(len(found.nodes)), found.nodes))
+        values, numbers = simulation.results.copy(), np.full(system.graph.n, -1)
+        numbers[samples.nodes - 1] = np.arange(len(samples.nodes))
+        rows, columns, _ = block.sparse_gradients(values)
+        is_result = columns >= system.n
+        is_alone = np.bincount(rows, is_result)[rows] == 1
+        own = is_alone & (numbers[columns] >= 0) & (np.bincount(columns)[columns] == 1)
+        for _ in range(_NEWTON_STEPS):
+            steps = block.values(values)[rows[own]] / block.sparse_gradients(values).values[own]
+            values[columns[own]] -= steps
+        columns = columns[own][abs(steps) <= _SETTLED * abs(values[columns[own]]).max(initial=0)]
+        states = samples.states[numbers[columns]]
+        times = simulation.begin + simulation.length * samples.shares[numbers[columns]]
+        return {k: (times[states == k], values[columns[states == k]]) for k in set(states.tolist())}
+
+    def bounds(self) -> tuple[Vector, Vector]:
+        firsts = [at for control in self.system.controls for at in control.positions[:, 0]]
+        states, problem = self.system.states, self.problem
+        return np.append(states.lower, problem.lower[firsts]), np.append(
+            states.upper, problem.upper[firsts]
+        )
+
     def failure(self, x: Vector) -> str:
         return self.described(self.simulation(x).failure)
 
     def described(self, failure: Failure | None) -> str:
         if failure is None:
             return ""
-        shapes = {name: tuple(map(len, indices)) for name, indices in self.signals.items()}
-        name = Labels(shapes, (), (), indices=self.signals).components()[failure.state]
+        name = self.components()[failure.state]
         when = f"{self.clock} = {failure.time:.6g}"
         return {
             "blow-up": f"the state {name} blows up at {when}",
@@ -122,7 +175,14 @@ class Simulated(Dynamics):
 
 def integrator_tolerance(accuracy: float) -> float:
     """Errors add up over its steps, and the dynamics may magnify them."""
-    return min(max(1e-6 * accuracy, 1e-13), 1e-9)
+    return min(max(1e-5 * accuracy, 1e-13), 1e-9)
+
+
+class _Builder(BlockBuilder):
+    """Its rows are evaluated a few times only, which would not repay compiling them further."""
+
+    def functions(self, weights: Vector, nodes: Integers) -> Functions:
+        return ArrayFunctions(self._tape(weights, nodes)) if len(nodes) else NoFunctions()
 
 
 class _Rows(Functions):

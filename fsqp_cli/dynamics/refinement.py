@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,13 +18,14 @@ from fsqp_cli.core.result import Inform
 from fsqp_cli.core.warm_start import WarmStart
 from fsqp_cli.core.watch import Overdue, skippable
 from fsqp_cli.dynamics.checking import Check
-from fsqp_cli.dynamics.collocation import Collocation
+from fsqp_cli.dynamics.collocation import Units
 from fsqp_cli.dynamics.integration import Failure
 from fsqp_cli.dynamics.memory import memory_of, recalled
 from fsqp_cli.dynamics.mesh import Course, Mesh
 from fsqp_cli.dynamics.problem import Simulated
 from fsqp_cli.dynamics.relay import MeshRelay
-from fsqp_cli.dynamics.starts import first_simulation, fits, guesses, sizes_of
+from fsqp_cli.dynamics.scaling import row_units, scales, sizes_of
+from fsqp_cli.dynamics.starts import first_simulation, fits, guesses
 from fsqp_cli.engine.evaluation.model import Breakdown, Effort, Stop
 from fsqp_cli.engine.methods.interior.projection import projected
 from fsqp_cli.engine.record import Record
@@ -106,65 +107,85 @@ class Refinement:
         return self.outcome.inform in (Inform.SOLVED, Inform.UNBOUNDED, *_STOPPED)
 
     def _try_guesses(self) -> None:
-        if known := recalled(self.problem, self.system):
+        """Iterates that keep to the equations are less often led astray.
+
+        If all guesses fail so, the first is tried without that, and on a finer mesh.
+        """
+        if known := recalled(self.problem, self.simulated):
             self._converge(*known)
             if self._is_over():
                 return
         integration = self.simulated.integration(self.x, self.deadline)
         simulation, sizes = first_simulation(integration)
         self.first_failure = simulation.failure
-        for k, course in enumerate(guesses(integration, simulation, sizes)):
+        courses = list(guesses(integration, simulation, sizes))
+        course, sizes = courses[0]
+        finer = course.mesh.split(np.full(len(course.mesh), 2))
+        courses += [(course.on(finer), sizes)] if fits(self.system, len(finer)) else []
+        for k, (course, sizes) in enumerate(courses):
+            if self.outcome.inform == Inform.LINEAR_INFEASIBLE and course.mesh is not finer:
+                continue
             if k or known:
                 self.relay.note(Note("nudge", "tried again from another guess of the states"))
-            self._converge(course, sizes_of(self.system, course.states, sizes), {})
-            if self._is_over():
+            self._converge(
+                course, self._first_units(course, sizes), {}, is_last=course.mesh is finer
+            )
+            if self._is_over() or self.is_unsettled:
                 return
 
-    def _converge(self, course: Course, sizes: Vector, memory: dict[str, object]) -> None:
-        failures, self.is_unsettled, self._error = 0, False, np.inf
+    def _first_units(self, course: Course, sizes: Vector) -> Units:
+        units = Units(sizes, np.ones(len(self.simulated.user_rows.nodes)))
+        inner = self._collocated(course, units)
+        assert inner.scale is not None
+        return units._replace(rows=row_units(self.relay.collocation, inner.start, inner.scale))
+
+    def _converge(
+        self, course: Course, units: Units, memory: dict[str, Any], is_last: bool = False
+    ) -> None:
+        failures, self._error = 0, np.inf
         for _ in range(_MOST_MESHES):
-            self._solve_on(course, sizes, memory)
+            self._solve_on(course, units, memory, keeps=not is_last)
             if self.outcome.inform in _STOPPED:
                 return
             check, is_solved = self._check(), self.outcome.inform == Inform.SOLVED
             failures += not is_solved
             if check.agrees and (check.is_feasible or not is_solved):
                 return
-            if failures > _RETRIES or self.outcome.inform == Inform.UNDEFINED:
+            if failures > _RETRIES or not self.outcome.final.feasible:
                 return
             mesh = check.finer_mesh()
             if len(mesh) == len(course.mesh) or not fits(self.system, len(mesh)):
                 break
             self.relay.note(Note("refine", f"refined the mesh to {len(mesh)} steps"))
-            course, sizes = (check.course if is_solved else course).on(mesh), self._sizes(check)
-            old = self.outcome.warm
-            memory = {"mu": self._mu(check)} if is_solved and old else {}
-        if is_solved:
-            self._end(Inform.NO_STEP)
-            self.is_unsettled = True
+            course, units = (check.course if is_solved else course).on(mesh), self._units(check)
+            objective = abs(self.outcome.final.objective or 1)
+            memory = {"mu": _RESUMED_MU * objective} if is_solved else {}
+        self._end(Inform.NO_STEP)
+        self.is_unsettled = True
 
-    def _mu(self, check: Check) -> float:
-        return _RESUMED_MU * abs(self.outcome.final.objective or 1)
-
-    def _sizes(self, check: Check) -> Vector:
+    def _units(self, check: Check) -> Units:
         old = check.collocation.sizes
         new = sizes_of(self.system, check.course.states, old)
-        return np.where((new > _RESCALED * old) | (old > _RESCALED * new), new, old)
+        sizes = np.where((new > _RESCALED * old) | (old > _RESCALED * new), new, old)
+        return check.collocation.units._replace(states=sizes)
 
-    def _collocated(self, course: Course, sizes: Vector) -> Problem:
-        collocation = Collocation(self.system, self.simulated.rows, course.mesh, sizes)
-        self.relay.collocation = collocation
+    def _collocated(self, course: Course, units: Units) -> Problem:
+        collocation = self.relay.collocation = self.simulated.collocation(course.mesh, units)
         inner = collocation.started(self.problem, course)
-        if self.options.absolute:
-            inner = changed(inner, absolute=np.ones(inner.objectives.count, bool))
-        return inner
+        absolute = (
+            np.ones(inner.objectives.count, bool) if self.options.absolute else inner.absolute
+        )
+        return changed(
+            inner, scale=scales(collocation, self.problem, inner.start), absolute=absolute
+        )
 
-    def _solve_on(self, course: Course, sizes: Vector, memory: dict[str, object]) -> None:
+    def _solve_on(self, course: Course, units: Units, memory: dict[str, Any], keeps: bool) -> None:
         relay, options = self.relay, self.options
         if (left := options.miter - sum(relay.iterations.values())) <= 0:
             self._end(Inform.ITERATION_LIMIT)
             return
-        inner = self._collocated(course, sizes)
+        inner = self._collocated(course, units)
+        options = replace(options, keep_equalities=keeps or options.keep_equalities)
         usable_algorithms(inner, options)
         if (seconds := _OF_THE_TIME * (self.deadline - time.perf_counter())) <= 0:
             raise Overdue
@@ -210,7 +231,7 @@ class Refinement:
         self.latest = self.latest if self.latest and self.latest.final.feasible else first
 
     def _project(self, check: Check, mesh: Mesh) -> bool:
-        inner = self._collocated(check.course.on(mesh), self._sizes(check))
+        inner = self._collocated(check.course.on(mesh), self._units(check))
         seconds = self.options.time_limit and max(self.deadline - time.perf_counter(), 1e-9)
         run = engine.Run(inner, replace(self.options, time_limit=seconds), ())
         with suppress(Breakdown, Stop):
@@ -239,6 +260,8 @@ class Refinement:
         inform = outcome.inform
         if inform.status == "infeasible" and final.feasible:
             inform = Inform.NO_STEP
+        if inform not in _STOPPED and answer and answer.check.simulation.failure:
+            inform = Inform.UNDEFINED
         counts = {"ncallf": relay.ncallf, "ncallg": relay.ncallg}
         final = replace(final, iteration=relay.iterations[final.phase], **counts)  # type: ignore[arg-type]
         return Outcome(

@@ -51,23 +51,26 @@ class MeshRelay(Listener):
     def as_written(self, inner: Iterate) -> Iterate:
         """Its values are those on the mesh, and its `snecv` includes the defects."""
         collocation, count, n = self.collocation, self.count, self.problem.n
-        total = len(self.simulated.rows.nodes)
+        total = len(self.simulated.user_rows.nodes)
         values = collocation.as_written(inner.x, np.concatenate(inner.values))
         own, weights = collocation.origins != DEFECT, np.concatenate(inner.multipliers)
         multipliers = np.bincount(collocation.origins[own], weights[own], total).astype(float)
+        unit = collocation.objective_unit
+        multipliers *= unit / collocation.units.rows
+        bounds, signed = unit * inner.bound_multipliers, self.sign * unit
         for rows, states, sign in self.collocation.bounds:
-            prices = (sign * inner.bound_multipliers[collocation.columns[states]]).clip(min=0)
+            prices = (sign * bounds[collocation.columns[states]]).clip(min=0)
             multipliers[rows] += prices.sum(axis=1) / collocation.sizes[states]
         return replace(
             inner,
             iteration=self.iterations[inner.phase],
             x=inner.x[:n],
-            objective=None if inner.objective is None else self.sign * inner.objective + 0.0,
+            objective=None if inner.objective is None else signed * inner.objective + 0.0,
             values=RowValues(self.sign * values[:count], values[count:]),
             multipliers=RowValues(multipliers[:count], multipliers[count:]),
-            bound_multipliers=inner.bound_multipliers[:n],
-            objective_gradient=inner.objective_gradient[:n],
-            recent_worst=None if inner.recent_worst is None else self.sign * inner.recent_worst,
+            bound_multipliers=bounds[:n],
+            objective_gradient=unit * inner.objective_gradient[:n],
+            recent_worst=None if inner.recent_worst is None else signed * inner.recent_worst,
             ncallf=self.ncallf + inner.ncallf,
             ncallg=self.ncallg + inner.ncallg,
         )
@@ -76,14 +79,12 @@ class MeshRelay(Listener):
         problem, is_feasible = self.problem, check.is_feasible
         f, constraints = np.split(check.values, [self.count])
         terms = f if problem.absolute is None else np.where(problem.absolute, abs(f), f)
-        is_equality = self.simulated.rows.is_equality[self.count :]
-        is_inside = np.isfinite(check.values).all() and not check.misses[~is_equality].any()
-        phase = 2 if is_inside and not check.simulation.failure else 1
+        is_equality = self.simulated.user_rows.is_equality[self.count :]
         return replace(
             iterate,
-            phase=phase,
+            phase=2 if is_feasible else 1,
             x=check.course.x,
-            objective=self.sign * float(terms.max()) + 0.0 if phase == 2 and self.count else None,
+            objective=self.sign * float(terms.max()) + 0.0 if is_feasible and self.count else None,
             values=RowValues(self.sign * f, constraints),
             violation=float(np.fmax.reduce(problem.violations(constraints), initial=0)),
             snecv=float(abs(constraints[is_equality]).sum()),

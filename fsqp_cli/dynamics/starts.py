@@ -1,4 +1,4 @@
-"""The first mesh, the sizes of the states, and guesses of their course."""
+"""The first mesh, and guesses of the states' course."""
 
 from collections.abc import Iterator
 
@@ -7,6 +7,7 @@ import numpy as np
 from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.dynamics.integration import Integration
 from fsqp_cli.dynamics.mesh import DEGREE, Course, Mesh
+from fsqp_cli.dynamics.scaling import sizes_of
 from fsqp_cli.dynamics.simulation import Simulation
 from fsqp_cli.dynamics.system import MESH_VALUES, Sheet, System
 
@@ -16,10 +17,10 @@ _FEWEST_STEPS = 24
 _ROUGH, _FOLLOWED = 1e-7, 1e-4
 #: That mesh is refined so many times, each time by no more than this factor and these steps.
 _ROUNDS, _MOST_CUTS, _MOST_ADDED = 6, 8, 500
-#: A simulation that ends within this share of their sizes from the final values is the best guess.
+#: A simulation that ends within this share of their sizes from the final values has arrived.
 _NEARLY = 0.05
-#: A state that stays below this fraction of the others may only be rounding.
-_NOISE = 1e-14
+#: Left to its first controls, a state that grows by this factor has run away.
+_WILD = 1e3
 
 
 def first_mesh(system: System) -> Mesh:
@@ -29,20 +30,6 @@ def first_mesh(system: System) -> Mesh:
 
 def fits(system: System, steps: int) -> bool:
     return DEGREE * steps * len(system.states.nodes) <= MESH_VALUES.most
-
-
-def sizes_of(system: System, values: Matrix, otherwise: Vector | None = None) -> Vector:
-    """Powers of two, from each state's values. One that stays at 0 is taken to be like the rest."""
-    states = system.states
-    sizes = np.abs(np.where(np.isfinite(values), values, 0)).reshape(len(values), -1).max(axis=1)
-    is_known = sizes > _NOISE * (sizes.max() if otherwise is None else otherwise)
-    is_known |= (sizes > 0) & (values.reshape(len(values), -1)[:, 0] != 0)
-    if otherwise is None:
-        usual = np.exp(np.log(sizes[is_known]).mean()) if is_known.any() else 1.0
-        widths = states.upper - states.lower
-        otherwise = np.minimum(usual, np.where(widths > 0, widths, np.inf))
-    sizes = np.where(states.scale > 0, states.scale, np.where(is_known, sizes, otherwise))
-    return np.asarray(np.exp2(np.rint(np.log2(sizes)).clip(-300, 300)))
 
 
 def first_simulation(integration: Integration) -> tuple[Simulation, Vector]:
@@ -76,19 +63,29 @@ def written_guess(integration: Integration, mesh: Mesh, otherwise: Matrix | None
     return Course(integration.x, mesh, np.where(np.isfinite(values), values, initial))
 
 
-def guesses(integration: Integration, simulation: Simulation, sizes: Vector) -> Iterator[Course]:
-    """The likeliest first. A fit is best begun from a simulation, and a manoeuvre from a line."""
-    system, simulated = integration.system, simulation.course
+def guesses(
+    integration: Integration, simulation: Simulation, sizes: Vector
+) -> Iterator[tuple[Course, Vector]]:
+    """With the states' sizes, and the likeliest first.
+
+    That is the simulation, unless it runs away, or the user has a guess and it misses the end.
+    """
+    system, simulated, table = integration.system, simulation.course, integration.system.states
     plain = written_guess(integration, first_mesh(system))
-    found = [plain]
+    own_sizes = sizes_of(system, plain.states)
+    is_wild = bool(system.controls) and (sizes > _WILD * own_sizes)[plain.states.any(axis=1)].any()
+    found = [(plain, own_sizes if is_wild else sizes)]
     if not simulation.failure:
-        table = system.states
+        mixed = written_guess(integration, simulation.mesh, simulated.states)
         ends = table.final >= 0
         finals = Sheet(system.graph, integration.x).at(table.final[ends])[:, 0]
-        is_near = abs(simulated.states[ends, -1] - finals) <= _NEARLY * sizes[ends]
-        mixed = written_guess(integration, simulation.mesh, simulated.states)
-        is_best = is_near.all() and (ends.any() or (table.start < 0).all())
-        found = [simulated, mixed, plain] if is_best else [mixed, simulated, plain]
-    for k, course in enumerate(found):
-        if not any(np.array_equal(course.states, other.states) for other in found[:k]):
-            yield course
+        arrives = (
+            ends.any() and (abs(simulated.states[ends, -1] - finals) <= _NEARLY * sizes[ends]).all()
+        )
+        pair = [(simulated, sizes), (mixed, sizes)][
+            :: 1 if arrives or (table.start < 0).all() else -1
+        ]
+        found = found + pair if is_wild and not arrives else pair + found
+    for k, (course, otherwise) in enumerate(found):
+        if not any(np.array_equal(course.states, other.states) for other, _ in found[:k]):
+            yield course, sizes_of(system, course.states, otherwise)

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fsqp_cli.core.dynamics import Dynamics
 from fsqp_cli.core.problem import Mask, Problem, Sides, Vector
-from fsqp_cli.core.restatements import Dynamics, Intervals
+from fsqp_cli.core.restatements import Intervals
 
 #: Two sides that agree to this share have met.
 _MET = 1e-8

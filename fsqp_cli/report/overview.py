@@ -4,12 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fsqp_cli.core.dynamics import Dynamics
 from fsqp_cli.core.options import Options
+from fsqp_cli.core.places import listing
 from fsqp_cli.core.problem import Problem
 from fsqp_cli.core.problem_file import ProblemFile
 from fsqp_cli.report.givens import show_givens, show_tables
 from fsqp_cli.report.screen import Cell, Column, Screen, Styled
 from fsqp_cli.report.text import counted, digits, magnitude
+from fsqp_cli.report.trajectory import show_trajectory
 
 
 def show_overview(screen: Screen, file: ProblemFile) -> None:
@@ -22,6 +25,7 @@ def show_overview(screen: Screen, file: ProblemFile) -> None:
     show_givens(screen, file.givens)
     with np.errstate(all="ignore"):
         outside = _variables(screen, problem)
+        failure = _simulation(screen, problem)
         undefined = _objectives(screen, problem)
         violated = _constraints(screen, problem)
     faults = [
@@ -33,6 +37,7 @@ def show_overview(screen: Screen, file: ProblemFile) -> None:
         )
         if count
     ]
+    faults += [f"Simulated from the start, {failure}."] * bool(failure)
     verdict = " ".join(faults) or "The start is feasible."
     screen.paragraph("\n" + verdict, "yellow" if faults else "green")
 
@@ -58,6 +63,10 @@ def _facts(file: ProblemFile) -> Iterator[str]:
     goal = f"{sense} {f'the {worst} of ' * (count > 1)}{counted(count, 'objective')}"
     yield f"goal:         {goal if count else 'find a feasible point'}"
     yield f"variables:    {problem.n}"
+    if isinstance(dynamics := problem.restatement, Dynamics):
+        states = [name for name in dynamics.signals if name not in dynamics.controls]
+        yield f"states:       {listing(states)}, as functions of {dynamics.clock}"
+        yield f"controls:     {listing(dynamics.controls) or 'none'}"
     kinds = [counted(n, kind, kind[:-1] + "ies") for kind, n in _groups(problem) if n]
     yield f"constraints:  {', '.join(kinds) or 'none'}"
     if problem.options:
@@ -85,6 +94,14 @@ def _variables(screen: Screen, problem: Problem) -> int:
     outside = np.flatnonzero(excess).tolist()
     screen.list_table([Column("variable", True), *map(Column, titles)], rows, outside)
     return len(outside)
+
+
+def _simulation(screen: Screen, problem: Problem) -> str:
+    """Returns why it ends early, if it does."""
+    if not isinstance(dynamics := problem.restatement, Dynamics):
+        return ""
+    show_trajectory(screen, dynamics, dynamics.trajectory(problem.start))
+    return dynamics.failure(problem.start)
 
 
 def _objectives(screen: Screen, problem: Problem) -> int:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from fsqp_cli.core.dynamics import Dynamics
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.problem import Problem, component_name
 from fsqp_cli.core.result import finite_or_none
@@ -67,11 +68,20 @@ def _lines(problem: Problem, result: Mapping[str, Any]) -> Iterator[dict[str, Va
             "price": abs(prices[i]) if is_solved and states[i] else None,
             **{title: column[i] for title, column in columns.items()},
         }
+    errors = (result.get("fit") or {}).get("definitions", {})
     for name, entries in result["definitions"].items():
+        own = dict(entries_of(errors[name])) if name in errors else {}
         for keys, value in entries_of(entries):
-            yield {"kind": "definition", "name": component_name(name, keys), "value": value}
+            line = {"kind": "definition", "name": component_name(name, keys), "value": value}
+            yield line | ({"standard error": own[keys]} if own else {})
     if result["constraints"]:
         yield from _constraints(problem, result)
+    if isinstance(dynamics := problem.restatement, Dynamics) and "trajectory" in result:
+        clock, trajectory = dynamics.clock, result["trajectory"]
+        titles = [f"{name}({clock})" for name in dynamics.components()]
+        for time, values in zip(trajectory[clock], dynamics.rows(trajectory).T, strict=True):
+            line = {"kind": "trajectory", "name": clock, "value": time}
+            yield line | dict(zip(titles, values.tolist(), strict=True))
 
 
 def _constraints(problem: Problem, result: Mapping[str, Any]) -> Iterator[dict[str, Value]]:

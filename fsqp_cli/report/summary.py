@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from fsqp_cli.core.dynamics import Dynamics
 from fsqp_cli.core.problem import Mask, Problem, Rows, Vector, component_name
 from fsqp_cli.core.result import Result
 from fsqp_cli.report.limits import bounds_at, constraints_at
 from fsqp_cli.report.screen import Cell, Column, Screen, Styled
 from fsqp_cli.report.text import counted, digits, entries_of
+from fsqp_cli.report.trajectory import show_trajectory
 
 #: A family with more members than this is summarised, and shows the few with the highest prices.
 _FAMILY, _FEW = 8, 3
@@ -33,6 +35,8 @@ def show_summary(screen: Screen, problem: Problem, result: Result) -> None:
     )
     _table(screen, ["variable", "value", "~", "price"], _variables(problem, result))
     _table(screen, ["definition", "value"], _definitions(result))
+    if isinstance(problem.restatement, Dynamics) and result.trajectory:
+        show_trajectory(screen, problem.restatement, result.trajectory)
     if len(problem.labels.constraints):
         _show_constraints(screen, problem, result)
 

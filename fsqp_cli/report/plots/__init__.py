@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import SubFigure
 
+from fsqp_cli.core.dynamics import Dynamics
+from fsqp_cli.core.problem import Problem
 from fsqp_cli.core.problem_file import ProblemFile
 from fsqp_cli.core.result import Result
 from fsqp_cli.report import rows as fields
@@ -18,6 +20,7 @@ from fsqp_cli.report.plots import (
     path,
     profiles,
     trade_off,
+    trajectory,
 )
 from fsqp_cli.report.plots.canvas import canvas, literal
 from fsqp_cli.report.rows import Row
@@ -50,6 +53,12 @@ def _views(
     file: ProblemFile, result: Result, iterates: Sequence[Record]
 ) -> Iterator[Callable[[SubFigure], None]]:
     problem = file.problem
+    if isinstance(dynamics := problem.restatement, Dynamics):
+        if result.trajectory:
+            if not dynamics.data(result.x) and (seen := fit.in_time(file, dynamics, result.x)):
+                yield partial(fit.draw, curve=seen)
+            yield from trajectory.views(dynamics, result.x, result.trajectory)
+        return
     if curve := fit.curve_of(file, result.x):
         yield partial(fit.draw, curve=curve)
     elif error_curve.applies(file, result):
@@ -63,6 +72,19 @@ def _views(
     long = [p for p in profiles.profiles_of(problem, result) if p.bounds or not curve]
     for first in range(0, len(long), profiles.PER_COLUMN):
         yield partial(profiles.draw, profiles=long[first : first + profiles.PER_COLUMN])
+
+
+def draw_start(target: Path, problem: Problem) -> None:
+    """The simulation of differential equations from the start."""
+    dynamics, x = problem.restatement, problem.start
+    assert isinstance(dynamics, Dynamics)
+    with np.errstate(all="ignore"):
+        views = list(trajectory.views(dynamics, x, dynamics.trajectory(x)))
+    with canvas(target, f"{literal(problem.name)}: the start", (6.6 * len(views), 6.2)) as figure:
+        for view, part in zip(
+            views, figure.subfigures(1, len(views), squeeze=False).flat, strict=True
+        ):
+            view(part)
 
 
 def draw_sweep(target: Path, rows: Sequence[Row]) -> None:

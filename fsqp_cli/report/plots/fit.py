@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import SubFigure
 
+from fsqp_cli.core.dynamics import Dynamics
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.problem import Observations, Vector, Written
 from fsqp_cli.core.problem_file import ProblemFile
@@ -23,11 +24,19 @@ class Curve(NamedTuple):
     line: tuple[Vector, Vector]
 
 
+def _columns(file: ProblemFile) -> dict[str, Vector]:
+    return {g.name: g.numbers for g in file.givens if g.numbers is not None and g.numbers.ndim == 1}
+
+
+def in_time(file: ProblemFile, dynamics: Dynamics, x: Vector) -> Curve | None:
+    """For data that measure a formula of several states."""
+    written, columns = file.problem.written, _columns(file)
+    found = written.observations(dynamics.results(x), columns, {}) if written and columns else None
+    return found and _at_the_data(found, columns)
+
+
 def curve_of(file: ProblemFile, x: Vector) -> Curve | None:
-    written = file.problem.written
-    columns = {
-        g.name: g.numbers for g in file.givens if g.numbers is not None and g.numbers.ndim == 1
-    }
+    written, columns = file.problem.written, _columns(file)
     found = written.observations(x, columns, {}) if written and columns else None
     if written is None or found is None or len(found.data) <= len(x):
         return None
@@ -50,10 +59,14 @@ def curve_of(file: ProblemFile, x: Vector) -> Curve | None:
             places, heights = np.append(along, grid), np.concatenate([found.model, *between])
             order = np.argsort(places)[np.isfinite(heights[np.argsort(places)])]
             return Curve(found, name, along, (places[order], heights[order]))
-    # A recursion or a simulation through time is known only at the times of the data.
-    for name in others:
-        if (np.diff(columns[name]) > 0).all():
-            return Curve(found, name, columns[name], (columns[name], found.model))
+    return _at_the_data(found, columns)
+
+
+def _at_the_data(found: Observations, columns: dict[str, Vector]) -> Curve:
+    """A recursion or a simulation through time is known only at the times of the data."""
+    for name, along in columns.items():
+        if name != found.name and len(along) == len(found.data) and (np.diff(along) > 0).all():
+            return Curve(found, name, along, (along, found.model))
     counts = np.arange(1.0, len(found.data) + 1)
     return Curve(found, "", counts, (counts, found.model))
 

@@ -17,10 +17,8 @@ _MOST_NAMED = 30
 
 
 def draw_result(target: Path | None, file: ProblemFile, result: Result) -> Figure:
-    # With no iterate, the way from the start to the answer would be drawn as phase 1.
-    start = {"phase": 2, "x": file.problem.start}
     with np.errstate(all="ignore"):
-        views = list(_views(file, result, [start])) or [partial(_draw_variables, result=result)]
+        views = list(_views(file, result, [])) or [partial(_draw_variables, result=result)]
     rows = -(-len(views) // _MOST_ACROSS)
     across = -(-len(views) // rows)
     title = f"{literal(result.problem)}: {result.status}"

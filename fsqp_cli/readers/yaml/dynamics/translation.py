@@ -34,7 +34,8 @@ from fsqp_cli.readers.yaml.parsing.outline import Outline
 
 #: The graph's variables that are not the user's. No user can declare this name.
 _REST = "(rest)"
-_FIRST_ROOM = 1000
+#: Room is first made for this many, and for three components of each control.
+_FIRST_ROOM = 300
 #: A time may pass an end of the horizon by this share, which is rounding.
 _ROUNDING = 1e-12
 
@@ -53,7 +54,7 @@ def translate_dynamics(
     assert outline.equations is not None
     for function in outline.functions.values():
         raise function.place.error("supplied functions cannot be used with differential equations")
-    room = _FIRST_ROOM
+    room = 0
     while True:
         try:
             return _Translator(outline, overrides, shelf, changes, room).translated(name)
@@ -92,7 +93,7 @@ class _Translator:
             array = Array.shaped(Term(1.0, nodes), variable.shape, axes[key])
             expander.names.values[key] = array if variable.shape else Term(1.0, int(nodes[0]))
         with self.equations.place.blamed():
-            expander.make_room(room)
+            expander.make_room(room or _FIRST_ROOM + 3 * sum(self.pieces.values()))
         if self.equations.is_clock_named or not expander.names.has(clock):
             expander.names.values[clock] = Term(1.0, expander.clock)
         self.data.compare_keyless_columns()
