@@ -90,10 +90,16 @@ def _bounds(bounds: Any, variables: list[str]) -> tuple[Vector, Vector]:
         sides = zip(*pairs or [(None, None)], strict=True)
     # SLSQP reads NaN as no bound. It is what None becomes in an array of floats.
     lows, highs = (
-        [None if isinstance(b, float | np.floating) and np.isnan(b) else b for b in side]
+        side
+        if _is_numeric(side) and not np.isnan(side).any()
+        else [None if isinstance(b, float | np.floating) and np.isnan(b) else b for b in side]
         for side in sides
     )
     return _limits(lows, highs, "bounds", variables)
+
+
+def _is_numeric(given: Any) -> bool:
+    return isinstance(given, np.ndarray) and given.dtype.kind in "iuf"
 
 
 def _limits(lb: Any, ub: Any, what: str, names: list[str]) -> tuple[Vector, Vector]:
@@ -103,7 +109,7 @@ def _limits(lb: Any, ub: Any, what: str, names: list[str]) -> tuple[Vector, Vect
         entries = given if isinstance(given, list | tuple) else np.ravel(given)
         if len(entries) not in (1, len(names)):
             raise InputError(f"{what} must limit {numbers(len(names))}, not {len(entries)}")
-        if not all(type(e) is float or type(e) is np.float64 for e in entries):
+        if not (_is_numeric(entries) or all(type(e) in (float, np.float64) for e in entries)):
             entries = [
                 absent if e is None else read_vector(e, f"a limit in {what}", 1)[0] for e in entries
             ]

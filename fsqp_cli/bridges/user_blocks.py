@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import tee
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fsqp_cli.bridges.user_functions import UserFunction
+from fsqp_cli.bridges.user_hessians import as_array
 from fsqp_cli.core.problem import Functions, Matrix, NoFunctions, Rows, Vector
 from fsqp_cli.core.sparse import (
     NO_NONZEROS,
     Nonzeros,
+    Product,
     SparseHessian,
     joined_nonzeros,
     nonzeros_of,
@@ -35,10 +37,12 @@ class Part(NamedTuple):
         return self.signs[:, None] * self.function.gradients(x)[self.components]
 
     def sparse_gradients(self, x: Vector) -> Nonzeros:
-        rows, columns, values = nonzeros_of(self.function.gradients_as_given(x)[self.components])
+        given, components = self.function.gradients_as_given(x), self.components
+        is_whole = np.array_equal(components, np.arange(given.shape[0]))
+        rows, columns, values = nonzeros_of(given if is_whole else given[components])
         return Nonzeros(rows, columns, self.signs[rows] * values)
 
-    def hessian(self, x: Vector, weights: Vector) -> Nonzeros:
+    def hessian(self, x: Vector, weights: Vector) -> Nonzeros | Matrix | Product:
         function = self.function
         if function.hessian is None or not weights.any():
             return NO_NONZEROS
@@ -46,8 +50,7 @@ class Part(NamedTuple):
         if function.size != 1:
             return function.hessian(x, weights)
         # An objective's Hessian takes no weight.
-        rows, columns, values = function.hessian(x, np.ones(1))
-        return Nonzeros(rows, columns, weights * values)
+        return function.hessian(x, np.ones(1), weights.item())
 
 
 def whole(function: UserFunction) -> Part:
@@ -95,15 +98,24 @@ class UserBlock(Functions):
         return joined_nonzeros(parts, np.diff(self._edges).tolist())
 
     def hessian(self, x: Vector, weights: Vector) -> Matrix:
-        H = self._hessian(x, weights).dense(len(x), len(x))
+        listed, others = self._hessians(x, weights)
+        H = sum((as_array(other, len(x)) for other in others), listed.dense(len(x), len(x)))
         return (H + H.T) / 2
 
     def sparse_hessian(self, x: Vector, weights: Vector) -> SparseHessian:
-        rows, columns, values = self._hessian(x, weights)
-        upper = rows <= columns
-        return SparseHessian(Nonzeros(rows[upper], columns[upper], values[upper]))
+        listed, others = self.split_hessian(x, weights)
+        parts = [listed.upper, *(nonzeros_of(np.triu(as_array(M, len(x)))) for M in others)]
+        return SparseHessian(joined_nonzeros(parts, [0] * len(parts)))
 
-    def _hessian(self, x: Vector, weights: Vector) -> Nonzeros:
+    def split_hessian(self, x: Vector, weights: Vector) -> tuple[SparseHessian, list[Any]]:
+        (rows, columns, values), others = self._hessians(x, weights)
+        upper = rows <= columns
+        return SparseHessian(Nonzeros(rows[upper], columns[upper], values[upper])), others
+
+    def _hessians(self, x: Vector, weights: Vector) -> tuple[Nonzeros, list[Any]]:
+        """The sum of those that are lists of entries, and the others."""
         shares = zip(self.parts, np.split(weights, self._edges[1:-1]), strict=True)
         parts = [part.hessian(x, share) for part, share in shares]
-        return joined_nonzeros(parts, [0] * len(parts))
+        listed = [NO_NONZEROS, *(part for part in parts if isinstance(part, Nonzeros))]
+        others = [part for part in parts if not isinstance(part, Nonzeros)]
+        return joined_nonzeros(listed, [0] * len(listed)), others

@@ -33,11 +33,13 @@ class Memory:
     """
 
     def __init__(self) -> None:
-        self._points: OrderedDict[bytes, dict[Hashable, Array]] = OrderedDict()
-        self._bytes = 0
+        self._points: OrderedDict[bytes, dict[Hashable, Any]] = OrderedDict()
+        self._bytes, self._last = 0, b""
 
-    def recall(self, x: Vector, question: Hashable, compute: Callable[[Vector], Array]) -> Array:
+    def recall(self, x: Vector, question: Hashable, compute: Callable[[Vector], Any]) -> Any:
         point = (x + 0.0).tobytes()  # Adding 0 makes -0 and 0 the same point.
+        # The last one knows its hash, which takes much longer than the comparison.
+        point = self._last = self._last if point == self._last else point
         if point not in self._points:
             self._points[point] = {}
             self._bytes += len(point) + _OVERHEAD_BYTES
@@ -70,6 +72,8 @@ class Memory:
 
 def _bytes_of(answer: Any) -> int:
     """A sparse matrix spends as much on its indices as on its entries."""
+    if isinstance(answer, tuple):
+        return sum(map(_bytes_of, answer))
     return stored(answer).nbytes * (1 if isinstance(answer, np.ndarray) else 2)
 
 
@@ -101,7 +105,7 @@ class UserFunction:
 
     def values(self, x: Vector) -> Vector:
         if self.jac is True:
-            values = self.memory.recall(x, self, self._call_for_both)[:, 0]
+            values: Vector = self.memory.recall(x, self, self._call_for_both)[0]
         else:
             values = self.memory.recall(x, self, self._call_for_values)
         # A lone NaN stands for all the values, and may date from before their number was known.
@@ -113,8 +117,9 @@ class UserFunction:
     def gradients_as_given(self, x: Vector) -> Any:
         """An array, or a sparse matrix if that is what the user's function returns."""
         if self.jac is True:
-            both = self.memory.recall(x, self, self._call_for_both)
-            return np.broadcast_to(both[:, 1:], (self.size or 1, len(x)))
+            gradients = self.memory.recall(x, self, self._call_for_both)[1]
+            shape = self.size or 1, len(x)
+            return gradients if gradients.shape == shape else np.broadcast_to(gradients, shape)
         return self.memory.recall(x, (self, "gradients"), self._call_for_gradients)
 
     def prepare(self, points: Iterator[Vector]) -> None:
@@ -145,7 +150,7 @@ class UserFunction:
         self.gradient_calls += 1
         return self._checked_gradients(self.jac(x, *self.args), self.size, len(x))
 
-    def _call_for_both(self, x: Vector) -> Matrix:
+    def _call_for_both(self, x: Vector) -> tuple[Vector, Matrix]:
         self.budget.spend()
         self.value_calls += 1
         self.gradient_calls += 1
@@ -154,10 +159,8 @@ class UserFunction:
             raise InputError(f"with jac=True, {self.name} must return its value and its gradient")
         values = self._checked_values(answer[0])
         if _is_failure(values):
-            return np.full((1, 1 + len(x)), np.nan)
-        return np.column_stack(
-            (values, as_dense(self._checked_gradients(answer[1], len(values), len(x))))
-        )
+            return np.full(1, np.nan), np.full(1, np.nan)
+        return values, self._checked_gradients(answer[1], len(values), len(x))
 
     def _checked_values(self, answer: Any) -> Vector:
         values = read_array(answer, f"the value of {self.name}").ravel()

@@ -1,14 +1,21 @@
 """SciPy's `hess` and `hessp`, as the Hessian of a weighted sum of a function's values."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fsqp_cli.bridges.user_input import read_matrix
 from fsqp_cli.core.errors import InputError
-from fsqp_cli.core.problem import Vector
-from fsqp_cli.core.sparse import Nonzeros, joined_nonzeros, nonzeros_of
+from fsqp_cli.core.problem import Matrix, Vector
+from fsqp_cli.core.sparse import Nonzeros, Product, as_dense, nonzeros_of
+from fsqp_cli.core.watch import on_calling_thread
+
+#: An array is kept whole if more than this fraction of its entries are nonzero,
+_DENSE = 0.3
+#: and more than this many. Both are empirical.
+_FEW = 10_000
 
 
 class UserHessian:
@@ -17,17 +24,25 @@ class UserHessian:
     def __init__(self, name: str, compute: Callable[[Vector, Vector], Any]) -> None:
         self.name, self.compute, self.calls = name, compute, 0
 
-    def __call__(self, x: Vector, weights: Vector) -> Nonzeros:
+    def __call__(
+        self, x: Vector, weights: Vector, factor: float = 1
+    ) -> Nonzeros | Matrix | Product:
+        """The Hessian times the factor, in the form that it is given in."""
         self.calls += 1
         answer, n = self.compute(x.copy(), weights.copy()), len(x)
         if hasattr(answer, "matvec"):
             answer = answer.matvec
         if callable(answer):
-            return joined_nonzeros([self._row(answer, i, n) for i in range(n)], [1] * n)
-        return nonzeros_of(self._checked(answer, (n, n)))
+            return partial(on_calling_thread, self._product, answer, factor)
+        matrix = self._checked(answer, (n, n))
+        if isinstance(matrix, np.ndarray) and np.count_nonzero(matrix) > max(_DENSE * n**2, _FEW):
+            matrix *= factor
+            return matrix
+        rows, columns, values = nonzeros_of(matrix)
+        return Nonzeros(rows, columns, factor * values)
 
-    def _row(self, product: Callable[[Vector], Any], i: int, n: int) -> Nonzeros:
-        return nonzeros_of(self._checked(product(np.eye(1, n, i)[0]), (1, n)))
+    def _product(self, product: Callable[[Vector], Any], factor: float, v: Vector) -> Vector:
+        return factor * as_dense(self._checked(product(v.copy()), (1, len(v)))).ravel()
 
     def _checked(self, answer: Any, shape: tuple[int, int]) -> Any:
         what = f"the Hessian of {self.name}"
@@ -38,6 +53,11 @@ class UserHessian:
             )
             raise InputError(f"{what} must have shape {expected}, not {matrix.shape}")
         return matrix.reshape(shape)
+
+
+def as_array(hessian: Matrix | Product, n: int) -> Matrix:
+    """For SQP, whose matrices are dense."""
+    return np.array([hessian(unit) for unit in np.eye(n)]) if callable(hessian) else hessian
 
 
 def of_objective(hess: Any, hessp: Any, args: tuple[Any, ...]) -> UserHessian | None:

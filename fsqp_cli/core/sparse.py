@@ -1,6 +1,6 @@
 """Sparse derivatives, as lists of entries whose places seldom change from point to point."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.integer[Any]]
+#: A matrix that is known only by what it makes of a vector.
+Product = Callable[[Floats], Floats]
 
 
 def summed(places: Indices, terms: Floats, size: int) -> Floats:
@@ -36,6 +38,9 @@ NO_NONZEROS = Nonzeros(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))
 def nonzeros_of(matrix: Any) -> Nonzeros:
     """The nonzeros of an array, or what one of SciPy's sparse matrices stores."""
     if isinstance(matrix, np.ndarray):
+        if len(matrix) == 1:  # A long gradient is found several times as fast this way.
+            columns = (matrix[0] != 0).nonzero()[0]
+            return Nonzeros(np.zeros(len(columns), np.intp), columns, matrix[0][columns])
         rows, columns = matrix.nonzero()
         return Nonzeros(rows, columns, matrix[rows, columns])
     listed = matrix.tocoo()
@@ -54,6 +59,8 @@ def stored(matrix: Any) -> Floats:
 
 def joined_nonzeros(parts: Sequence[Nonzeros], heights: Sequence[int]) -> Nonzeros:
     """Matrices one below the other. With heights of 0, they are added instead."""
+    if len(parts) == 1:
+        return parts[0]
     firsts = np.cumsum([0, *heights])
     return Nonzeros(
         np.concatenate([part.rows + first for part, first in zip(parts, firsts, strict=False)]),

@@ -9,7 +9,7 @@ import numpy as np
 import qdldl
 from scipy.sparse import csc_matrix
 
-from fsqp_cli.core.problem import Vector
+from fsqp_cli.core.problem import Matrix, Vector
 
 # These are from timing the libraries on chains, grids and dense matrices.
 #: A factorisation of this many operations is worth an analysis beforehand.
@@ -42,6 +42,35 @@ class Factorisation(ABC):
 
     @abstractmethod
     def solve(self, rhs: Vector) -> Vector: ...
+
+    def solve_each(self, rows: Matrix, scale: Vector) -> Matrix:
+        """For right sides that end in zeros, with the matrix from before it was scaled."""
+        answers, rhs, n = np.empty((len(rows), self.size)), np.zeros(self.size), rows.shape[1]
+        for row, answer in zip(rows, answers, strict=True):
+            np.multiply(row, scale[:n], out=rhs[:n])
+            np.multiply(self.solve(rhs), scale, out=answer)
+        return answers
+
+
+class Diagonal(Factorisation):
+    """For a matrix with no other entries, as where there are only bounds."""
+
+    regularisation = 0.0
+
+    def factorise(self, entries: Vector) -> bool:
+        self._entries = entries
+        return bool(entries.all())
+
+    def negatives(self) -> int:
+        return self.size - int(np.count_nonzero(self._entries > 0))
+
+    def solve(self, rhs: Vector) -> Vector:
+        return rhs / self._entries
+
+    def solve_each(self, rows: Matrix, scale: Vector) -> Matrix:
+        if rows.shape[1] < self.size:
+            return super().solve_each(rows, scale)
+        return rows * (scale * scale / self._entries)
 
 
 class Simplicial(Factorisation):
@@ -114,16 +143,17 @@ class Multifrontal(Factorisation):
 
 
 class Dense(Factorisation):
-    """LAPACK's, after Bunch and Kaufman."""
+    """LAPACK's, after Bunch and Kaufman. It also takes the whole matrix, as an array."""
 
     regularisation = 1e-14
 
     def factorise(self, entries: Vector) -> bool:
         from scipy.linalg import lapack
 
-        self.upper.data = entries
-        lower = self.upper.toarray(order="C").T
-        self._L, self._swaps, zero = lapack.dsytrf(lower, 1, 64 * self.size, overwrite_a=True)
+        if entries.ndim == 1:
+            self.upper.data = entries
+            entries = self.upper.toarray(order="C")
+        self._L, self._swaps, zero = lapack.dsytrf(entries.T, 1, 64 * self.size, overwrite_a=True)
         return not zero
 
     def negatives(self) -> int:

@@ -13,6 +13,7 @@ from scipy.sparse import csc_matrix, csr_matrix
 from fsqp_cli.core.problem import Rows, Vector
 from fsqp_cli.core.sparse import Nonzeros, summed
 from fsqp_cli.engine.linalg import ldl
+from fsqp_cli.engine.linalg.low_rank import LowRank, Woodbury
 from fsqp_cli.engine.linalg.norms import norm
 
 # These are empirical.
@@ -40,12 +41,19 @@ class SymmetricSystem:
         self._sizes = np.ones(self.size) if sizes is None else sizes
         self._cells: Rows = np.arange(self.size) * (self.size + 1)
         self._places: list[Any] = []
+        self._whole: Any
+        self._magnitudes: Any
         self._factors: ldl.Factorisation | None = None
         self._spare: ldl.Factorisation | None = None
         #: Pivoting that did not help is not tried again until this many factorisations have passed.
         self._count = self._next_pivoting = 0
         #: What the latest answer leaves of its right side.
         self.residual = np.zeros(self.size)
+        #: A further term of the matrix, as a diagonal and a part of low rank.
+        self.estimate: Vector | None = None
+        self.low_rank: LowRank | None = None
+        self._woodbury: dict[ldl.Factorisation, Woodbury] = {}
+        self._is_fill_known = False
 
     def fill(self, parts: Sequence[Nonzeros]) -> None:
         """Take the entries of one triangle. The diagonal may yet be added to."""
@@ -75,14 +83,15 @@ class SymmetricSystem:
             self._whole_diagonal = np.flatnonzero((self._rows == self._columns)[self._spread])
             self._magnitudes = self._whole.copy()
             self._factors, self._spare = ldl.first_choice(self._upper, self._whole), None
+            if len(cells) == self.size and self.estimate is not None:
+                self._factors = ldl.Diagonal(self._upper)
             self._is_fill_known = False
 
     def factorise(self, diagonal: Vector, check_inertia: bool = True) -> bool:
         """Factorise with this added to the diagonal, and say whether the inertia is right."""
         assert self._factors
-        self._entries[self._diagonal] = self._own_diagonal + diagonal
-        self._whole.data = self._entries[self._spread]
-        self._magnitudes.data = np.abs(self._whole.data)
+        self._add_to_diagonal(diagonal if self.estimate is None else diagonal + self.estimate)
+        self._woodbury.clear()
         scale, self._count, self._checks_inertia = self._sizes, self._count + 1, check_inertia
         for _ in range(_EQUILIBRATIONS):  # Towards a sum of 1 in each row and column.
             sums = self._magnitudes @ scale
@@ -96,12 +105,36 @@ class SymmetricSystem:
                 return self._factorise_with(quicker)
         return is_right
 
+    def _add_to_diagonal(self, diagonal: Vector) -> None:
+        self._entries[self._diagonal] = self._own_diagonal + diagonal
+        self._whole.data = self._entries[self._spread]
+        self._magnitudes.data = np.abs(self._whole.data)
+
+    def _equilibrated(self, regularisation: Vector) -> Vector:
+        entries: Vector = self._entries * self.scale[self._rows] * self.scale[self._columns]
+        entries[self._diagonal] += regularisation
+        return entries
+
     def _factorise_with(self, factors: ldl.Factorisation) -> bool:
-        entries = self._entries * self.scale[self._rows] * self.scale[self._columns]
-        entries[self._diagonal] += factors.regularisation * self.signs
-        if not factors.factorise(entries):
+        if not factors.factorise(self._equilibrated(factors.regularisation * self.signs)):
             return False
-        return not self._checks_inertia or factors.negatives() == np.count_nonzero(self.signs < 0)
+        wanted = int(np.count_nonzero(self.signs < 0))
+        if self.low_rank:
+            woodbury = Woodbury(self.low_rank, factors.solve_each(self.low_rank.U, self.scale))
+            self._woodbury[factors], wanted = woodbury, wanted - woodbury.further_negatives()
+        return not self._checks_inertia or factors.negatives() == wanted
+
+    def _inverse(self, factors: ldl.Factorisation, scaled: Vector) -> Vector:
+        """The regularised system's answer, for a right side that has been multiplied by `scale`."""
+        answer = factors.solve(scaled) * self.scale
+        return self._woodbury[factors].corrected(answer) if self._woodbury else answer
+
+    def _times(self, v: Vector) -> Vector:
+        product: Vector = self._whole @ v
+        if self.low_rank:
+            n = self.low_rank.U.shape[1]
+            product[:n] += self.low_rank.times(v[:n])
+        return product
 
     def magnitudes(self, v: Vector) -> Vector:
         """|K| v, without what was added to the diagonal."""
@@ -141,6 +174,8 @@ class SymmetricSystem:
         v = rhs * self.scale
         for count in range(1, _MOST_INVERSE_ITERATIONS + 1):
             v = self._factors.solve(v / (norm(v) or 1))
+            if self._woodbury:
+                v = self._woodbury[self._factors].corrected(v * self.scale) / self.scale
             # Beside a singular direction the next eigenvalues are often tiny too.
             if count > 1 and not norm(v) > _SINGULAR:
                 break
@@ -155,8 +190,8 @@ class SymmetricSystem:
         left = norm(residual)
         allowed, known = accuracy * left, list[tuple[Vector, Vector]]()
         while left > allowed and len(known) < _MOST_REFINEMENTS:
-            step = factors.solve(residual) * scale
-            change = (self._whole @ step) * scale
+            step = self._inverse(factors, residual)
+            change = self._times(step) * scale
             for earlier_step, earlier_change in known:
                 overlap = change.dot(earlier_change)
                 step -= overlap * earlier_step

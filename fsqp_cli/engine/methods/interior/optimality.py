@@ -5,6 +5,7 @@ import numpy as np
 from fsqp_cli.core.problem import Vector
 from fsqp_cli.engine.linalg.norms import largest
 from fsqp_cli.engine.methods.interior.barrier import Barrier
+from fsqp_cli.engine.methods.interior.inexact_kkt import with_estimates
 from fsqp_cli.engine.methods.interior.loop import Iteration
 from fsqp_cli.engine.termination.tolerances import KktError
 from fsqp_cli.engine.thresholds import ROUNDING
@@ -26,16 +27,21 @@ def kkt_error(iteration: Iteration, value: float) -> KktError:
     program, x, sizes = barrier.program, barrier.point.x, barrier.sizes
     infeasibility = float(np.abs(barrier.y).dot(np.abs(barrier.violations())))
     gradient = derivatives.gradient + derivatives.weighted(barrier.y)
-    noise = ROUNDING * (np.abs(derivatives.gradient) + iteration.kkt.magnitudes(x, barrier.y))
+    if inexact := with_estimates(iteration.kkt):
+        noise = ROUNDING * np.abs(derivatives.gradient) + inexact.gradient_rounding()
+    else:
+        noise = ROUNDING * (np.abs(derivatives.gradient) + iteration.kkt.magnitudes(x, barrier.y))
     now = _first_order_decrease(gradient, noise, x - program.lower, program.upper - x, sizes)
     left = np.abs(iteration.unexplained) + barrier.mu * np.abs(barrier.damping)
     stationarity = min(now, np.maximum(left - noise, 0).dot(sizes))
     if program.presolve.is_tightened:
         stationarity = max(stationarity, _cost_of_tightening(barrier, gradient, noise))
-    unit = program.objective_scale
+    unit, decrease = program.objective_scale, abs(iteration.slope) - infeasibility
+    # The sizes may be too small, and only a true Newton step would have shown that by now.
+    is_estimated = inexact and inexact.curvature.missing
     return KktError(
         value,
-        min(abs(iteration.slope) - infeasibility, now / 2) / unit,
+        (decrease if is_estimated else min(decrease, now / 2)) / unit,
         largest(step.x / sizes),
         complementarity(barrier),
         infeasibility / unit,

@@ -9,6 +9,7 @@ from fsqp_cli.engine.evaluation.model import Breakdown, all_finite
 from fsqp_cli.engine.linalg.norms import largest, norm
 from fsqp_cli.engine.method import LocalModel
 from fsqp_cli.engine.methods.interior.barrier import FIRST_MU, Barrier, longest_step
+from fsqp_cli.engine.methods.interior.inexact_kkt import with_estimates
 from fsqp_cli.engine.methods.interior.kkt import KktSystem, NewtonStep
 from fsqp_cli.engine.methods.interior.line_search import TAU_MIN, Trial
 from fsqp_cli.engine.methods.interior.loop import Iteration
@@ -45,6 +46,7 @@ def local_model(iteration: Iteration, value: float, is_superlinear: bool) -> Loc
     program, sizes, n = barrier.program, barrier.sizes, barrier.program.problem.n
     unit, gradient = program.objective_scale, np.abs(barrier.derivatives.gradient)
     influence = (gradient + kkt.magnitudes(sizes, barrier.y)) * sizes / unit
+    is_superlinear &= not with_estimates(kkt)  # A short step may then be only a poor one.
     measured = [] if kkt.is_convex else [_least_curvature(kkt, sizes)]
     measured += [] if kkt.is_convex or is_superlinear else [(newton, abs(iteration.slope))]
     directions, curvatures = [], []
@@ -67,6 +69,8 @@ def local_model(iteration: Iteration, value: float, is_superlinear: bool) -> Loc
 
 def _least_curvature(kkt: KktSystem, sizes: Vector) -> tuple[Vector, float]:
     """By Lanczos's method on the inverse, which is fastest under the least shift that is needed."""
+    if inexact := with_estimates(kkt):
+        return inexact.least_curvature(sizes)
     with suppress(Breakdown):
         while (last := kkt.shift) > _NO_SHIFT:
             kkt.factorise(last / _CLOSER)

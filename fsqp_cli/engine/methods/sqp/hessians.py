@@ -1,9 +1,10 @@
-"""The H of SQP's next QP: BFGS, the exact Hessian of the Lagrangian, or Gauss-Newton."""
+"""The H of SQP's next QP: BFGS, L-BFGS, the exact Hessian of the Lagrangian, or Gauss-Newton."""
 
 import numpy as np
 
 from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.engine.evaluation.model import all_finite
+from fsqp_cli.engine.hessians.limited_memory import LimitedMemory
 from fsqp_cli.engine.linalg.norms import largest, norm
 from fsqp_cli.engine.methods.direction import sqp_direction
 from fsqp_cli.engine.methods.sqp.curvature.active_set import ActiveSet
@@ -93,6 +94,20 @@ class Bfgs:
             ratio, Hd, self.has_extrapolated = d0.norm / last.norm, state.H.dot(d0.d), True
             state.H = state.H - min(ratio, _MOST_RATIO) / d0.d.dot(Hd) * Hd * Hd[:, None]
             self.exact_on, self.last = None, self.last if ratio > _ENDLESS else None
+
+
+class Lbfgs(Bfgs):
+    """The limited-memory estimate, written out, since the QPs are dense."""
+
+    memory: LimitedMemory | None = None
+
+    def update(self, state: State, d0: Direction, t: float) -> None:
+        here, previous = state.here, state.previous
+        self.memory = self.memory or LimitedMemory(np.ones(len(here.x)))
+        y = nonlinear_gradient(here, d0) - nonlinear_gradient(previous, d0)
+        self.memory.update(here.x - previous.x, y)
+        state.H, self.is_guess = self.memory.dense(), False
+        state.H.flat[:: len(y) + 1] *= 1 + _DEFINITE
 
 
 class Newton(Bfgs):
