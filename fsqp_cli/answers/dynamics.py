@@ -10,7 +10,8 @@ from scipy.sparse.linalg import splu
 from fsqp_cli.answers.optimum import Absent, Optimum
 from fsqp_cli.answers.rows import SmoothRows, Sparse, matrix_of
 from fsqp_cli.core.errors import InputError
-from fsqp_cli.core.problem import Free, Matrix, Problem, Vector, changed
+from fsqp_cli.core.problem import Free, Matrix, Problem, Rows, Vector, changed
+from fsqp_cli.core.restatements import Smoothed
 from fsqp_cli.core.result import Result, RowValues
 from fsqp_cli.dynamics.collocation import DEFECT, Collocation
 from fsqp_cli.dynamics.memory import course_in
@@ -53,6 +54,13 @@ class Lifted:
         return (
             changed(inner, absolute=np.ones(inner.objectives.count, bool)) if is_absolute else inner
         )
+
+    def defects(self, rows: SmoothRows) -> Rows:
+        """Where they stand among those rows."""
+        origins, smoothed = self.collocation.origins, self.problem.restatement
+        if isinstance(smoothed, Smoothed):
+            origins = np.where(smoothed.restated.is_added, 0, origins[smoothed.restated.origins])
+        return rows.counts[0] + np.flatnonzero(origins[rows.problem.objectives.count :] == DEFECT)
 
     def tangents(self) -> Matrix:
         """The derivatives of its variables by the user's, along which the defects stay 0."""

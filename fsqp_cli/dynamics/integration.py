@@ -120,16 +120,29 @@ class Integration:
             # Each stretch has its own origin of time, which keeps the digits of a fast transient.
             times = self.length * (np.append(points[steps, :-1], b) - a)
             self._allowed = _SLOW + _SLOW_PER_STEP * (steps.stop - steps.start)
+            rates = self._on_stretch(a, b, *at_ends[k].tolist())
             try:
-                rows = self._followed(
-                    self._on_stretch(a, b, *at_ends[k].tolist()), y, times, tolerance
-                )
+                rows = self._followed(rates, y, times, tolerance)
             except _Failed:
-                break
+                rows = self._until_failure(rates, y, times, tolerance, self.begin + self.length * a)
             found[:, steps, :-1] = rows[:-1].T.reshape(len(y), -1, len(GRID) - 1)
             found[:, steps, -1] = rows[len(GRID) - 1 :: len(GRID) - 1].T
+            if self.failure:
+                break
             y = rows[-1]
         return found
+
+    def _until_failure(
+        self, rates: _Rates, y: Vector, times: Vector, tolerance: float, origin: float
+    ) -> Matrix:
+        rows, failure = np.full((len(times), len(y)), np.nan), self.failure
+        assert failure is not None
+        rows[0], count = y, int((times < 0.999 * (failure.time - origin)).sum())
+        with suppress(_Failed):
+            if count > 1 and self._work > 0:
+                rows[:count] = self._followed(rates, y, times[:count], tolerance)
+        self.failure = failure
+        return rows
 
     def _followed(self, rates: _Rates, y: Vector, times: Vector, tolerance: float) -> Matrix:
         # odeint drives LSODA from compiled code, so it is far quicker than solve_ivp.

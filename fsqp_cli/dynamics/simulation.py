@@ -12,6 +12,8 @@ from fsqp_cli.dynamics.system import Functional, Sheet
 
 #: The points of each step that a trajectory lists, near its quarters.
 _SHOWN = abs(GRID - np.arange(4)[:, None] / 4).argmin(axis=1)
+#: A parabola that rises by less than this share of its step's range shows only its own error.
+_NO_PEAK = 1e-6
 
 
 class Peaks(NamedTuple):
@@ -112,7 +114,9 @@ class Simulation:
         bend = ((fc - fb) / (c - b) - rise) / (c - a)
         top = (a + b - rise / bend) / 2
         has_top = (bend < 0) & (a < top) & (top < c)
-        heights = np.where(has_top, fa + (top - a) * (rise + bend * (top - b)), values.max(axis=2))
+        highest, summit = values.max(axis=2), fa + (top - a) * (rise + bend * (top - b))
+        has_top &= summit - highest > _NO_PEAK * np.ptp(values, axis=2)
+        heights = np.where(has_top, summit, highest)
         steps = functional.steps(self.mesh)
         within = np.where(has_top, top, GRID[best])
         shares = self.mesh.edges[:-1][steps] + self.mesh.widths[steps] * within

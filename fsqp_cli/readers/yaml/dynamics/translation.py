@@ -108,7 +108,7 @@ class _Translator:
             [read_signal(key, signal, expander, self.data) for key, signal in section.items()]
             for section in (equations.controls, equations.states)
         )
-        with states[-1].signal.place.blamed():
+        with max(states, key=lambda state: state.size).signal.place.blamed():
             STATES.check(sum(state.size for state in states))
         pieces = [self._pieces(control) for control in controls]
         for each in (*states, *controls):
