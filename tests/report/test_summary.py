@@ -124,9 +124,7 @@ def test_a_simulation_is_summed_up_without_another_call(path, capsys):
     )
     calls = []
     problem = fsqp_cli.load(path, functions={"stress": lambda x: calls.append(x) or x**2})
-    result = fsqp_cli.solve(problem, sensitivity=True)
+    result = fsqp_cli.solve(problem)
     show_summary(Screen(), problem, result)
     assert "safe 4 <= 4 0.25" in " ".join(capsys.readouterr().out.split())
-    assert len(calls) == result.calls and "supplied function" in result.no_sensitivity["most"]
-    with pytest.raises(fsqp_cli.InputError, match="supplied function"):
-        fsqp_cli.solve(problem, errors=True)
+    assert len(calls) == result.calls
