@@ -1,4 +1,4 @@
-"""The files of tests/dynamics/files, written again in Python, for CasADi and for SciPy."""
+"""The files of problems/dynamics, written again in Python, for CasADi and for SciPy."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-FILES = Path(__file__).parents[1] / "tests" / "dynamics" / "files"
+FILES = Path(__file__).parents[1] / "problems" / "dynamics"
 FREE = (-np.inf, np.inf)
 
 

@@ -12,7 +12,7 @@ from scipy.integrate import solve_ivp
 
 import fsqp_cli
 
-FILES = Path(__file__).parent / "files"
+FILES = Path(__file__).parents[2] / "problems" / "dynamics"
 CART = """
 time: [0, 2]
 states: {x: {initial: 0, final: 1}, v: {initial: 0, final: 0}}
