@@ -3,6 +3,7 @@
 import numpy as np
 
 from fsqp_cli.answers.optimum import Absent, Point
+from fsqp_cli.answers.supplied import stand_in
 from fsqp_cli.core.answers import Fit
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.problem import Matrix, Problem, Squares, Vector
@@ -18,10 +19,6 @@ _PART = 1e-6
 
 
 def squares_of(problem: Problem) -> Squares:
-    if problem.budget is not None:
-        raise InputError(
-            "standard errors need exact slopes, which a supplied function does not have"
-        )
     squares = problem.written.squares() if problem.written else None
     if squares is None:
         raise InputError(
@@ -37,6 +34,10 @@ def squares_of(problem: Problem) -> Squares:
 
 
 def fit_statistics(problem: Problem, squares: Squares, result: Result) -> Fit:
+    n, names = problem.n, np.array(problem.labels.components())
+    if problem.budget:
+        twin, result = stand_in(problem, result, ())
+        problem, squares = twin.problem, twin.squares or squares
     point = Point(problem, result)
     r, J = squares.residuals.values(result.x), squares.residuals.gradients(result.x)
     curvature = point.rows.curvature(point.z, point.weights).H
@@ -55,18 +56,16 @@ def fit_statistics(problem: Problem, squares: Squares, result: Result) -> Fit:
     freedom = count - len(strengths)
     sd = float(np.sqrt((r @ r + squares.constants.sum()) / freedom))
     is_held, is_loose = (
-        np.linalg.norm(directions, axis=0)[: problem.n] > _PART
-        for directions in (free, unseen @ free)
+        np.linalg.norm(directions, axis=0)[:n] > _PART for directions in (free, unseen @ free)
     )
     is_held = ~is_held
-    root = ((seen / strengths[:, None]) @ free)[:, : problem.n]
+    root = ((seen / strengths[:, None]) @ free)[:, :n]
     root[:, is_held], root[:, is_loose] = 0, np.nan
     spreads = np.where(is_loose, np.nan, np.linalg.norm(root, axis=0))
     correlation = ((root / spreads).T @ (root / spreads)).clip(-1, 1)
     np.fill_diagonal(correlation, np.where(spreads > 0, 1.0, np.nan))
-    names = np.array(problem.labels.components())
     return Fit(
-        standard_errors=sd * spreads * units[: problem.n],
+        standard_errors=sd * spreads * units[:n],
         correlation=correlation,
         residual_sd=sd,
         degrees_of_freedom=freedom,

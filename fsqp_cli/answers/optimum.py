@@ -30,7 +30,7 @@ class Absent(Exception):
     """Why there is no number to give."""
 
 
-def _check_solved(result: Result) -> None:
+def check_solved(result: Result) -> None:
     if result.inform:
         raise Absent(f"the run ended as {result.status}, not at a solution")
 
@@ -39,7 +39,7 @@ class Point:
     """The rows at a solution, and the sizes of the terms that meet in the optimality conditions."""
 
     def __init__(self, problem: Problem, result: Result) -> None:
-        _check_solved(result)
+        check_solved(result)
         intervals = problem.restatement
         self.peaks = intervals.peaks(result.x) if isinstance(intervals, Intervals) else None
         self.rows = rows = rows_of(problem, self.peaks)
@@ -89,7 +89,7 @@ class Optimum(Point):
         blocks = problem.objectives, problem.inequalities, problem.equalities
         if problem.budget is not None or any(len(block.rows_without_hessian()) for block in blocks):
             raise Absent("it needs second derivatives, which a supplied function does not have")
-        _check_solved(result)
+        check_solved(result)
 
     def __init__(self, problem: Problem, result: Result) -> None:
         self.check(problem, result)

@@ -6,8 +6,9 @@ from itertools import product
 
 import numpy as np
 
-from fsqp_cli.answers.optimum import FLAT, IDLE, Absent, Optimum
+from fsqp_cli.answers.optimum import FLAT, IDLE, Absent, Optimum, check_solved
 from fsqp_cli.answers.rows import Sparse
+from fsqp_cli.answers.supplied import stand_in
 from fsqp_cli.core.answers import Sensitivities, Sensitivity
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.problem import Problem, Varied, Vector, changed, component_name, own_changes
@@ -32,9 +33,14 @@ def sensitivities(
     if problem.written is None or not names:
         return found, reasons
     try:
-        Optimum.check(problem, result)
-        varied = problem.written.varied(names)
-        optimum = Optimum(*_alike(varied.problem, problem, result))
+        check_solved(result)
+        if problem.budget:
+            twin, at = stand_in(problem, result, names)
+            assert twin.varied is not None
+            varied, optimum = twin.varied, Optimum(twin.problem, at)
+        else:
+            varied = problem.written.varied(names)
+            optimum = Optimum(*_alike(varied.problem, problem, result))
     except Absent as reason:
         return found, dict.fromkeys(names, str(reason))
     except InputError as error:

@@ -13,6 +13,7 @@ from fsqp_cli.commands import flags
     "problems", nargs=-1, required=True, metavar="PROBLEM...", shell_complete=flags.complete_problem
 )
 @flags.of_many_runs
+@flags.supplying
 def command(
     problems: Sequence[str], options: Mapping[str, Any], parameters: Mapping[str, str], **rest: Any
 ) -> int:

@@ -1,7 +1,7 @@
 """What `batch` and `sweep` share: many solves, from the flags to the files."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from fsqp_cli.report.unfinished import destination
 from fsqp_cli.runs.journal import Journal
 from fsqp_cli.runs.runner import Finished, Runner
 from fsqp_cli.runs.tasks import Task
+from fsqp_cli.simulations.supply import LocalSupply
 
 
 @dataclass
@@ -30,9 +31,17 @@ class ManyRuns:
     jobs: int | None
     scheduler: str | None
     plain: bool
+    functions: Mapping[str, str]
+    programs: Mapping[str, str]
+    call_timeout: float | None
+    evaluations: Path | None
+    retry_failed: bool
     plot: Path | None = None
 
     def run(self, tasks: Sequence[Task | Row], inputs: Iterable[Path]) -> Finished:
+        given = self.functions, self.programs, self.call_timeout, self.evaluations
+        supply = LocalSupply(*given, self.retry_failed).for_workers()
+        tasks = [replace(task, supply=supply) if isinstance(task, Task) else task for task in tasks]
         check_suffix(self.output, FORMATS)
         check_outputs((self.output, self.journal, self.plot), inputs)
         self._journal = Journal(self.journal) if self.journal else None

@@ -1,6 +1,7 @@
 """`fsqp solve --starts`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import click
 
@@ -23,9 +24,8 @@ def solve_from_starts(
 ) -> int:
     problem, request = run.problem, run.request
     points = starting_points(problem, count, seed)
-    finished = runner.run(
-        [Task(run.source, request.options, request.parameters, x) for x in points.tolist()]
-    )
+    task = Task(run.source, request.options, request.parameters, supply=run.supply.for_workers())
+    finished = runner.run([replace(task, start=x) for x in points.tolist()])
     rows, was_interrupted = finished.rows, finished.was_interrupted
     best = best_start(problem, rows)
     if best is None:

@@ -73,14 +73,14 @@ class SingleRun:
         warnings = (*self.file.problem.warnings, *_misnamed(request.output))
         self.problem = replace(self.file.problem, warnings=warnings)
         self.options = Options().updated(self.problem.options).updated(request.options)
-        self._supply = Supply(
+        self.supply = Supply(
             request.functions,
             request.programs,
             request.call_timeout,
             request.evaluations,
             request.retry_failed,
         )
-        self.has_functions = bool(self._supply.checked(self.problem).declared)
+        self.has_functions = bool(self.supply.checked(self.problem).declared)
         if request.start is not None:
             self.problem = started(request.start, self.problem)
         self.questions = Questions(
@@ -117,7 +117,7 @@ class SingleRun:
     def _solve_with_supply(self, problem: Problem, listeners: Sequence[Listener]) -> Result:
         result = None
         try:
-            with self._supply.serving(problem, self.request.jobs, self.request.scheduler) as shown:
+            with self.supply.serving(problem, self.request.jobs, self.request.scheduler) as shown:
                 try:
                     result = solve_problem(problem, self.options, listeners)
                 except (FunctionError, InputError) as error:
@@ -147,12 +147,24 @@ class SingleRun:
         try:
             if screen and screen.is_terminal and self.options.iprint:
                 show_summary(screen, self.problem, result)
-            result = self.questions.answered(result)
+            result = self._answered(result)
             if screen:
                 show_answers(screen, self.problem, result)
         except KeyboardInterrupt:  # It need not cost the solution too.
             warn("interrupted after the solve, so the result is given without what follows from it")
         return result
+
+    def _answered(self, result: Result) -> Result:
+        request = self.request
+        if not (self.has_functions and (request.sensitivity or request.errors)) or result.inform:
+            return self.questions.answered(result)
+        try:
+            with self.supply.serving(self.problem, request.jobs, request.scheduler):
+                return self.questions.answered(result)
+        except (FunctionError, InputError) as error:
+            self.has_failed = True
+            warn(str(error))
+            return result
 
     def deliver(self, data: Callable[[], Mapping[str, object]], is_finished: bool) -> None:
         """Save and print the result. Its JSON, which can be large, is made only on request."""

@@ -51,8 +51,6 @@ def command(
             "--seed, --jobs and --scheduler apply only with --starts. "
             "The last two also serve --function and --program."
         )
-    if starts is not None and has_functions:
-        raise click.UsageError("--starts cannot be used with --function or --program.")
     from fsqp_cli.commands.outputs import outliving_the_output
     from fsqp_cli.commands.single import Request, SingleRun
     from fsqp_cli.report.log import GuideLog

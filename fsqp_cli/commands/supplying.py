@@ -1,90 +1,16 @@
-"""From the flags to the functions that a problem file only declares."""
+"""The supplied functions of one solve, whose calls may go to a cluster."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Mapping
+from contextlib import ExitStack
 
-from fsqp_cli.core.calls import Ledger, ledger_of
-from fsqp_cli.core.errors import InputError
-from fsqp_cli.core.problem import Problem
-from fsqp_cli.report.streams import show_warnings
-
-#: How many calls a cluster is given at once, unless --jobs says otherwise.
-_ON_CLUSTER = 256
+from fsqp_cli.simulations.answers import Supplier
+from fsqp_cli.simulations.supply import LocalSupply
 
 
-@dataclass(frozen=True)
-class Supply:
-    functions: Mapping[str, str]
-    programs: Mapping[str, str]
-    call_timeout: float | None
-    evaluations: Path | None
-    retry_failed: bool
+class Supply(LocalSupply):
+    def on_cluster(
+        self, scheduler: str, local: Mapping[str, Supplier], stack: ExitStack
+    ) -> Mapping[str, Supplier]:
+        from fsqp_cli.runs.cluster_calls import calling_on_cluster
 
-    def checked(self, problem: Problem) -> Ledger:
-        """The problem's functions, if the flags supply just those."""
-        ledger = ledger_of(problem.budget)
-        if twice := self.functions.keys() & self.programs.keys():
-            raise InputError(f"{min(twice)} is given both by --function and by --program")
-        ledger.check_names([*self.functions, *self.programs])
-        if not ledger.declared and (self.call_timeout or self.evaluations):
-            raise InputError("--call-timeout and --evaluations need a problem with 'functions'")
-        if self.retry_failed and not self.evaluations:
-            raise InputError("--retry-failed needs --evaluations, which names the earlier calls")
-        return ledger
-
-    @contextmanager
-    def serving(
-        self, problem: Problem, jobs: int | None = None, scheduler: str | None = None
-    ) -> Iterator[list[str]]:
-        """The problem's calls can be made within this, and not after it.
-
-        It gives a list that collects the warnings which it shows.
-        """
-        shown: list[str] = []
-
-        def warn(warning: str) -> None:
-            shown.append(warning)
-            show_warnings([warning])
-
-        with ExitStack() as stack:
-            if (ledger := self.checked(problem)).declared:
-                self._connect(ledger, stack, jobs, scheduler, warn)
-                stack.callback(ledger.end)
-            yield shown
-
-    def _connect(
-        self,
-        ledger: Ledger,
-        stack: ExitStack,
-        jobs: int | None,
-        scheduler: str | None,
-        warn: Callable[[str], None],
-    ) -> None:
-        from fsqp_cli.simulations.answers import Supplier
-        from fsqp_cli.simulations.dispatch import Dispatcher
-        from fsqp_cli.simulations.evaluations import Evaluations
-        from fsqp_cli.simulations.functions import PythonFunction
-        from fsqp_cli.simulations.programs import Program
-
-        declared, timeout = ledger.declared, self.call_timeout
-        local: dict[str, Program | PythonFunction] = {}
-        for kind, given in ((Program, self.programs), (PythonFunction, self.functions)):
-            local |= {k: kind(k, text, declared[k].size, timeout) for k, text in given.items()}
-        suppliers: Mapping[str, Supplier] = local
-        path = self.evaluations
-        record = Evaluations(path, declared, local, timeout, self.retry_failed) if path else None
-        if scheduler is None:
-            for supplier in local.values():
-                supplier.check()
-        else:
-            from fsqp_cli.runs.cluster_calls import calling_on_cluster
-
-            suppliers = stack.enter_context(calling_on_cluster(scheduler, local))
-        jobs = jobs or (_ON_CLUSTER if scheduler else 1)
-        dispatcher = Dispatcher(declared, suppliers, jobs, record, warn)
-        stack.callback(dispatcher.close)
-        if record:
-            stack.callback(record.tell_replayed_failures, ledger, warn)
-        ledger.supply(dispatcher, record.earlier if record else None)
+        return stack.enter_context(calling_on_cluster(scheduler, local))

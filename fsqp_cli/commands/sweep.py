@@ -21,6 +21,7 @@ from fsqp_cli.core.errors import InputError
 )
 @click.option("--cold", is_flag=True, help="Begin every solve at the file's start.")
 @flags.of_many_runs
+@flags.supplying
 @flags.plot("the objective against the first parameter")
 def command(
     problem: str,

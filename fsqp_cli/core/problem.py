@@ -217,6 +217,20 @@ class Varied(NamedTuple):
     flaws: Mapping[int, str]
 
 
+class NoStandIn(Exception):
+    """Why supplied functions cannot be differentiated."""
+
+
+class StandIn(NamedTuple):
+    """Near a point, a problem of formulas alone. The results of calls are further variables."""
+
+    problem: "Problem"
+    x: Vector
+    #: The first if parameters were named, and otherwise the second.
+    varied: Varied | None
+    squares: Squares | None
+
+
 class Written(ABC):
     """The file behind a problem, which is read again for what a solve does not need. It pickles."""
 
@@ -242,6 +256,16 @@ class Written(ABC):
 
     @abstractmethod
     def varied(self, names: Collection[str]) -> Varied: ...
+
+    @abstractmethod
+    def stand_in(
+        self,
+        problem: "Problem",
+        x: Vector,
+        allows: Callable[[Vector], bool],
+        names: Collection[str],
+    ) -> StandIn:
+        """It makes calls near x, within the problem's bounds and at points that are allowed."""
 
     @abstractmethod
     def squares(self) -> Squares | None:

@@ -36,6 +36,7 @@ class Sites:
         weights = np.array([weight for site in self.sites for weight in site.weights])
         nodes = np.array([node for site in self.sites for node in site.nodes], np.intp)
         self._arguments = builder.functions(weights, nodes)
+        self._further = np.zeros(0)
         builder.used[self.first :] = True
         self._edges = np.cumsum([0, *(len(site.nodes) for site in self.sites)])
         #: Which calls each needs, with itself, and how long the longest chain of them is.
@@ -50,6 +51,19 @@ class Sites:
         other = copy(self)
         other._arguments = rebound(self._arguments, parameters)
         return other
+
+    def with_arguments(self, block: Functions, further: Vector) -> "Sites":
+        """With arguments that are functions of some further numbers too."""
+        other = copy(self)
+        other._arguments, other._further = block, further
+        return other
+
+    def arguments_of(self, site: int) -> slice:
+        return slice(*self._edges[site : site + 2])
+
+    def arguments(self, x: Vector, z: Vector) -> Vector:
+        # Adding 0 makes -0 and 0 the same argument.
+        return self._arguments.values(np.concatenate((x[: self.first], z, self._further))) + 0.0
 
     @property
     def columns(self) -> slice:
@@ -84,8 +98,7 @@ class Sites:
         return z
 
     def _calls(self, x: Vector, z: Vector, chosen: list[int]) -> list[Call]:
-        # Adding 0 makes -0 and 0 the same argument.
-        values = (self._arguments.values(np.concatenate((x[: self.first], z))) + 0.0).tolist()
+        values = self.arguments(x, z).tolist()
         edges = self._edges
         return [Call(self.sites[k].name, tuple(values[edges[k] : edges[k + 1]])) for k in chosen]
 
@@ -154,9 +167,10 @@ class Simulated(Functions):
 def with_calls(problem: Problem, sites: Sites) -> Problem:
     """The problem without the variables that stand for results, which its rows now call for."""
     n = problem.n - sites.count
+    kept = np.delete(np.arange(problem.n), sites.columns)
     vectors = {k: getattr(problem, k) for k in ("start", "lower", "upper", "scale", "A", "E")}
     cut: dict[str, Any] = {
-        name: np.delete(value, sites.columns, axis=-1)
+        name: value[kept] if value.ndim == 1 else value[:, kept]
         for name, value in vectors.items()
         if value is not None
     }
@@ -165,7 +179,7 @@ def with_calls(problem: Problem, sites: Sites) -> Problem:
         """Whether a call may be spent here."""
         A, b, g = cut["A"], problem.b, cut["inequalities"]
         return bool(
-            np.all(A @ x - b <= _TO_ROUNDING * (1 + np.abs(A) @ np.abs(x)))
+            np.all(A @ x - b <= _TO_ROUNDING * (1 + abs(A) @ np.abs(x)))
             and (not g.count or np.all(g.plain_values(x) <= 0))
         )
 

@@ -16,13 +16,14 @@ from fsqp_cli.core.problem import (
     Problem,
     Sides,
     Squares,
+    StandIn,
     Varied,
     Vector,
     Written,
     changed,
 )
 from fsqp_cli.core.problem_file import Given
-from fsqp_cli.graph import binding, fits
+from fsqp_cli.graph import binding, fits, stand_ins
 from fsqp_cli.graph.binding import CompiledForm
 from fsqp_cli.graph.compiling import compiled
 from fsqp_cli.graph.evaluation.functions import BlockBuilder
@@ -148,6 +149,21 @@ class Rereading(Written):
     def varied(self, names: Collection[str]) -> Varied:
         with self._reading(Changes({}, names, for_slopes=True)) as formulation:
             return binding.varied(formulation)
+
+    def stand_in(
+        self, problem: Problem, x: Vector, allows: Callable[[Vector], bool], names: Collection[str]
+    ) -> StandIn:
+        with self._reading(Changes({}, names, for_slopes=True)) as formulation:
+            sampler = stand_ins.Sampler(formulation)
+        # Loading holds a lock, which is not to be held through the calls.
+        polynomials, z = sampler.fitted(problem, x, allows)
+        with loading():
+            formulation = stand_ins.standing_in(formulation, polynomials)
+            if names:
+                varied = binding.varied(formulation)
+                return StandIn(varied.problem, np.append(x, z), varied, None)
+            squares = fits.squares(formulation)
+            return StandIn(compiled(formulation).problem, np.append(x, z), None, squares)
 
     def check_names(self, names: Collection[str]) -> None:
         for name in names:

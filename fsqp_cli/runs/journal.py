@@ -32,7 +32,9 @@ class Journal:
 def _hash(task: Task) -> str:
     """Of all that decides a row. The file's stem is the name of a problem that has no other."""
     options = {name: value for name, value in task.options.items() if name != "iprint"}
-    facts = [task.source.digest(), task.source.stem, options, task.parameters]
+    facts: list[object] = [task.source.digest(), task.source.stem, options, task.parameters]
+    if task.supply.functions or task.supply.programs:
+        facts += [task.supply.functions, task.supply.programs, task.supply.call_timeout]
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from fsqp_cli.readers.sources import Source
 from fsqp_cli.report.rows import Row
+from fsqp_cli.simulations.supply import LocalSupply
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Task:
     follows: bool = False
     #: What that solve had learnt at `start`.
     warm: Mapping[str, Any] | None = None
+    supply: LocalSupply = field(default_factory=LocalSupply)
 
     def after(self, row: Row) -> "Task":
         """Ready to run, now that the task before it has given this row."""

@@ -26,6 +26,7 @@ from fsqp_cli.readers.sources import Source
 from fsqp_cli.report.rows import Row
 from fsqp_cli.runs.tasks import Task, error_row, failure
 from fsqp_cli.runs.verdicts import verdict
+from fsqp_cli.simulations.answers import FunctionError
 from fsqp_cli.solving import solve_problem
 
 #: A warm start in a sweep may take as many iterations as its chain's cold one did, or this many.
@@ -39,10 +40,11 @@ def perform(task: Task) -> Row:
     except InputError as error:
         return error_row(name, str(error))
     try:
-        result, patience = _solved(problem, task)
-    except InputError as error:
+        with task.supply.needed_by(problem).serving(problem, is_quiet=True) as warnings:
+            result, patience = _solved(problem, task)
+    except (InputError, FunctionError) as error:
         return failure(task, str(error))
-    row = result.to_dict()
+    row = replace(result, warnings=(*result.warnings, *warnings)).to_dict()
     if task.first:
         row["warm_start"] = row.get("warm_start", {}) | {_PATIENCE: patience}
     return row | {

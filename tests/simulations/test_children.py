@@ -177,7 +177,7 @@ def test_a_file_of_other_evaluations_is_refused():
         (("--program", "g=cat"), "declares no function 'g'"),
         (("--program", "f=cat", "--function", "f=sim.py"), "both"),
         (("--program", "f=cat", "--retry-failed"), "needs --evaluations"),
-        (("--program", "f=cat", "--starts", 2), "--starts cannot"),
+        (("--program", "f=cat", "--starts", 2, "--evaluations", "e"), "one solve"),
         (("--function", "f=absent.py:f"), "no file absent.py"),
         (("--function", "f=sim.py:g"), "has no 'g'"),
     ],
