@@ -1,6 +1,6 @@
 """The derivatives of a solution with respect to the parameters (Fiacco's theorem)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -10,8 +10,9 @@ from fsqp_cli.answers.optimum import FLAT, IDLE, Absent, Optimum, check_solved
 from fsqp_cli.answers.rows import Sparse
 from fsqp_cli.answers.supplied import stand_in
 from fsqp_cli.core.answers import Sensitivities, Sensitivity
+from fsqp_cli.core.dynamics import Dynamics
 from fsqp_cli.core.errors import InputError
-from fsqp_cli.core.problem import Problem, Varied, Vector, changed, component_name, own_changes
+from fsqp_cli.core.problem import Free, Problem, Vector, changed, component_name, own_changes
 from fsqp_cli.core.result import Result, RowValues
 from fsqp_cli.core.sparse import summed
 
@@ -24,6 +25,8 @@ _RUNAWAY = 1e7
 
 _TIED = "the point is degenerate: more constraints meet here than can go on holding as it changes"
 
+_Free = Mapping[str, Free]
+
 
 def sensitivities(
     problem: Problem, result: Result, names: Sequence[str]
@@ -33,14 +36,8 @@ def sensitivities(
     if problem.written is None or not names:
         return found, reasons
     try:
-        check_solved(result)
-        if problem.budget:
-            twin, at = stand_in(problem, result, names)
-            assert twin.varied is not None
-            varied, optimum = twin.varied, Optimum(twin.problem, at)
-        else:
-            varied = problem.written.varied(names)
-            optimum = Optimum(*_alike(varied.problem, problem, result))
+        shifted = _of_dynamics if isinstance(problem.restatement, Dynamics) else _of_graph
+        free, shifts = shifted(problem, result, names)
     except Absent as reason:
         return found, dict.fromkeys(names, str(reason))
     except InputError as error:
@@ -51,9 +48,8 @@ def sensitivities(
             own, why = sensitivities(problem, result, [name])
             found, reasons = found.joined(own), reasons | why
         return found, reasons
-    shifts, column = _Shifts(optimum, varied), -1
-    places = {}
-    for name, (numbers, indices) in varied.free.items():
+    places, column = {}, -1
+    for name, (numbers, indices) in free.items():
         entries = [component_name(name, keys) for keys in product(*indices)]
         columns = column + np.isfinite(numbers).cumsum()
         places[name] = list(zip(entries, numbers.ravel().tolist(), columns.tolist(), strict=True))
@@ -70,6 +66,29 @@ def sensitivities(
             except Absent as reason:
                 reasons[entry] = str(reason)
     return found, reasons
+
+
+def _of_graph(problem: Problem, result: Result, names: Sequence[str]) -> tuple[_Free, "_Shifts"]:
+    assert problem.written is not None
+    check_solved(result)
+    if problem.budget:
+        twin, at = stand_in(problem, result, names)
+        assert twin.varied is not None
+        varied, optimum = twin.varied, Optimum(twin.problem, at)
+    else:
+        varied = problem.written.varied(names)
+        optimum = Optimum(*_alike(varied.problem, problem, result))
+    rows, gradients = optimum.rows.by_parameters(optimum.z, optimum.weights, varied)
+    return varied.free, _Shifts(optimum, rows, gradients, varied.flaws)
+
+
+def _of_dynamics(problem: Problem, result: Result, names: Sequence[str]) -> tuple[_Free, "_Shifts"]:
+    from fsqp_cli.answers.dynamics import Lifted
+
+    lifted = Lifted(problem, result)
+    optimum = Optimum(lifted.problem, lifted.result)
+    free, rows, gradients, flaws = lifted.shifts(optimum, names)
+    return free, _Shifts(optimum, rows, gradients, flaws)
 
 
 def _alike(twin: Problem, problem: Problem, result: Result) -> tuple[Problem, Result]:
@@ -98,9 +117,10 @@ def _counts(problem: Problem) -> tuple[int, ...]:
 class _Shifts:
     """How each parameter shifts the optimality conditions, with the solution held where it is."""
 
-    def __init__(self, optimum: Optimum, varied: Varied) -> None:
-        self._optimum, self._flaws = optimum, varied.flaws
-        rows, gradients = optimum.rows.by_parameters(optimum.z, optimum.weights, varied)
+    def __init__(
+        self, optimum: Optimum, rows: Sparse, gradients: Sparse, flaws: Mapping[int, str]
+    ) -> None:
+        self._optimum, self._flaws = optimum, flaws
         self._rows, self._gradients = rows.tocsc(), gradients.tocsc()
         self._idle = optimum.J[optimum.idle]
         self._idle_sizes = abs(self._idle)

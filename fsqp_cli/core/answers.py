@@ -56,3 +56,5 @@ class Fit(TypedDict):
     undetermined: list[str]
     #: Those that active bounds and constraints leave no freedom.
     held: list[str]
+    #: The standard errors of the definitions that variables enter, laid out like their values.
+    definitions: dict[str, Any]

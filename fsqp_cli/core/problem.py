@@ -161,6 +161,9 @@ class Squares(NamedTuple):
     residuals: Functions
     #: The squares that no variable enters.
     constants: Vector
+    #: The entries of the definitions that variables enter, and the indices of each of those.
+    definitions: Functions
+    indices: Mapping[str, Indices]
 
 
 class Sides(NamedTuple):

@@ -1,13 +1,14 @@
 """Finding the residuals of a fit in its objective."""
 
+import math
 from collections.abc import Mapping
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from fsqp_cli.core.problem import Observations, Squares, Vector
-from fsqp_cli.graph import limits
+from fsqp_cli.core.problem import Functions, Indices, Observations, Squares, Vector
+from fsqp_cli.graph import elementwise, limits
 from fsqp_cli.graph.assembly import Section
 from fsqp_cli.graph.elementwise import ONE
 from fsqp_cli.graph.evaluation.functions import BlockBuilder
@@ -15,6 +16,7 @@ from fsqp_cli.graph.formulation import Formulation
 from fsqp_cli.graph.graph import Graph, gathered
 from fsqp_cli.graph.indexing import Integers, owners_of, runs, starts_of
 from fsqp_cli.graph.operations import ABS, CODES, DIVIDE_BY_CONSTANT, SUM
+from fsqp_cli.graph.stages import below
 
 _SQUARE, _PRODUCT = CODES["square", None], CODES["multiply", None]
 
@@ -36,7 +38,19 @@ def squares(formulation: Formulation) -> Squares | None:
     # A factor that all have, as in a mean or half a sum, is no part of the residuals.
     common = weights[0] if (weights == weights[0]).all() else 1.0
     block = BlockBuilder(formulation.graph).functions(np.sqrt(weights / common), nodes)
-    return Squares(block, found.weights[~varies] / common)
+    return Squares(block, found.weights[~varies] / common, *_definitions(formulation))
+
+
+def _definitions(formulation: Formulation) -> tuple[Functions, dict[str, Indices]]:
+    """A worst case over a whole interval has no tape, so it is left out."""
+    graph, indices, parts = formulation.graph, {}, [(np.zeros(0), np.zeros(0, np.intp))]
+    for name, (value, own) in formulation.definitions.items():
+        weights, nodes = elementwise.columns(value, math.prod(map(len, own)))
+        if nodes.any() and graph.index_names.keys().isdisjoint(below(graph, nodes).tolist()):
+            indices[name] = own
+            parts.append((weights, nodes.astype(np.intp)))
+    weights, nodes = map(np.concatenate, zip(*parts, strict=True))
+    return BlockBuilder(graph).functions(weights, nodes), indices
 
 
 def observations(

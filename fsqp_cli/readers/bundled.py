@@ -4,7 +4,7 @@ from pathlib import Path
 
 from fsqp_cli.core.errors import InputError
 
-SUITES = ("hs", "minimax", "scale", "sparse", "examples")
+SUITES = ("hs", "minimax", "scale", "sparse", "dynamics", "examples")
 
 
 def suite(name: str) -> list[Path]:

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from fsqp_cli.core.answers import Fit, Sensitivities
-from fsqp_cli.core.problem import Problem
+from fsqp_cli.core.problem import Problem, component_name
 from fsqp_cli.core.result import Result
 from fsqp_cli.report.screen import Column, Screen, left_out
-from fsqp_cli.report.text import counted, digits
+from fsqp_cli.report.text import counted, digits, entries_of
 
 #: More variables than this get no column each.
 _MOST_COLUMNS = 4
@@ -75,6 +75,7 @@ def _show_fit(screen: Screen, result: Result, fit: Fit) -> None:
     screen.table(columns, rows)
     if len(shown) < len(names):
         screen.line(left_out(len(names) - len(shown)))
+    _show_definitions(screen, result, fit)
     freedom = counted(fit["degrees_of_freedom"], "degree")
     scatter = digits(fit["residual_sd"], 5)
     lines = [f"\nResidual standard deviation {scatter}, on {freedom} of freedom."]
@@ -91,3 +92,18 @@ def _show_fit(screen: Screen, result: Result, fit: Fit) -> None:
     if loose := fit["undetermined"]:
         cause = f"tell {', '.join(loose)} apart" if len(loose) > 1 else f"determine {loose[0]}"
         screen.paragraph(f"The data cannot {cause}. Fix one, or add data that can.", "yellow")
+
+
+def _show_definitions(screen: Screen, result: Result, fit: Fit) -> None:
+    """The long ones are the model and its residuals, which are left to the result."""
+    rows = []
+    for name, errors in fit["definitions"].items():
+        values = dict(entries_of(result.definitions[name]))
+        rows += [
+            [component_name(name, keys), digits(values[keys], 7), digits(error, 4)]
+            for keys, error in (entries_of(errors) if len(values) <= _MOST_COLUMNS else ())
+        ]
+    if rows:
+        screen.line()
+        columns = [Column("definition", words=True), Column("value"), Column("standard error")]
+        screen.table(columns, rows)

@@ -18,7 +18,8 @@ TESTS = Path(__file__).parents[1]
 BEYOND_THE_ORACLE = ("bands", "controller", "diet", "rebalance")
 #: The oracle is too slow for the sparse suite, whose published answers are tested instead.
 FILES = [path for name, path in bundled_problems().items() if name not in BEYOND_THE_ORACLE]
-FILES = [path for path in FILES if path.parent.name != "sparse"]
+#: It knows no differential equations either.
+FILES = [path for path in FILES if path.parent.name not in ("sparse", "dynamics")]
 FILES += sorted((TESTS / "cases").glob("*.yaml"))
 
 
