@@ -47,6 +47,8 @@ class Collocation:
         self.columns = n + np.arange(len(sizes) * DEGREE * len(mesh)).reshape(-1, len(sizes)).T
         copy = Copy(Graph(), n + self.columns.size)
         self._copies = Copies(system, copy.graph, len(NODES) * len(mesh))
+        if (units.rows[rows.is_objective] != 1).any():
+            self._copies.kink_units[system.under(rows.nodes[rows.is_objective])] = units.rows[0]
         self._length = self._copies.still(system.horizon[1:])
         states = self._put_signals()
         samples = system.samples
@@ -127,7 +129,11 @@ class Collocation:
             own, values = nodes[k].ravel(), factors[k].ravel()
             is_new = np.append(True, (own[1:] != own[:-1]) | (values[1:] != values[:-1]))
             if functional.kind == "worst":
-                highest = copies.applied(MAX, _ONE, (own[None, is_new], values[None, is_new]))
+                terms, unit = (
+                    (own[None, is_new], values[None, is_new]),
+                    copies.kink_units[[[result]]],
+                )
+                highest = copies.in_units(MAX, _ONE, terms, unit)
                 copies.put(functional.nodes[k : k + 1], highest)
                 continue
             if functional.bounds:  # Beyond the first instant, they bound the variables.

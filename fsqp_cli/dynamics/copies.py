@@ -10,7 +10,7 @@ from fsqp_cli.dynamics.system import System, computed
 from fsqp_cli.graph.elementwise import ONE
 from fsqp_cli.graph.graph import Graph
 from fsqp_cli.graph.indexing import Integers
-from fsqp_cli.graph.operations import CODES, MAX, OPERATIONS, SUM
+from fsqp_cli.graph.operations import ABS, CODES, MAX, OPERATIONS, SUM
 
 #: New nodes and their factors. A constant has the node ONE, and any other the factor 1.
 Terms = tuple[NDArray[Any], NDArray[Any]]
@@ -21,6 +21,8 @@ class Copies:
         self.system, self.graph, count = system, graph, len(system.graph)
         self.is_copied = np.arange(count) <= system.graph.n
         self._still: Terms = np.arange(count), np.ones(count)
+        #: For each abs and max, the unit of the variable that may come to bound it.
+        self.kink_units = np.ones(count)
         self._rows = system.moves.cumsum() - 1
         shape = int(system.moves.sum()), instants
         self._moving: Terms = np.zeros(shape, np.intp), np.ones(shape)
@@ -56,10 +58,22 @@ class Copies:
             if self.system.moves[nodes[0]]:
                 new, factors = self._at_each_instant(operands)
                 terms = new.swapaxes(1, 2), factors.swapaxes(1, 2)
-                self.put(nodes, self.applied(code, weights[:, None], terms))
+                weights, units = weights[:, None], self.kink_units[nodes, None, None]
             else:
                 terms = self._still[0][operands], self._still[1][operands]
-                self.put(nodes, self.applied(code, weights, terms))
+                units = self.kink_units[nodes, None]
+            is_scaled = code in (ABS, MAX) and (units != 1).any()
+            self.put(
+                nodes,
+                self.in_units(code, weights, terms, units)
+                if is_scaled
+                else self.applied(code, weights, terms),
+            )
+
+    def in_units(self, code: int, weights: Matrix, operands: Terms, units: Matrix) -> Terms:
+        """As unit*max(a/unit, b/unit)."""
+        scaled = self.applied(SUM, (1 / units)[..., None], side_by_side(operands))
+        return self.applied(SUM, units, side_by_side(self.applied(code, weights, scaled)))
 
     def applied(self, code: int, weights: Matrix, operands: Terms) -> Terms:
         """An operation along the last axis. Neighbours with the same operands share one node."""

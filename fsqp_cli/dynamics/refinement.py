@@ -119,6 +119,11 @@ class Refinement:
         simulation, sizes = first_simulation(integration)
         self.first_failure = simulation.failure
         courses = list(guesses(integration, simulation, sizes))
+        if self.system.controls and self.problem.objectives.count and len(courses) > 1:
+            # Left alone, an unstable system falls far from where its controls could hold it.
+            last, first = (self._objective(*courses[k]) for k in (-1, 0))
+            if last < first - abs(first) / 2:
+                courses.insert(0, courses.pop())
         course, sizes = courses[0]
         finer = course.mesh.split(np.full(len(course.mesh), 2))
         courses += [(course.on(finer), sizes)] if fits(self.system, len(finer)) else []
@@ -133,6 +138,17 @@ class Refinement:
             if self._is_over() or self.is_unsettled:
                 return
 
+    def _objective(self, course: Course, sizes: Vector) -> float:
+        units = Units(sizes, np.ones(len(self.simulated.user_rows.nodes)))
+        collocation = self.simulated.collocation(course.mesh, units)
+        values, absolute = (
+            collocation.problem.objectives.values(collocation.point(course)),
+            collocation.problem.absolute,
+        )
+        return float(
+            (values if absolute is None else np.where(absolute, abs(values), values)).max()
+        )
+
     def _first_units(self, course: Course, sizes: Vector) -> Units:
         units = Units(sizes, np.ones(len(self.simulated.user_rows.nodes)))
         inner = self._collocated(course, units)
@@ -144,7 +160,7 @@ class Refinement:
     ) -> None:
         failures, self._error = 0, np.inf
         for _ in range(_MOST_MESHES):
-            self._solve_on(course, units, memory, keeps=not is_last)
+            self._solve_on(course, units, memory, keeps=not (is_last or memory))
             if self.outcome.inform in _STOPPED:
                 return
             check, is_solved = self._check(), self.outcome.inform == Inform.SOLVED
@@ -159,7 +175,9 @@ class Refinement:
             self.relay.note(Note("refine", f"refined the mesh to {len(mesh)} steps"))
             course, units = (check.course if is_solved else course).on(mesh), self._units(check)
             objective = abs(self.outcome.final.objective or 1)
-            memory = {"mu": _RESUMED_MU * objective} if is_solved else {}
+            # The variables that bound kinks begin on their limits, where a small μ would jam.
+            is_near = is_solved and not check.collocation.problem.restatement
+            memory = {"mu": _RESUMED_MU * objective} if is_near else {}
         self._end(Inform.NO_STEP)
         self.is_unsettled = True
 

@@ -15,6 +15,8 @@ _NOISE = 1e-14
 _ORDINARY = 30
 #: The engine itself scales a row that is within this factor of 1.
 _ORDINARY_ROW = 1e3
+#: At no instant is a state scaled to less than this fraction of its size.
+_DECADES = 1e-6
 #: A row that is flat at its worst instant still has this fraction of its size at other times.
 _FLAT = 0.01
 
@@ -31,8 +33,8 @@ def sizes_of(system: System, values: Matrix, otherwise: Vector | None = None) ->
     is_known |= (sizes > 0) & (values.reshape(len(values), -1)[:, 0] != 0)
     if otherwise is None:
         usual = np.exp(np.log(sizes[is_known]).mean()) if is_known.any() else 1.0
-        widths = states.upper - states.lower
-        otherwise = np.minimum(usual, np.where(widths > 0, widths, np.inf))
+        bounds = np.nan_to_num(np.abs((states.lower, states.upper)), posinf=0).max(axis=0)
+        otherwise = np.minimum(usual, np.where(bounds > 0, bounds, np.inf))
     sizes = np.where(states.scale > 0, states.scale, np.where(is_known, sizes, otherwise))
     return _powers_of_two(sizes)
 
@@ -70,7 +72,11 @@ def scales(collocation: Collocation, outer: Problem, z: Vector) -> Vector:
     is_unusual = ((sizes > 0) & (sizes < 1 / _ORDINARY)) | ((sizes > _ORDINARY) & (sizes < np.inf))
     sizes = np.where(is_unusual, sizes, 1.0)
     sizes = sizes if outer.scale is None else np.where(outer.scale > 0, outer.scale, sizes)
-    return np.append(sizes, np.ones(len(z) - n))
+    # A state that keeps its sign may span decades, as in growth, and its small values count too.
+    states = collocation.course(z).states / collocation.sizes[:, None]
+    is_one_signed = (states * states[:, :1] > 0).all(axis=1, keepdims=True)
+    own = np.where(is_one_signed, (_ORDINARY * abs(states[:, 1:])).clip(_DECADES, 1), 1.0)
+    return np.append(sizes, own.T)
 
 
 def row_sizes(collocation: Collocation, z: Vector, moves: Vector) -> tuple[Vector, Vector]:

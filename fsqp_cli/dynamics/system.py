@@ -15,7 +15,7 @@ from fsqp_cli.core.places import Limit
 from fsqp_cli.core.problem import Indices, Mask, Matrix, Rows, Vector
 from fsqp_cli.dynamics.mesh import Mesh
 from fsqp_cli.graph.formulation import Formulation
-from fsqp_cli.graph.graph import Graph
+from fsqp_cli.graph.graph import Graph, gathered
 from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.graph.operations import MAX, ON_ARRAYS, OPERATIONS, SUM
 from fsqp_cli.graph.stages import Stage, below, stages
@@ -146,6 +146,17 @@ class System:
         points[after, 0] += gaps[after]
         points[before, -1] -= gaps[before]
         return points
+
+    def under(self, roots: Integers) -> Mask:
+        """These nodes and all that they are formulas of, through integrals and worst cases too."""
+        graph, found = self.graph, np.zeros(len(self.graph), bool)
+        for each in (None, *reversed(self.functionals)):
+            if each is not None:
+                roots = each.operands[found[each.nodes]]
+            found[roots] = found[
+                gathered(graph.operands, graph.edges_of(below(graph, roots))[1])
+            ] = True
+        return found
 
     def plan(self, roots: Integers) -> list[Stage]:
         """The stages that lead to these nodes. In each, all the nodes move or none does."""
