@@ -135,21 +135,22 @@ def sweeps(old):
 
 
 def sensitivity(_):
-    """A chain of 300 masses, each drawn to a place of its own, which is a parameter."""
-    places = {f"p{i}": 1 + np.sin(i / 7) for i in range(300)}
-    keys = {
-        "parameters": places,
-        "variables": {"x": {"size": 300, "lower": 0.1, "start": 0.5}},
-        "minimize": " + ".join(f"cosh(x[{i + 1}] - p{i})" for i in range(300)),
-        "constraints": ["diff(x)^2 <= 0.01", "sum(x^2) <= 300"],
-    }
-    fsqp_cli.solve(fsqp_cli.load(keys), sensitivity=["p0"])  # For the imports.
-    plain, _ = timed(fsqp_cli.solve, fsqp_cli.load(keys))
-    both, result = timed(fsqp_cli.solve, fsqp_cli.load(keys), sensitivity=True)
-    print(
-        f"{len(result.sensitivities)} sensitivities: {both - plain:.2f} s after a solve of "
-        f"{plain:.2f} s, ratio {both / plain - 1:.2f}"
-    )
+    """A string is drawn towards 300 places, each a parameter. Its solve is short, and then long."""
+    for each in (1, 30):
+        keys = {
+            "parameters": {f"p{i}": 1 + np.sin(i / 7) for i in range(300)},
+            "variables": {"x": {"size": 300 * each, "lower": 0.1, "start": 0.5}},
+            "minimize": f"{each}*sum(diff(x)^2) + "
+            + " + ".join(f"cosh(x[{each * i + 1}] - p{i})" for i in range(300)),
+            "constraints": [f"({each}*diff(x))^2 <= 0.01", "mean(x^2) <= 1"],
+        }
+        fsqp_cli.solve(fsqp_cli.load(keys), sensitivity=["p0"])  # For the imports.
+        plain, _ = timed(fsqp_cli.solve, fsqp_cli.load(keys))
+        both, result = timed(fsqp_cli.solve, fsqp_cli.load(keys), sensitivity=True)
+        print(
+            f"{len(result.sensitivities)} sensitivities of {len(result.x)} variables: "
+            f"{both - plain:.2f} s after a solve of {plain:.2f} s, ratio {both / plain - 1:.2f}"
+        )
 
 
 def memory(_):

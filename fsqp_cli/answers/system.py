@@ -1,10 +1,10 @@
 """The optimality conditions, linearised: H dz + Cᵀ dw = force and C dz = gap, for active rows C."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.linalg import norm
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
@@ -15,6 +15,10 @@ from fsqp_cli.engine.linalg.symmetric import SymmetricSystem
 
 _EQUILIBRATIONS = 6
 _ACCURACY = 1e-13
+#: The share of its residual that a pass may leave. The drift is measured from the first.
+_FIRST, _LATER = 1e-9, 1e-3
+#: A correction that leaves more than this share has met the rounding.
+_STALLED = 0.1
 #: On the diagonal, the first keeps the pivots' signs clear of rounding, and the second the pivots.
 _FIRM, _SLIGHT = 1e-7, 1e-12
 #: Equations that are out by more than this share have no solution.
@@ -56,13 +60,14 @@ class System:
         signs = np.where(np.arange(K.shape[0]) < self._primal, 1.0, -1.0)
         factors = SymmetricSystem(signs)
         factors.fill([nonzeros_of(sparse.triu(self._K))])
-        self._inverse: Callable[[Vector], Vector] = partial(factors.solve, accuracy=_ACCURACY)
+        self._inverse: Callable[[Vector, float], Vector] = factors.solve
         #: Whether no direction along the active rows curves downwards.
         self.is_minimum = factors.factorise(0 * signs)
         if not self.is_minimum and factors.factorise(_FIRM * signs):
             # Where there is little curvature, as at a vertex, factors need pivoting.
             regular = self._K + sparse.diags_array(_SLIGHT * signs)
-            self.is_minimum, self._inverse = True, splu(regular.tocsc()).solve
+            pivoted = splu(regular.tocsc())
+            self.is_minimum, self._inverse = True, lambda target, _: pivoted.solve(target)
 
     def _scaled(self, K: Sparse) -> Sparse:
         return sparse.diags_array(self._scale) @ K @ sparse.diags_array(self._scale)
@@ -91,23 +96,26 @@ class System:
     def solve(self, force: Vector, gaps: Vector) -> Step:
         between = np.zeros(self._first_row - self._n)
         target = np.concatenate((force, between, gaps[self.active])) * self._scale
-        size, K = np.linalg.norm(target), self._K if self._newer is None else self._newer
+        size, K = norm(target), self._K if self._newer is None else self._newer
         answer, residual = np.zeros(len(target)), target
         first, drift = None, 0.0
         for _ in range(_MOST_CORRECTIONS):
-            if not np.linalg.norm(residual) > _ACCURACY * size:
+            if not norm(residual) > _ACCURACY * size:
                 break
-            better = answer + self._inverse(residual)
+            better = answer + self._inverse(residual, _FIRST if first is None else _LATER)
             left = target - K @ better
             if first is None:
                 first = better
-            elif np.linalg.norm(left) < np.linalg.norm(residual):
-                drift = float(np.linalg.norm((better - first)[: self._n]) / np.linalg.norm(first))
+            elif norm(left) < norm(residual):
+                drift = float(norm((better - first)[: self._n]) / norm(first))
             else:
                 break
+            has_stalled = first is not better and norm(left) > _STALLED * norm(residual)
             answer, residual = better, left
-        growth = float(np.linalg.norm(answer) / size) if size else 0.0
-        is_solution = bool(np.linalg.norm(residual) <= _UNMET * size) and growth < _SINGULAR
+            if has_stalled and norm(left) <= _UNMET * size:
+                break
+        growth = float(norm(answer) / size) if size else 0.0
+        is_solution = bool(norm(residual) <= _UNMET * size) and growth < _SINGULAR
         answer = np.where(abs(answer) > _ROUNDING * abs(answer).max(), answer * self._scale, 0.0)
         dw = np.zeros(len(gaps))
         dw[self.active] = answer[self._first_row :]

@@ -84,6 +84,10 @@ class Sites:
     def joined(self, x: Vector, z: Vector) -> Vector:
         return np.concatenate((x[: self.first], z, x[self.first :]))
 
+    def with_known_results(self, x: Vector) -> Vector:
+        """No call is made."""
+        return self.joined(x, self.results([x], np.ones(len(self.sites), bool), may_call=False)[0])
+
     def results(self, points: Sequence[Vector], wanted: Mask, may_call: bool = True) -> Matrix:
         """z at each point, with NaN for the calls that are not wanted."""
         z = np.full((len(points), self.count), np.nan)
@@ -192,7 +196,7 @@ def with_calls(problem: Problem, sites: Sites) -> Problem:
         every = np.ones(len(sites.sites), bool)
         with suppress(OutOfCalls):
             return sites.joined(x, sites.results([x], every, may_call=allows(x))[0])
-        return sites.joined(x, sites.results([x], every, may_call=False)[0])
+        return sites.with_known_results(x)
 
     if definitions := problem.definitions:
         cut["definitions"] = lambda x: definitions(extended(x))

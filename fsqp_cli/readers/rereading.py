@@ -179,9 +179,7 @@ class Rereading(Written):
         """x and the results of the calls that were made there. No further call is made."""
         if not formulation.calls:
             return x
-        sites = Sites(formulation, BlockBuilder(formulation.graph))
-        every = np.ones(len(formulation.calls), bool)
-        return sites.joined(x, sites.results([x], every, may_call=False)[0])
+        return Sites(formulation, BlockBuilder(formulation.graph)).with_known_results(x)
 
     def sides(self, x: Vector, values: Vector, shares: Mapping[int, float]) -> Sides:
         with self._reading() as formulation:

@@ -93,6 +93,19 @@ def test_whole_models(path):
     assert not problem.written._model._refused
 
 
+def test_sparse_rows_and_residuals():
+    problem = loads(
+        "parameters: {p: 2, y: sin(i) for i in 1..600}\nvariables: {x: {size: 600}}\n"
+        "minimize: p*sum((exp(x/p) - y)^2)\nconstraints:\n- p*x[i] - x[i+1] <= y[i] for i in 1..599"
+    )
+    rng, x = np.random.default_rng(2), np.full(600, 0.1)
+    for p in (3, 4):
+        values = {"p": p, "y": rng.random(600)}
+        assert assert_binds(problem, values, rng)
+        residuals = problem.written.bound(values).objectives.residuals().values(x)
+        assert residuals == approx(p**0.5 * (np.exp(x / p) - values["y"]))
+
+
 def test_a_new_state_keeps_all_else(readings):
     problem, x = fsqp_cli.load("balance"), np.full(104, 0.1)
     a, b = (problem.written.bound({"x0": [0, angle, 0, 0]}) for angle in (3, 3.1))
