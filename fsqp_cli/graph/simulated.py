@@ -205,6 +205,19 @@ def with_calls(problem: Problem, sites: Sites) -> Problem:
         restated = replace(smoothed.restated, problem=inner)
         cut["restatement"] = Smoothed(restated, lambda x: smoothed.added_at(extended(x)))
     variables = {k: shape for k, shape in problem.labels.variables.items() if k != RESULTS}
-    options = problem.options if "mode" in problem.options else {"strict": True, **problem.options}
+    options = problem.options
+    if "mode" not in options and not _are_calls_shared(cut["objectives"], cut["inequalities"]):
+        options = {"strict": True, **options}
     labels = replace(problem.labels, variables=variables)
     return replace(problem, **cut, labels=labels, options=options, budget=sites.ledger)
+
+
+def _are_calls_shared(objectives: Functions, inequalities: Functions) -> bool:
+    """Whether testing the inequalities makes every call of the objectives anyway.
+
+    A strict run would then spare no call, and pay for differences that keep inside them.
+    """
+    if not (isinstance(objectives, Simulated) and isinstance(inequalities, Simulated)):
+        return False
+    own, others = objectives.needs.any(axis=0), inequalities.needs.any(axis=0)
+    return bool(own.any() and not (own & ~others).any())
