@@ -33,6 +33,7 @@ ALLOWED = {
         "bridges",
         "version",
     },
+    "openmdao": {"bridges", "core"},
     "__init__": {"core", "bridges", "version"},
     "__main__": {"commands"},
 }
