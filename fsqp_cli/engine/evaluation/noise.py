@@ -131,7 +131,8 @@ def is_lost(levels: Vector, first: Matrix) -> bool:
 def step_factors(levels: Vector, first: Matrix, second: Matrix) -> Vector:
     """By how much to multiply each variable's step, from its first and second differences.
 
-    The step serves the row that needs the longest. It stays as it is if nothing was measured.
+    The step serves the row that needs the longest, unless that would give another row more
+    truncation error than the noisiest has noise. It stays as it is if nothing was measured.
     """
     noisy = levels > 0
     first, second = (np.abs(each[noisy]) / levels[noisy, None] for each in (first, second))
@@ -140,5 +141,9 @@ def step_factors(levels: Vector, first: Matrix, second: Matrix) -> Vector:
     )
     responds = np.maximum(first, second) > _SEEN
     factors = np.where(responds, wanted, 0).max(axis=0, initial=0)
+    relative = levels[noisy, None] / levels.max(initial=TINY)
+    most_curved = np.where(responds, second * relative, 0)
+    most_curved = np.nan_to_num(most_curved).max(axis=0, initial=0)
+    factors = np.minimum(factors, np.sqrt(_SECOND_OVER_NOISE / (most_curved + TINY)))
     factors[factors == 0] = np.where(np.isfinite(second).any(axis=0), np.inf, 1)[factors == 0]
     return np.asarray(np.clip(factors, *_ADAPTATION))

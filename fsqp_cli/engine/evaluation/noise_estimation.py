@@ -86,6 +86,8 @@ def with_noise_measured(
     differences.levels = levels
     if model.phase == 2:
         noise.levels = levels * model.row_units
+    if was_noisy and _is_immaterial(model, here, sizes, before, levels):
+        return None
     noise.sizes = sizes * model.units.x
     if not levels.any():
         noise.steps, differences.always_central = None, True
@@ -99,6 +101,20 @@ def with_noise_measured(
         noise.steps = LONGEST_STEP * noise.sizes
         return _with_adapted_steps(model, here.point)
     return there
+
+
+def _is_immaterial(
+    model: Model, here: Linearisation, sizes: Vector, before: Vector, now: Vector
+) -> bool:
+    """Whether the noisiest of the rows that count is much as it was, so that the steps may stay.
+
+    A printed value has less noise whenever it passes near 0, so among many rows one always changes.
+    """
+    counts = here.c > -LONGEST_STEP * (np.abs(here.J) @ sizes)
+    counts[model.ni :] = True
+    old, new = (each[np.append([True] * len(here.f), counts) > 0] for each in (before, now))
+    old, new = old.max(initial=0), new.max(initial=0)
+    return bool(0 < new < _CHANGED * old and old < _CHANGED * new)
 
 
 def _with_adapted_steps(model: Model, point: Point) -> Linearisation | None:
