@@ -2,7 +2,7 @@
 
 import reprlib
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,7 +30,7 @@ class Constrained(NamedTuple):
     #: into SLSQP's.
     slsqp_rows: dict[str, float]
     #: In the order given.
-    constraints: list["_Constraint"]
+    constraints: list["Constraint"]
     has_bounds: bool
 
     @property
@@ -63,19 +63,30 @@ def constrained(name: str, x0: Any, bounds: Any, constraints: Any, memory: Memor
     # Only a call tells how many values a constraint has, and none may leave the bounds.
     inside = np.clip(start, lower, upper)
     read = [_constraint(*named, inside, memory) for named in _named(constraints)]
+    problem = assembled(name, start, lower, upper, read)
+    problem = replace(
+        problem, labels=replace(problem.labels, variables=dict.fromkeys(variables, ()))
+    )
     inequalities, equalities = [c.inequalities() for c in read], [c.equalities() for c in read]
-    (g, g_names), (A, b, A_names) = _nonlinear(inequalities), _linear(inequalities, n)
-    (h, h_names), (E, e, E_names) = _nonlinear(equalities), _linear(equalities, n)
-    labels = Labels(dict.fromkeys(variables, ()), (), g_names + A_names + h_names + E_names)
-    # Testing the rows of a long vector one by one would cost time and save no call.
-    row_by_row = len(g + h) > 1 and len(g_names + h_names) <= 4 * len(g + h)
-    blocks = NoFunctions(), block_of(g, row_by_row), block_of(h, row_by_row)
-    problem = Problem(name, start, lower, upper, *blocks, A, b, E, e, labels)
     # SLSQP moves the inequalities of a constraint that also has equalities to the end.
     mixed_last = sorted(range(len(read)), key=lambda k: bool(equalities[k].names))
     slsqp_rows = {row: -1.0 for sides in equalities for row in sides.names}
     slsqp_rows |= {row: 1.0 for k in mixed_last for row in inequalities[k].names}
     return Constrained(problem, slsqp_rows, read, bounds is not None)
+
+
+def assembled(
+    name: str, start: Vector, lower: Vector, upper: Vector, read: list["Constraint"]
+) -> Problem:
+    """It lacks objectives, and names for its variables."""
+    inequalities, equalities = [c.inequalities() for c in read], [c.equalities() for c in read]
+    (g, g_names), (A, b, A_names) = _nonlinear(inequalities), _linear(inequalities, len(start))
+    (h, h_names), (E, e, E_names) = _nonlinear(equalities), _linear(equalities, len(start))
+    labels = Labels({}, (), g_names + A_names + h_names + E_names)
+    # Testing the rows of a long vector one by one would cost time and save no call.
+    row_by_row = len(g + h) > 1 and len(g_names + h_names) <= 4 * len(g + h)
+    blocks = NoFunctions(), block_of(g, row_by_row), block_of(h, row_by_row)
+    return Problem(name, start, lower, upper, *blocks, A, b, E, e, labels)
 
 
 def _bounds(bounds: Any, variables: list[str]) -> tuple[Vector, Vector]:
@@ -95,14 +106,14 @@ def _bounds(bounds: Any, variables: list[str]) -> tuple[Vector, Vector]:
         else [None if isinstance(b, float | np.floating) and np.isnan(b) else b for b in side]
         for side in sides
     )
-    return _limits(lows, highs, "bounds", variables)
+    return limits(lows, highs, "bounds", variables)
 
 
 def _is_numeric(given: Any) -> bool:
     return isinstance(given, np.ndarray) and given.dtype.kind in "iuf"
 
 
-def _limits(lb: Any, ub: Any, what: str, names: list[str]) -> tuple[Vector, Vector]:
+def limits(lb: Any, ub: Any, what: str, names: list[str]) -> tuple[Vector, Vector]:
     """A lower and an upper limit for each name. One serves for all, and None means none."""
 
     def side(given: Any, absent: float) -> Vector:
@@ -131,7 +142,7 @@ class _Sides(NamedTuple):
 
 
 @dataclass
-class _Constraint:
+class Constraint:
     """`lower <= body <= upper`, where the body is a function of x or a matrix times x."""
 
     body: UserFunction | Matrix
@@ -167,7 +178,7 @@ def _named(constraints: Any) -> Iterator[tuple[str, Any]]:
     return ((f"constraints[{k}]", constraint) for k, constraint in enumerate(constraints))
 
 
-def _constraint(name: str, given: Any, inside: Vector, memory: Memory) -> _Constraint:
+def _constraint(name: str, given: Any, inside: Vector, memory: Memory) -> Constraint:
     body: UserFunction | Matrix
     if isinstance(given, LinearConstraint):
         matrix = read_matrix(given.A, f"the matrix of {name}")
@@ -190,11 +201,11 @@ def _constraint(name: str, given: Any, inside: Vector, memory: Memory) -> _Const
             body.size = max(np.size(lb), np.size(ub))
         size = body.size
     names = component_names(name, size)
-    lower, upper = _limits(lb, ub, f"lb and ub of {name}", names)
+    lower, upper = limits(lb, ub, f"lb and ub of {name}", names)
     marks = given.keep_feasible if isinstance(given, NonlinearConstraint) else False
     if len(kept := read_vector(marks, f"keep_feasible of {name}")) not in (1, size):
         raise InputError(f"keep_feasible of {name} must have {numbers(size)}, not {len(kept)}")
-    return _Constraint(body, lower, upper, names, bool((kept * (lower == upper)).any()))
+    return Constraint(body, lower, upper, names, bool((kept * (lower == upper)).any()))
 
 
 def _function_and_limits(name: str, given: Any) -> tuple[Any, Any, tuple[Any, ...], Any, Any]:
