@@ -18,6 +18,7 @@ from fsqp_cli.core.problem import Problem
 from fsqp_cli.core.restatements import Intervals, Smoothed
 from fsqp_cli.core.result import Inform, Result
 from fsqp_cli.core.sparse import stored
+from fsqp_cli.engine.rewrites.eigenvalues import blocks_with_eigenvalues, solve_softened
 from fsqp_cli.engine.rewrites.intervals import check_options, solve_on_intervals
 from fsqp_cli.engine.rewrites.kinks import solve_smoothed
 from fsqp_cli.engine.rewrites.relay import Outcome
@@ -73,6 +74,8 @@ def _solve(problem: Problem, options: Options, listeners: Sequence[Listener]) ->
         return solve_on_intervals(problem, problem.restatement, options, listeners, _solve)
     if isinstance(problem.restatement, Smoothed):
         return solve_smoothed(problem, problem.restatement, options, listeners, _solve)
+    if blocks_with_eigenvalues(problem):
+        return solve_softened(problem, options, listeners, _solve)
     outcome = engine.solve(engine.Run(problem, options, listeners))
     is_stopped = outcome.inform in (Inform.INTERRUPTED, Inform.TIME_LIMIT, Inform.CALL_LIMIT)
     if problem.budget and is_stopped:

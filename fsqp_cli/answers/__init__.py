@@ -8,6 +8,7 @@ import numpy as np
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.options import Options
 from fsqp_cli.core.problem import Problem
+from fsqp_cli.core.restatements import Intervals
 from fsqp_cli.core.result import Result
 
 
@@ -20,6 +21,12 @@ class Questions:
         if options.absolute:
             problem = replace(problem, absolute=np.ones(problem.objectives.count, bool))
         self.problem, self.names, self.squares = problem, _names(problem, sensitivity), None
+        is_asked, worst = self.names is not None or errors, problem.restatement
+        if is_asked and isinstance(worst, Intervals) and worst.has_tolerances:
+            raise InputError(
+                "sensitivities and standard errors are not given for a problem with tolerances\n"
+                "To see how its answer moves with a parameter, use 'fsqp sweep'."
+            )
         if errors:
             from fsqp_cli.answers.fit import squares_of
 

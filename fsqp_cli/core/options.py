@@ -117,8 +117,9 @@ class Options:
     hessian: str = _option(
         "auto",
         str,
-        "Where curvature comes from. auto is exact where known, once the published method slows.",
-        ("auto", "exact", "bfgs"),
+        "Where curvature comes from. auto is exact where known, and else bfgs, "
+        "or lbfgs for a large problem.",
+        ("auto", "exact", "bfgs", "lbfgs"),
     )
     algorithm: str = _option(
         "auto",

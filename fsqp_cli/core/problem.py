@@ -281,7 +281,7 @@ class Written(ABC):
         """If the objective is a fit to data, with some of the file's `columns` changed."""
 
     @abstractmethod
-    def sides(self, x: Vector, values: Vector, shares: Mapping[int, float]) -> Sides:
+    def sides(self, x: Vector, values: Vector, shares: Mapping[int, Any]) -> Sides:
         """From the constraints' values, and how far along its interval any is to be taken."""
 
 

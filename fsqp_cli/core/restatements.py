@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from fsqp_cli.core.problem import Mask, Problem, Restatement, Rows, Vector
+from fsqp_cli.core.problem import Functions, Mask, Problem, Restatement, Rows, Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +31,25 @@ class Smoothed(Restatement):
     restated: Restated
     #: From the user's x, the least values that the added variables can take.
     added_at: Callable[[Vector], Vector]
+    #: Whether those are instead the results of linear solves, whose equations must be kept.
+    has_states: bool = False
+
+
+class Softenable(Functions):
+    """A block that may hold eigenvalues, which have kinks where they are repeated."""
+
+    has_eigenvalues: bool
+
+    @abstractmethod
+    def softened(self, x: Vector, share: float) -> Functions:
+        """With the extreme eigenvalues smoothed over this share of their size at x."""
 
 
 class Points(NamedTuple):
-    """Points of intervals: which worst case each serves, and how far along it is, from 0 to 1."""
+    """Points of intervals: which worst case each serves, and how far along it is, from 0 to 1.
+
+    With tolerances each point has a row of shares: one for its interval, and one for each of them.
+    """
 
     cases: Rows
     shares: Vector
@@ -48,8 +63,8 @@ class WorstPoint(NamedTuple):
     #: What the index is called.
     name: str
     value: float
-    #: How far along the interval that is.
-    share: float
+    #: How far along the interval that is. With tolerances, it is the whole point.
+    share: float | Vector
 
 
 class Course(NamedTuple):
@@ -59,11 +74,15 @@ class Course(NamedTuple):
     name: str
     indices: Vector
     values: Vector
+    #: With tolerances, where `values` are the worst: the nominal ones, and the best.
+    nominal: Vector | None = None
+    best: Vector | None = None
 
 
 class Intervals(Restatement, ABC):
-    """The worst cases over whole intervals that a problem's rows hold."""
+    """The worst cases over whole intervals, or over tolerances, that a problem's rows hold."""
 
+    has_tolerances = False
     #: Which rows hold any.
     rows: Mask
     #: A coarse grid to begin on.

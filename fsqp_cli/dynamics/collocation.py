@@ -21,7 +21,8 @@ from fsqp_cli.graph.formulation import Variable
 from fsqp_cli.graph.graph import Graph
 from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.graph.operations import CODES, MAX, SUM
-from fsqp_cli.graph.restating.copying import AllRows, Copy
+from fsqp_cli.graph.restating.all_rows import AllRows
+from fsqp_cli.graph.restating.copying import Copy
 from fsqp_cli.graph.restating.kinks import without_kinks
 from fsqp_cli.graph.stages import below
 
@@ -61,7 +62,7 @@ class Collocation:
             self._put(functional)
         inner, origins = self._rows(rows, self._defects(states))
         formulation = replace(system.formulation, graph=copy.graph, variables=self._variables())
-        assembled, order = copy.assembled(formulation, inner)
+        assembled, order = inner.assembled(formulation, copy.graph)
         self.problem = without_kinks(formulation, assembled).problem
         #: For each of its rows, the user's row that it serves. Objectives come first in both.
         self.origins: Rows = origins[order]

@@ -30,7 +30,7 @@ from fsqp_cli.graph.evaluation.tape import tape_for
 from fsqp_cli.graph.graph import gathered
 from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.graph.operations import OPERATIONS, Kind
-from fsqp_cli.graph.restating.copying import AllRows
+from fsqp_cli.graph.restating.all_rows import AllRows
 from fsqp_cli.graph.stages import below
 
 #: A datum is found from its residual in this many steps, and to this fraction.

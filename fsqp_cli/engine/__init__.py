@@ -14,6 +14,7 @@ from fsqp_cli.core.watch import Overdue, skippable
 from fsqp_cli.engine.diagnostics import investigate
 from fsqp_cli.engine.driver import minimise
 from fsqp_cli.engine.evaluation.model import Stop
+from fsqp_cli.engine.hessians.hidden import without_hessians
 from fsqp_cli.engine.history import Run
 from fsqp_cli.engine.linalg import qp
 from fsqp_cli.engine.method import Method
@@ -58,6 +59,8 @@ class _Attempts:
         self.run, self.options, self.algorithm = run, run.options, "sqp"
         self.first: Outcome | None = None
         self.method: Method | None = None
+        if run.options.hessian == "lbfgs":
+            run.problem = without_hessians(run.problem)
         if run.problem.equalities.count and (run.options.time_limit or run.options.max_calls):
             run.last_chance = self._project
 
@@ -111,9 +114,10 @@ class _Attempts:
         run.options = replace(self.options, strict=True) if is_fenced else self.options
         try:
             if self.algorithm == "interior":
-                from fsqp_cli.engine.methods.interior.method import Interior  # It imports SciPy.
+                # It imports SciPy.
+                from fsqp_cli.engine.methods.interior.gradients_only import GradientsOnly
 
-                self.method = Interior(run, is_fallback=self.first is not None)
+                self.method = GradientsOnly(run, is_fallback=self.first is not None)
                 inform, findings = minimise(self.method)
             elif run.options.classic:
                 inform, findings = solve_classic(run), Findings()

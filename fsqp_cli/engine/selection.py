@@ -9,6 +9,8 @@ from fsqp_cli.core.problem import Problem
 # These are from timing both methods on the benchmarks' sets.
 #: Below this many variables, dense QPs take less time than a barrier's further iterations.
 _FEW_VARIABLES = 100
+#: Without Hessians, full BFGS saves enough calls up to this many to pay for its dense QPs.
+_FULL_MEMORY = 200
 #: SQP can hold its dense matrices up to this many variables, and rows times variables.
 _MOST_VARIABLES = 10_000
 _MOST_ENTRIES = 200_000_000
@@ -34,6 +36,9 @@ def algorithms(problem: Problem, options: Options) -> tuple[str, ...]:
     usable = usable_algorithms(problem, options)
     if len(usable) == 1:
         return usable
+    is_bfgs = options.hessian == "auto" and not has_second_derivatives(problem, options)
+    if is_bfgs and problem.n <= _FULL_MEMORY:
+        return ("sqp",) if problem.n < _FEW_VARIABLES else ("sqp", "interior")
     if problem.n < _FEW_VARIABLES:
         return "sqp", "interior"
     if problem.n > _QUICK_VARIABLES or _rows(problem) * problem.n > _QUICK_ENTRIES:
@@ -76,8 +81,13 @@ def usable_algorithms(problem: Problem, options: Options) -> tuple[str, ...]:
 
 def has_second_derivatives(problem: Problem, options: Options) -> bool:
     blocks = problem.objectives, problem.inequalities, problem.equalities
-    is_known = not any(len(b.rows_without_hessian()) or b.without_gradient for b in blocks)
-    return is_known and options.gradients == "symbolic"
+    is_known = not any(len(block.rows_without_hessian()) for block in blocks)
+    return is_known and _has_gradients(problem, options)
+
+
+def _has_gradients(problem: Problem, options: Options) -> bool:
+    blocks = problem.objectives, problem.inequalities, problem.equalities
+    return options.gradients == "symbolic" and not any(b.without_gradient for b in blocks)
 
 
 def _against_interior(problem: Problem, options: Options) -> str:
@@ -85,8 +95,8 @@ def _against_interior(problem: Problem, options: Options) -> str:
         return "with classic"
     if options.hessian == "bfgs":
         return "with hessian bfgs"
-    if not has_second_derivatives(problem, options):
-        return "without the gradient and the Hessian of every function"
+    if not _has_gradients(problem, options):
+        return "without the gradient of every function"
     return ""
 
 

@@ -10,6 +10,7 @@ from fsqp_cli.graph import elementwise, slopes
 from fsqp_cli.graph.compiling import compiled
 from fsqp_cli.graph.formulation import Formulation
 from fsqp_cli.graph.indexing import Integers
+from fsqp_cli.graph.operations import OUTPUT
 from fsqp_cli.graph.parametric import Constants, ParametricGraph, Stale
 
 
@@ -23,9 +24,12 @@ class CompiledForm:
         keys = {key for each in formulation.variables.values() for key in each.varying}
         keys |= {"lower", "upper"} if keys & {"lower", "upper"} else set()
         self._vectors = {key: _of_variables(formulation, key) for key in keys}
-        #: Rows over intervals are cut from the graph in every round of a solve in any case.
-        self.has_intervals = bool(self._graph.index_names)
-        self._assembled = None if self.has_intervals else compiled(formulation)
+        #: Rows over intervals or tolerances are cut from the graph in every round of a solve in
+        #: any case, and a routine's own work outweighs the cutting.
+        self.is_recut = (
+            bool(self._graph.index_names or formulation.tolerances) or OUTPUT in self._graph.codes
+        )
+        self._assembled = None if self.is_recut else compiled(formulation)
 
     def bound(self, numbers: Mapping[str, Vector]) -> Problem:
         """Its warnings are those of compiling. This raises Stale for values that it cannot take."""

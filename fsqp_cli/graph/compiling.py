@@ -10,6 +10,8 @@ from fsqp_cli.graph.formulation import RESULTS, Formulation
 from fsqp_cli.graph.operations import INTERP
 from fsqp_cli.graph.restating.intervals import over_intervals
 from fsqp_cli.graph.restating.kinks import without_kinks
+from fsqp_cli.graph.restating.tolerances import over_tolerances
+from fsqp_cli.graph.routines.states import smoothed
 from fsqp_cli.graph.simulated import Sites, with_calls
 
 _EXACT = (
@@ -23,10 +25,12 @@ def compiled(formulation: Formulation) -> Assembled:
     """Call this inside `limits.room_to_load`, with NumPy's warnings off."""
     if formulation.calls:
         assembled = _with_calls(formulation)
+    elif formulation.tolerances:
+        assembled = over_tolerances(formulation)
     elif formulation.graph.index_names:
         assembled = over_intervals(formulation)
     else:
-        assembled = without_kinks(formulation, assemble(formulation))
+        assembled = smoothed(formulation, assemble(formulation))
     if formulation.ledger:
         assembled = assembled._replace(
             problem=replace(assembled.problem, budget=formulation.ledger)
@@ -44,6 +48,9 @@ def compiled(formulation: Formulation) -> Assembled:
 
 def _with_calls(formulation: Formulation) -> Assembled:
     place, builder = formulation.variables[RESULTS].place, BlockBuilder(formulation.graph)
+    if formulation.tolerances:
+        fix = "Write a constraint for each corner that matters."
+        raise place.error("a problem with supplied functions cannot have tolerances", fix)
     if formulation.graph.index_names:
         cause = "a problem with supplied functions cannot range over a whole interval"
         raise place.error(cause, "Take points of it, as in 'for t in linspace(0, 1, 21)'.")

@@ -65,6 +65,14 @@ class CallSite(NamedTuple):
     nodes: tuple[int, ...]
 
 
+class Tolerance(NamedTuple):
+    """One entry that may be off, and its actual value as a weight times a node."""
+
+    name: str
+    weight: float
+    node: int
+
+
 @dataclass
 class Formulation:
     name: str
@@ -78,6 +86,7 @@ class Formulation:
     #: The values to report with a result.
     definitions: dict[str, Reported] = field(default_factory=dict)
     options: dict[str, object] = field(default_factory=dict)
+    tolerances: list[Tolerance] = field(default_factory=list)
     #: The supplied functions, and their calls in the order of the variable RESULTS.
     ledger: Ledger | None = None
     calls: list[CallSite] = field(default_factory=list)

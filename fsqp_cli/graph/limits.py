@@ -14,6 +14,10 @@ NONZEROS = Limit(
     "nonzeros in the derivatives",
     "Use fewer rows or variables, or give a long sum that many rows share a variable of its own.",
 )
+TOLERANCES = Limit(2000, "entries with tolerances", "Give them only to those that matter.")
+SEARCHED_OPERATIONS = Limit(
+    200_000_000, "operations in one step of the search for a worst case", TOLERANCES.fix
+)
 INTERVALS = Limit(10_000, "rows and terms over whole intervals", "Use a grid for some.")
 SCANNED_OPERATIONS = Limit(20_000, "operations in one scan of an interval", "Use a grid.")
 INTERVAL_OPERATIONS = Limit(200_000, "operations over whole intervals", INTERVALS.fix)

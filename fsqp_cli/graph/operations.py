@@ -83,6 +83,10 @@ ON_ARRAYS: dict[str, Function] = {
     "gate": _gate,
     "spline": curve,
     "interp": curve,
+    "length": np.sqrt,
+    "reciprocal": lambda a: (a != 0) / (a + (a == 0)),  # Or else 0.
+    "signed_power": lambda a, c: np.sign(a) * abs(a) ** c,
+    "unsigned_power": lambda a, c: abs(a) ** c,
 }
 #: The smooth operations as Python on floats. `pow` is that of `math`, which is never complex.
 ON_FLOATS = {name: f"{name}({{0}})" for name in ELEMENTARY} | {
@@ -93,6 +97,14 @@ ON_FLOATS = {name: f"{name}({{0}})" for name in ELEMENTARY} | {
     "monomial": "pow({0}, {1})",
     "atan2": "atan2({0}, {1})",
     "spline": "spline({0}, {1})",
+    "length": "sqrt({0})",
+    "signed_power": "signed_power({0}, {1})",
+}
+
+#: What that Python, and its slopes, may call besides the functions of `math`.
+BEYOND_MATH = {name: ON_ARRAYS[name] for name in ("spline", "reciprocal")} | {
+    "signed_power": lambda a, c: ((a > 0) - (a < 0)) * math.pow(abs(a), c),
+    "unsigned_power": lambda a, c: math.pow(abs(a), c),
 }
 
 SOURCE, SUM, MAX, ABS, DIVIDE_BY_CONSTANT = range(5)
@@ -131,10 +143,19 @@ OPERATIONS = (
         for slot in (None, 0, 1)
     ),
     *(Operation(f"fit {name}", Kind.SMOOTH) for name in CURVES),  # From a table to its number.
-    Operation("spline", Kind.SMOOTH, 2),
-    Operation("interp", Kind.KINKED, 2),
+    *(Operation("spline", Kind.SMOOTH, 2, slot) for slot in (None, 0)),
+    *(Operation("interp", Kind.KINKED, 2, slot) for slot in (None, 0)),
+    Operation("length", Kind.SMOOTH),  # The root of a sum of squares, with a slope of 0 at 0.
+    Operation("signed_power", Kind.SMOOTH, 2, 1),  # sign(a) |a|^c, for c above 1.
+    # These never reach a tape either: see `restating/tolerances` and `routines/nodes`.
+    Operation("deviation", Kind.LINEAR),  # From -1 to 1. Its weight is the number of a tolerance.
+    Operation("box", Kind.KINKED),  # The largest value of its operand, over all tolerances.
+    *(Operation(name, Kind.SMOOTH) for name in ("solve", "eig", "det", "slot", "output")),
 )
 CODES = {(op.name, op.constant_slot): code for code, op in enumerate(OPERATIONS)}
 SHARE, WORST, INTERP = CODES["share", None], CODES["worst", None], CODES["interp", 1]
 PRODUCT, QUOTIENT = CODES["multiply", None], CODES["divide", None]
+LENGTH, DEVIATION, BOX = (CODES[name, None] for name in ("length", "deviation", "box"))
+SOLVE, EIG, DET = ROUTINES = tuple(CODES[name, None] for name in ("solve", "eig", "det"))
+SLOT, OUTPUT = CODES["slot", None], CODES["output", None]
 FITS = {CODES[f"fit {name}", None]: name for name in CURVES}

@@ -23,6 +23,7 @@ from fsqp_cli.graph.graph import Graph, gathered
 from fsqp_cli.graph.indexing import Integers, owners_of, runs, starts_of
 from fsqp_cli.graph.operations import (
     CODES,
+    DEVIATION,
     FITS,
     MAX,
     ON_ARRAYS,
@@ -31,6 +32,7 @@ from fsqp_cli.graph.operations import (
     PRODUCT,
     QUOTIENT,
     SHARE,
+    SLOT,
     SUM,
     Kind,
 )
@@ -117,8 +119,8 @@ class ParametricGraph(Graph):
         self, code: int, counts: Integers, operands: Integers, weights: Vector
     ) -> Integers:
         """This graph is run very often, so it pays to find the nodes that it already has."""
-        # The edges of a maximum name its rows, so they must be its own.
-        if len(operands) > _MOST_COMPARED or OPERATIONS[code].kind == Kind.KINKED:
+        # The edges of a maximum name its rows, so they must be its own. So must a result's slot.
+        if len(operands) > _MOST_COMPARED or OPERATIONS[code].kind == Kind.KINKED or code == SLOT:
             return self._appended(code, counts, operands, weights)
         edges, factors = operands.tolist(), weights.tolist()
         keys = [
@@ -137,7 +139,7 @@ class ParametricGraph(Graph):
     ) -> Integers:
         nodes = super().add_many(code, counts, operands, weights)
         values, kinds = np.full(len(nodes), np.nan), gathered(self.kinds, operands)
-        if len(nodes) and code != SHARE:
+        if len(nodes) and code not in (SHARE, DEVIATION):
             own = np.maximum.reduceat(kinds, starts_of(counts))
             is_fixed = is_plain = own == Kind.CONSTANT
             if code in (PRODUCT, QUOTIENT):

@@ -4,24 +4,26 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fsqp_cli.core.problem import Sides, Vector
+from fsqp_cli.core.problem import Matrix, Sides, Vector
 from fsqp_cli.graph import elementwise
 from fsqp_cli.graph.assembly import Section
-from fsqp_cli.graph.evaluation.functions import BlockBuilder
 from fsqp_cli.graph.formulation import Formulation
 from fsqp_cli.graph.graph import Graph, gathered
 from fsqp_cli.graph.indexing import Integers
-from fsqp_cli.graph.operations import SHARE, Kind
-from fsqp_cli.graph.restating.copying import Copy
-from fsqp_cli.graph.stages import below, stages
+from fsqp_cli.graph.operations import Kind
+from fsqp_cli.graph.restating.cases import marked
+from fsqp_cli.graph.sheets import Sheet
 
 
 def sides_at(
-    formulation: Formulation, x: Vector, values: Vector, shares: Mapping[int, float]
+    formulation: Formulation, x: Vector, values: Vector, shares: Mapping[int, float | Vector]
 ) -> Sides:
     """`values` are those of the rows. A row over an interval is taken at its share of the way."""
+    formulation = marked(formulation) if formulation.tolerances else formulation
     graph, groups = formulation.graph, formulation.constraints
     rows = Section(formulation, objectives=False).rows
+    if not len(rows):
+        return Sides(values, np.zeros(0, str), values, np.zeros(0, np.intp), [])
     weights, nodes = np.zeros((2, len(rows))), np.zeros((2, len(rows)), np.intp)
     is_reversed, is_known = np.zeros(len(rows), bool), np.ones((2, len(rows)), bool)
     is_known[0] = False  # Without its sides, a row is set against 0.
@@ -37,8 +39,9 @@ def sides_at(
         first += group.size
     # A side with a maximum may have been unpacked, so it is found from the other and the row.
     is_known &= gathered(graph.kinds, nodes) != Kind.KINKED
-    where = np.zeros(len(rows))
-    where[list(shares)] = list(shares.values())
+    where = np.full((len(rows), 1 + len(formulation.tolerances)), 0.5)
+    for row, point in shares.items():
+        where[row] = point
     low, high = np.where(is_known, weights * _evaluated(graph, nodes * is_known, x, where), np.nan)
     low, high = np.where(is_known, (low, high), (high + values, low - values))
     relations = np.where(rows.equality, "==", np.where(is_reversed, ">=", "<="))
@@ -48,17 +51,9 @@ def sides_at(
     )
 
 
-def _evaluated(graph: Graph, nodes: Integers, x: Vector, shares: Vector) -> Vector:
-    """The index of an interval becomes one more variable."""
-    found = np.zeros(nodes.shape)
-    copy = Copy(graph, 1)
-    for stage in stages(graph, below(graph, nodes.ravel())):
-        if stage.code == SHARE:
-            copy.nodes[stage.nodes] = graph.n + 1
-        else:
-            copy.stage(stage)
-    for share in np.unique(shares).tolist():
-        chosen = copy.nodes[nodes[:, shares == share]].ravel()
-        values = BlockBuilder(copy.graph).reported(np.ones(len(chosen)), chosen)
-        found[:, shares == share] = values(np.append(x, share)).reshape(2, -1)
-    return found
+def _evaluated(graph: Graph, nodes: Integers, x: Vector, points: Matrix) -> Vector:
+    """Each column of nodes at its own point."""
+    sheet = Sheet(graph, nodes.ravel())
+    distinct, own = np.unique(points, axis=0, return_inverse=True)
+    values = sheet.values(sheet.known(x), distinct).reshape(*nodes.shape, -1)
+    return values[:, np.arange(len(points)), own.ravel()]

@@ -8,8 +8,7 @@ from fsqp_cli.core.problem import Functions, Mask, Vector
 from fsqp_cli.core.sparse import NO_NONZEROS, Nonzeros
 from fsqp_cli.graph import curves
 from fsqp_cli.graph.elementwise import ONE
-from fsqp_cli.graph.evaluation.functions import ArrayFunctions
-from fsqp_cli.graph.evaluation.tape import tape_for
+from fsqp_cli.graph.evaluation.functions import BlockBuilder
 from fsqp_cli.graph.graph import Graph
 from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.graph.operations import INTERP, MAX, OPERATIONS, SUM, Kind
@@ -33,7 +32,7 @@ def of_parameters_too(graph: ParametricGraph, weights: Vector, nodes: Integers) 
     for code, own, operands, factors in stages(graph, below(graph, nodes, is_copied)):
         counts = np.full(len(own), operands.shape[1])
         renumbered[own] = copy.add_many(code, counts, renumbered[operands].ravel(), factors.ravel())
-    return ArrayFunctions(tape_for(copy, weights, renumbered[nodes]))
+    return BlockBuilder(copy).functions(weights, renumbered[nodes])
 
 
 def slopes_of(graph: ParametricGraph, weights: Vector, nodes: Integers) -> Nonzeros:

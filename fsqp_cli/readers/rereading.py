@@ -101,7 +101,7 @@ class Model:
 
 
 def _bound(form: CompiledForm, warnings: tuple[str, ...], numbers: Numbers) -> Problem:
-    with loading() if form.has_intervals else np.errstate(all="ignore"):
+    with loading() if form.is_recut else np.errstate(all="ignore"):
         problem = form.bound(numbers)
     return changed(problem, warnings=warnings + problem.warnings) if warnings else problem
 
@@ -181,7 +181,7 @@ class Rereading(Written):
             return x
         return Sites(formulation, BlockBuilder(formulation.graph)).with_known_results(x)
 
-    def sides(self, x: Vector, values: Vector, shares: Mapping[int, float]) -> Sides:
+    def sides(self, x: Vector, values: Vector, shares: Mapping[int, Any]) -> Sides:
         with self._reading() as formulation:
             return sides_at(formulation, self._with_results(formulation, x), values, shares)
 

@@ -15,7 +15,7 @@ from tests.readers.yaml.support import constraint_values
 
 TESTS = Path(__file__).parents[1]
 #: The oracle knows no arrays, sets or intervals. Those have tests of their own against NumPy.
-BEYOND_THE_ORACLE = ("bands", "controller", "diet", "rebalance")
+BEYOND_THE_ORACLE = ("balance", "bands", "controller", "diet", "rebalance", "sallen-key", "ten-bar")
 #: The oracle is too slow for the sparse suite, whose published answers are tested instead.
 FILES = [path for name, path in bundled_problems().items() if name not in BEYOND_THE_ORACLE]
 #: It knows no differential equations either.

@@ -23,6 +23,8 @@ from fsqp_cli.engine.rewrites.relay import Outcome, Relay
 _DRAWN_BACK = (1.0, 4.0)
 #: A violation of this many tolerances, a fifth of a row's size, shows that the points are too few.
 _GROSS_VIOLATION = 1e8
+#: A search of the tolerances costs several iterations, so only one in this many is an iterate.
+_SEARCHED = 4
 
 
 class IntervalRelay(Relay):
@@ -68,7 +70,15 @@ class IntervalRelay(Relay):
         return self.intervals.tolerances(x)[self.problem.objectives.count :]
 
     def iterate(self, iterate: Iterate) -> None:
-        if not (self.listeners or self.spans.any()) and iterate.phase == 2:
+        is_dear = self.intervals.has_tolerances and self.iterations[2]
+        if not is_dear or (iterate.phase == 2 and iterate.iteration % _SEARCHED == 0):
+            self.judge(iterate)
+
+    def judge(self, iterate: Iterate, may_break_off: bool = True) -> None:
+        if (
+            not (self.listeners or self.spans.any() or self.intervals.has_tolerances)
+            and iterate.phase == 2
+        ):
             # Only its objective is in doubt, and nobody asks for that unless the run fails.
             self.iterations[2] += 1
             self.unjudged += [(iterate.objective or 0.0, iterate.x)] * iterate.feasible
@@ -79,7 +89,7 @@ class IntervalRelay(Relay):
             raise StopRun
         if written.phase == 1 and iterate.phase == 2 and self.latest and not self.is_seeking:
             excess = written.values.constraints - _GROSS_VIOLATION * self.tolerances(written.x)
-            if (excess[self.spans] > 0).any() and not self.may_stray:
+            if (excess[self.spans] > 0).any() and may_break_off and not self.may_stray:
                 self.stray = written.x
                 raise StopRun
             written = self.drawn_back(iterate, written) or self.as_written(iterate, self.latest.x)

@@ -63,10 +63,10 @@ def solve_on_intervals(
 def _remembered(warm: WarmStart, first: Points) -> Points | None:
     """The points on which the last solve ended, if they are of these worst cases."""
     cases = warm.vector("cases")
-    shares = None if cases is None else warm.vector("shares", len(cases))
+    shares = None if cases is None else warm.vector("shares", len(cases) * first.shares[0].size)
     if cases is None or shares is None or set(cases.tolist()) != set(first.cases.tolist()):
         return None
-    return Points(cases.astype(np.intp), np.clip(shares, 0, 1))
+    return Points(cases.astype(np.intp), np.clip(shares, 0, 1).reshape(-1, *first.shares.shape[1:]))
 
 
 def check_options(problem: Problem, intervals: Intervals, options: Options) -> None:
@@ -122,9 +122,11 @@ class _Exchange(IntervalRelay):
             text = f"added {len(more.cases) - len(self.points.cases)} points around the worst ones"
             for listener in self.listeners:
                 listener.note(Note("refine", text))
-            self.points, self.may_stray = more, self.refinements >= _MOST_REFINEMENTS // 2
+            self.points = more
+            self.may_stray |= self.refinements >= _MOST_REFINEMENTS // 2
             if self.stray is not None and self.latest is not None:
-                start = self.latest.x
+                # With tolerances the points are many, and a stray is nearer the answer.
+                start = self.stray if self.intervals.has_tolerances else self.latest.x
             elif self.outcome.inform != Inform.UNBOUNDED:
                 there = self.drawn_back(self.outcome.final, self.final) or self.final
                 self.consider(there)
@@ -158,6 +160,9 @@ class _Exchange(IntervalRelay):
         self.outcome = self.solve(inner, options, [self])
         self.spent += max(sum(self.outcome.iterations.values()), 1)
         self.final = self.as_written(self.outcome.final)
+        is_new = self.outcome.iterations[2] > 1 and self.outcome.inform not in _STOPPED
+        if self.intervals.has_tolerances and is_new and not self.is_seeking:
+            self.judge(self.outcome.final, may_break_off=False)
         # If the rows have no room even on the points, there is no anchor to be found.
         has_room = not self.is_seeking or (self.outcome.final.objective or 0) < 0
         return self.stray is not None or (self.outcome.inform not in _FINAL and has_room)

@@ -23,7 +23,13 @@ def solve_smoothed(
     solve: Solve,
 ) -> Outcome:
     restated, count = smoothed.restated, problem.objectives.count
-    if options.absolute and restated.is_changed[:count].any():
+    is_plain = (
+        options.classic
+        or options.strict
+        or options.algorithm == "sqp"
+        or options.gradients != "symbolic"
+    )
+    if is_plain if smoothed.has_states else options.absolute and restated.is_changed[:count].any():
         # The epigraph form is exact only for terms that are minimised, which abs(f) breaks.
         return solve(replace(problem, restatement=None), options, listeners)
     smooth, n = restated.problem, problem.n
@@ -39,6 +45,8 @@ def solve_smoothed(
     if options.absolute:
         smooth = replace(smooth, absolute=np.ones(smooth.objectives.count, bool))
     relay = Relay(problem, options, listeners, restated)
-    outcome = solve(smooth, options, [relay])
+    outcome = solve(
+        smooth, replace(options, keep_equalities=True) if smoothed.has_states else options, [relay]
+    )
     relay.consider(relay.as_written(outcome.final, start))
     return relay.concluded(outcome, relay.as_written(outcome.final))

@@ -17,7 +17,7 @@ from fsqp_cli.graph.building.constants import constant, finite, first, folded
 from fsqp_cli.graph.elementwise import ONE, Numbers, Term, Value, settled, take, width
 from fsqp_cli.graph.graph import Graph, gathered
 from fsqp_cli.graph.indexing import Integers, owners_of, runs, starts_of
-from fsqp_cli.graph.operations import CODES, MAX, ON_CONSTANTS, SUM, Kind
+from fsqp_cli.graph.operations import CODES, LENGTH, MAX, ON_CONSTANTS, SUM, Kind
 
 # Constant factors outside this range stay where they were written, lest their product overflow.
 _SMALL, _LARGE = 1e-30, 1e30
@@ -28,8 +28,6 @@ _WIDE = 100_000
 class Algebra:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
-        #: The nodes that are roots of sums of squares, whose squares are those sums.
-        self._lengths: set[int] = set()
 
     def add(self, values: Sequence[Value]) -> Value:
         terms: list[Value] = []
@@ -84,11 +82,7 @@ class Algebra:
             return by_cases(mask, self.power, self.power, base, exponent)
         if not isinstance(base, Term) or isinstance(exponent, Term):
             return self.apply("power", base, exponent)
-        if (
-            self._lengths
-            and _all(exponent >= 2)
-            and self._lengths.issuperset(np.ravel(base.node).tolist())
-        ):
+        if _all(exponent >= 2) and _all(gathered(self.graph.codes, np.array(base.node)) == LENGTH):
             edges = gathered(self.graph.starts, np.array(base.node))
             nodes = gathered(self.graph.operands, edges)
             squares = Term(1.0, nodes if nodes.ndim else int(nodes))
@@ -139,11 +133,7 @@ class Algebra:
 
     def length(self, squares: Value) -> Value:
         """The root of a sum of squares."""
-        root = self.apply("sqrt", squares)
-        if isinstance(root, Term):
-            self._lengths.update(np.ravel(root.node).tolist())
-            self._lengths.discard(ONE)
-        return root
+        return self.apply("length", squares)
 
     def fitted(self, kind: str, xs: Value, ys: Value, size: int) -> Value:
         """The number of the curve through a table."""

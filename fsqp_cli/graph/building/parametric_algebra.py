@@ -11,7 +11,8 @@ from fsqp_cli.graph import curves, elementwise
 from fsqp_cli.graph.building.algebra import Algebra, by_cases, constant_elements
 from fsqp_cli.graph.building.constants import finite
 from fsqp_cli.graph.elementwise import ONE, Term, Value, as_term, settled, take, width
-from fsqp_cli.graph.operations import FITS, ON_CONSTANTS, PRODUCT, SUM
+from fsqp_cli.graph.graph import gathered
+from fsqp_cli.graph.operations import FITS, LENGTH, ON_CONSTANTS, PRODUCT, SUM
 from fsqp_cli.graph.parametric import ParametricGraph
 
 #: Powers with these exponents are compiled as something simpler.
@@ -101,7 +102,7 @@ class ParametricAlgebra(Algebra):
             return self.apply("power", base, exponent)
         if isinstance(exponent, Term) and not self.varies(exponent) and not self.graph.for_slopes:
             numbers: Any = self.present(exponent, lambda v: np.isin(abs(v), _SIMPLE))
-            is_length = not self._lengths.isdisjoint(np.ravel(as_term(base).node).tolist())
+            is_length = LENGTH in gathered(self.graph.codes, np.ravel(as_term(base).node))
             if is_length or np.isin(abs(numbers), _SIMPLE).any():
                 exponent = self.pinned(exponent)
         return super().power(base, exponent)

@@ -15,10 +15,13 @@ from fsqp_cli.graph.evaluation.on_arrays import EdgeSlopes
 from fsqp_cli.graph.evaluation.on_floats import suits_floats
 from fsqp_cli.graph.evaluation.plans import Plans
 from fsqp_cli.graph.evaluation.tape import Tape, tape_for
-from fsqp_cli.graph.graph import Graph
+from fsqp_cli.graph.graph import Graph, gathered
 from fsqp_cli.graph.indexing import Integers
-from fsqp_cli.graph.operations import OPERATIONS
+from fsqp_cli.graph.operations import OPERATIONS, OUTPUT
 from fsqp_cli.graph.parametric import ParametricGraph, Stale
+from fsqp_cli.graph.routines.factors import Shared
+from fsqp_cli.graph.routines.functions import ThroughRoutines
+from fsqp_cli.graph.stages import below
 
 # The matrix of linear rows is found about this many entries at a time, to bound the memory.
 _BATCH_ENTRIES = 250_000
@@ -232,21 +235,45 @@ def rebound(compiled: Compiled, parameters: Vector) -> Compiled:
     return compiled
 
 
+def _compiled(graph: Graph, weights: Vector, nodes: Integers) -> Functions:
+    return BlockBuilder(graph).functions(weights, nodes)
+
+
 class BlockBuilder:
     """Compiles rows, each a weight times a node, and notes which variables they use."""
 
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         self.used: Mask = np.zeros(graph.n, bool)
+        self._shared = Shared()
 
     def functions(self, weights: Vector, nodes: Integers) -> Functions:
         if not len(nodes):
             return NoFunctions()
-        tape = self._tape(weights, nodes)
-        return functions_of(tape).planned()
+        if self.has_routines(nodes):
+            self.note_variables(nodes)
+            return self.through_routines(weights, nodes)
+        return functions_of(self._tape(weights, nodes)).planned()
+
+    def has_routines(self, nodes: Integers) -> bool:
+        graph = self.graph
+        return OUTPUT in np.asarray(graph.codes) and OUTPUT in gathered(
+            graph.codes, below(graph, nodes)
+        )
+
+    def through_routines(self, weights: Vector, nodes: Integers) -> ThroughRoutines:
+        return ThroughRoutines(self.graph, weights, nodes, self._shared, _compiled)
+
+    def note_variables(self, nodes: Integers) -> None:
+        """For rows that have no tape."""
+        operands = gathered(self.graph.operands, self.graph.edges_of(below(self.graph, nodes))[1])
+        sources = np.concatenate([operands, nodes])
+        self.used[sources[(sources > 0) & (sources <= self.graph.n)] - 1] = True
 
     def reported(self, weights: Vector, nodes: Integers) -> Callable[[Vector], Vector]:
         """Values that are wanted only at the end of a run."""
+        if self.has_routines(nodes):
+            return self.through_routines(weights, nodes).values
         return RowValues(tape_for(self.graph, weights, nodes))
 
     def linear(self, weights: Vector, nodes: Integers) -> LinearFunctions:

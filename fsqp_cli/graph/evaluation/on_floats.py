@@ -16,7 +16,7 @@ from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.graph.elementwise import ONE
 from fsqp_cli.graph.evaluation.hessians import summed_terms
 from fsqp_cli.graph.evaluation.tape import Tape
-from fsqp_cli.graph.operations import ON_ARRAYS, ON_FLOATS, OPERATIONS, SUM, Kind
+from fsqp_cli.graph.operations import BEYOND_MATH, ON_FLOATS, OPERATIONS, SUM, Kind
 
 # A stage on arrays takes about as long as this many edges on floats, allowing for compiling them.
 _EDGES_PER_STAGE = 25
@@ -178,7 +178,7 @@ def _summed(name: str, terms: list[str]) -> list[str]:
 
 
 def _compiled(lines: list[str]) -> Callable[[Any, Floats], Any]:
-    namespace: dict[str, Any] = dict(vars(math), spline=ON_ARRAYS["spline"])
+    namespace: dict[str, Any] = dict(vars(math), **BEYOND_MATH)
     exec("\n    ".join(["def function(given, p):", *lines]), namespace)
     function: Callable[[Any, Floats], Any] = namespace.pop("function")
     return function

@@ -25,20 +25,51 @@ class Shape(NamedTuple):
     pairs: tuple[tuple[int, int], ...] = ()
 
 
-class spline(sympy.Function):  # type: ignore[misc]
+class _Own(sympy.Function):  # type: ignore[misc]
+    """A function that SymPy lacks. It is printed as a call of its name in `operations`."""
+
+    def _pythoncode(self, printer: Any) -> str:
+        return f"{type(self).__name__}({', '.join(map(printer._print, self.args))})"
+
+
+class spline(_Own):
     """A numbered curve, whose slope is the curve with the next number: see `curves`."""
 
     def fdiff(self, argindex: int = 1) -> Any:
         return spline(self.args[0], self.args[1] + 1)
 
-    def _pythoncode(self, printer: Any) -> str:
-        return f"spline({', '.join(map(printer._print, self.args))})"
+
+class reciprocal(_Own):
+    """1/a, but 0 at 0."""
+
+    def fdiff(self, argindex: int = 1) -> Any:
+        return -(self**2)
+
+
+class length(_Own):
+    """The root of a sum of squares. At its kink the slope is taken as 0, as that of abs is."""
+
+    def fdiff(self, argindex: int = 1) -> Any:
+        return reciprocal(self) / 2
+
+
+class signed_power(_Own):
+    def fdiff(self, argindex: int = 1) -> Any:
+        return self.args[1] * unsigned_power(self.args[0], self.args[1] - 1)
+
+
+class unsigned_power(_Own):
+    def fdiff(self, argindex: int = 1) -> Any:
+        a, c = self.args
+        return c * signed_power(a, c) * reciprocal(unsigned_power(a, 1))
 
 
 _HOLES = {"a": "{0}", "b": "{1}", "r": "{r}"}
 _FORMULAS: dict[str, Function] = {
     "abs": sympy.Abs,
     "spline": spline,
+    "length": length,
+    "signed_power": signed_power,
     "square": lambda a: a**2,
     "multiply": lambda a, b: a * b,
     "divide": lambda a, b: a / b,

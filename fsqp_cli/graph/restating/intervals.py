@@ -14,10 +14,10 @@ from fsqp_cli.graph.formulation import Formulation
 from fsqp_cli.graph.graph import Graph, gathered
 from fsqp_cli.graph.indexing import Integers, distinct
 from fsqp_cli.graph.operations import WORST, Kind
-from fsqp_cli.graph.restating.copying import AllRows
-from fsqp_cli.graph.restating.kinks import without_kinks
+from fsqp_cli.graph.restating.all_rows import AllRows
 from fsqp_cli.graph.restating.peaks import SCAN
 from fsqp_cli.graph.restating.worst_cases import WorstCases, WorstFunctions
+from fsqp_cli.graph.routines.states import smoothed
 from fsqp_cli.graph.stages import below
 
 # The first grid has this many steps for each variable, within these bounds, unless all the cases
@@ -40,11 +40,11 @@ _SAME_PEAK = 1e-6
 
 def over_intervals(formulation: Formulation) -> Assembled:
     """The problem as written, which carries the means to solve it."""
-    graph, builder = formulation.graph, _Builder(formulation.graph)
+    graph, builder = formulation.graph, IntervalBuilder(formulation.graph)
     assembled = assemble(formulation, builder)
     problem, rows = assembled.problem, AllRows.of(assembled)
     if not _cases_in(graph, rows.nodes).size:
-        return without_kinks(formulation, assembled)
+        return smoothed(formulation, assembled)
     with assembled.sections[0].place.blamed():
         cases = WorstCases(graph, rows.nodes)
     for block in builder.blocks:
@@ -71,7 +71,7 @@ def _cases_in(graph: Graph, nodes: Integers) -> Integers:
     return cases
 
 
-class _Builder(BlockBuilder):
+class IntervalBuilder(BlockBuilder):
     def __init__(self, graph: Graph) -> None:
         super().__init__(graph)
         self.blocks: list[WorstFunctions] = []
@@ -79,9 +79,7 @@ class _Builder(BlockBuilder):
     def functions(self, weights: Vector, nodes: Integers) -> Functions:
         if not _cases_in(self.graph, nodes).size:
             return super().functions(weights, nodes)
-        operands = gathered(self.graph.operands, self.graph.edges_of(below(self.graph, nodes))[1])
-        sources = np.concatenate([operands, nodes])
-        self.used[sources[(sources > 0) & (sources <= self.graph.n)] - 1] = True
+        self.note_variables(nodes)
         self.blocks.append(WorstFunctions(weights, nodes))
         return self.blocks[-1]
 
@@ -132,8 +130,8 @@ class _Intervals(Intervals):
             kept = np.flatnonzero(~rows.is_objective & (is_linear | ~rows.is_equality))
             rows = rows._replace(is_objective=self.rows)
         rows = rows._replace(nodes=copy.nodes[rows.nodes]).chosen(kept)
-        assembled, origins = copy.assembled(self._formulation, rows)
-        return without_kinks(replace(self._formulation, graph=copy.graph), assembled), kept[origins]
+        assembled, origins = rows.assembled(self._formulation, copy.graph)
+        return smoothed(replace(self._formulation, graph=copy.graph), assembled), kept[origins]
 
     def _values(self, known: Vector) -> Vector:
         values = self._rows.weights * known[self._rows.nodes]

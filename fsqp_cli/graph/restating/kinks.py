@@ -4,7 +4,7 @@ Where every row grows with max(a, b), a variable s with a <= s and b <= s can st
 feasible point stays feasible, and is no worse, when s is lowered to that maximum.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -14,14 +14,14 @@ from fsqp_cli.core.problem import Mask, Problem, Rows, Vector, changed
 from fsqp_cli.core.restatements import Restated, Smoothed
 from fsqp_cli.graph.assembly import Assembled
 from fsqp_cli.graph.elementwise import ONE
-from fsqp_cli.graph.evaluation.functions import RowValues
-from fsqp_cli.graph.evaluation.tape import tape_for
+from fsqp_cli.graph.evaluation.functions import BlockBuilder, rebound
 from fsqp_cli.graph.formulation import Formulation, Variable
 from fsqp_cli.graph.graph import Graph
 from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.graph.limits import FEWER
 from fsqp_cli.graph.operations import ABS, DIVIDE_BY_CONSTANT, MAX, PRODUCT, QUOTIENT, SUM, Kind
-from fsqp_cli.graph.restating.copying import AllRows, Copy
+from fsqp_cli.graph.restating.all_rows import AllRows
+from fsqp_cli.graph.restating.copying import Copy
 from fsqp_cli.graph.stages import below, stages
 
 #: No user can declare this name.
@@ -43,10 +43,9 @@ def without_kinks(formulation: Formulation, assembled: Assembled) -> Assembled:
         free = np.full(len(removed), np.inf)
         place = next(iter(formulation.variables.values())).place
         added = Variable(place, free.shape, np.zeros(len(free)), lower, free, free * np.nan)
-        smooth, origins = copy.assembled(
-            replace(formulation, variables={**formulation.variables, _ADDED: added}),
-            rows._replace(nodes=copy.nodes[rows.nodes]).with_inequalities(bounds),
-        )
+        copied = rows._replace(nodes=copy.nodes[rows.nodes]).with_inequalities(bounds)
+        variables = {**formulation.variables, _ADDED: added}
+        smooth, origins = copied.assembled(replace(formulation, variables=variables), copy.graph)
     except InputError:
         cause = (
             f"a variable for each of the {len(removed):,} kinks would pass a limit, so they stay"
@@ -55,17 +54,17 @@ def without_kinks(formulation: Formulation, assembled: Assembled) -> Assembled:
         return assembled
     is_added = origins >= len(rows.nodes)
     origins = np.concatenate([np.arange(len(rows.nodes)), owners[bounded]])[origins]
-    tape = tape_for(graph, np.ones(len(removed) + 1), np.append(removed, ONE))
-    added_at, is_changed = RowValues(tape), is_kinked[rows.nodes]
+    added_at = BlockBuilder(graph).reported(np.ones(len(removed) + 1), np.append(removed, ONE))
+    is_changed = is_kinked[rows.nodes]
 
-    def carrying(problem: Problem, inner: Problem, values: RowValues) -> Problem:
+    def carrying(problem: Problem, inner: Problem, values: Callable[[Vector], Vector]) -> Problem:
         restated = Restated(inner, origins, is_added, is_changed)
         return changed(problem, restatement=Smoothed(restated, lambda x: values(x)[:-1]))
 
     def bound(parameters: Vector, vectors: Mapping[str, Vector]) -> Problem:
         longer = {key: np.append(vector, getattr(added, key)) for key, vector in vectors.items()}
         problems = assembled.bound(parameters, vectors), smooth.bound(parameters, longer)
-        return carrying(*problems, added_at.bound(parameters))
+        return carrying(*problems, rebound(added_at, parameters))
 
     return assembled._replace(
         problem=carrying(assembled.problem, smooth.problem, added_at),

@@ -16,31 +16,13 @@ from fsqp_cli.graph.operations import (
     CODES,
     DIVIDE_BY_CONSTANT,
     MAX,
-    ON_ARRAYS,
     OPERATIONS,
     SHARE,
     SUM,
 )
 from fsqp_cli.graph.restating.copying import Copy
+from fsqp_cli.graph.sheets import MOST_ENTRIES, evaluate
 from fsqp_cli.graph.stages import Stage, below, stages
-
-_MOST_ENTRIES = 2_000_000  # In one sheet, to bound the memory.
-
-
-def evaluate(stage: Stage, sheet: Matrix) -> None:
-    code, nodes, operands, weights = stage
-    if code == SUM and weights.shape[1] == 1:
-        sheet[nodes] = weights * sheet[operands[:, 0]]
-    elif code == SUM:
-        sheet[nodes] = (weights[:, None] @ sheet[operands])[:, 0]
-    elif code == MAX:
-        sheet[nodes] = (weights[:, :, None] * sheet[operands]).max(axis=1)
-    elif code != SHARE:
-        name, _, _, slot = OPERATIONS[code]
-        arguments = [sheet[column] for column in operands.T]
-        if slot is not None:
-            arguments.insert(slot, weights)
-        sheet[nodes] = ON_ARRAYS[name](*arguments)
 
 
 class Profiles:
@@ -80,7 +62,7 @@ class Profiles:
 
     def heights(self, known: Vector, shares: Vector, sheet: Matrix | None = None) -> Matrix:
         """A row for each case, from the known values of the graph's nodes. Undefined is worst."""
-        if sheet is None and self.size * len(shares) > _MOST_ENTRIES and len(shares) > 1:
+        if sheet is None and self.size * len(shares) > MOST_ENTRIES and len(shares) > 1:
             return np.hstack([self.heights(known, half) for half in np.array_split(shares, 2)])
         sheet = self._filled(self.fixed_sheet(shares) if sheet is None else sheet, known)
         heights = self._weights[:, :1] * sheet[self._values]

@@ -16,7 +16,8 @@ from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.graph.operations import SHARE, WORST
 from fsqp_cli.graph.restating.copying import Copy
 from fsqp_cli.graph.restating.peaks import SCAN, Peaks, are_poles, find_peaks
-from fsqp_cli.graph.restating.profiles import Profiles, evaluate
+from fsqp_cli.graph.restating.profiles import Profiles
+from fsqp_cli.graph.sheets import evaluate
 from fsqp_cli.graph.stages import Stage, as_stage, below, stages
 
 #: A worst case is known well enough when it is known to this share of its usual size,

@@ -50,14 +50,20 @@ def draw_courses(
     """Gives what the legend should show."""
     lines: list[object] = []
     marks: Sequence[object] = []
+    rings: Sequence[object] = []
     for (name, course), colour in zip(courses.items(), cycle(COLOURS)):
         indices, values = drawable(course.indices), drawable(sign * course.values)
         lines += axes.plot(indices, values, c=colour, label=literal(name))
+        if course.nominal is not None and course.best is not None:
+            best, nominal = (drawable(sign * each) for each in (course.best, course.nominal))
+            band = axes.fill_between(indices, best, values, color=colour, alpha=0.2, lw=0)
+            band.set_label("within the tolerances")
+            marks = [band, *axes.plot(indices, nominal, ":", c=colour, label="nominal")]
         worst = result.worst_points.get(name, {}).get(course.name, [])[:_MOST_MARKED]
         heights = np.interp(worst, indices, values)
-        marks = axes.plot(worst, heights, "o", c=INK, mfc="none", ms=8, label="worst points")
+        rings = axes.plot(worst, heights, "o", c=INK, mfc="none", ms=8, label="worst points")
     first = next(iter(courses.values()))
     if 0 < min(c.indices[0] for c in courses.values()) < first.indices[-1] / _DECADES:
         axes.set_xscale("log")
     axes.set_xlabel(literal(first.name))
-    return [*lines[: len(COLOURS)], *marks]
+    return [*lines[: len(COLOURS)], *marks, *rings]

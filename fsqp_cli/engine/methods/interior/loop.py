@@ -6,7 +6,8 @@ import numpy as np
 
 from fsqp_cli.engine.evaluation.model import Breakdown
 from fsqp_cli.engine.methods.interior.barrier import Barrier, longest_step
-from fsqp_cli.engine.methods.interior.kkt import KktSystem, NewtonStep
+from fsqp_cli.engine.methods.interior.inexact_kkt import kkt_system
+from fsqp_cli.engine.methods.interior.kkt import NewtonStep
 from fsqp_cli.engine.methods.interior.line_search import TAU_MIN, LineSearch
 from fsqp_cli.engine.methods.interior.schedule import Schedule
 
@@ -23,7 +24,7 @@ class Iteration:
     """Call `prepare` for the step at the iterate, and `advance` to take it."""
 
     def __init__(self, barrier: Barrier) -> None:
-        self.barrier, self.kkt, self.schedule = barrier, KktSystem(barrier), Schedule(barrier)
+        self.barrier, self.kkt, self.schedule = barrier, kkt_system(barrier), Schedule(barrier)
         self.search = LineSearch(self.kkt)
         #: The length of the step that led to the iterate.
         self.t: float | None = None

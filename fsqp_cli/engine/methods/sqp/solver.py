@@ -15,7 +15,7 @@ from fsqp_cli.engine.linalg.norms import norm
 from fsqp_cli.engine.method import Method
 from fsqp_cli.engine.methods.fsqp.loop import published_iterates
 from fsqp_cli.engine.methods.sqp.curvature.sizes import TypicalSizes
-from fsqp_cli.engine.methods.sqp.hessians import Bfgs, Newton
+from fsqp_cli.engine.methods.sqp.hessians import Bfgs, Lbfgs, Newton
 from fsqp_cli.engine.methods.sqp.line_search import MAX_STEP
 from fsqp_cli.engine.methods.sqp.loop import sqp_iterates
 from fsqp_cli.engine.methods.sqp.phase_one import feasible_point_near, find_start
@@ -61,6 +61,7 @@ class SqpSolver(Method):
         elif (
             self.keeps_equalities
             or _saves_calls(run, model)
+            or run.options.hessian == "lbfgs"
             or (model.has_some_hessian and not _suits_published(run, model))
         ):
             self._begin(model, start)
@@ -155,7 +156,10 @@ class SqpSolver(Method):
         self.state = State(model, here := converted(here, old, model), H)
         if model.tangents:
             model.tangents.linearise(here.x, here.c, here.J)
-        self.hessian = (Newton if model.has_some_hessian and exact else Bfgs)(is_guess=H is None)
+        estimate = Lbfgs if run.options.hessian == "lbfgs" else Bfgs
+        self.hessian = (Newton if model.has_some_hessian and exact else estimate)(
+            is_guess=H is None
+        )
         self.directions = sqp_iterates(self.state, self.hessian, self.max_step)
         self.is_published = self.may_be_settled = False
 

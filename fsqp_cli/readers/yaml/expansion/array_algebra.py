@@ -15,8 +15,12 @@ from fsqp_cli.graph.indexing import owners_of, runs, starts_of
 from fsqp_cli.readers.yaml.expansion.arrays import (
     Array,
     Operand,
+    as_complex,
     described,
+    is_complex,
+    joined,
     numeric,
+    parts_of,
     places,
     repeated,
     width,
@@ -138,6 +142,8 @@ class ArrayAlgebra:
             if not np.isfinite(numbers).all():
                 raise Fault("this product is infinite, or too large")
             return Array(numbers, extents, axes)
+        if copies == 1 and (entries := self._sparse_product(a, b, products)) is not None:
+            return Array(entries, extents, axes)
         self.budget.spend(products, 0)
         owners, (rows, columns) = places(extents)
         parts = []
@@ -158,6 +164,23 @@ class ArrayAlgebra:
             parts.append((batch, self.algebra.total(counts, terms)))
         return Array(elementwise.merged(len(owners), parts), extents, axes)
 
+    def _sparse_product(self, a: Array, b: Array, products: float) -> Value | None:
+        """From the entries that can be nonzero, unless those make most of the products."""
+        (height, inner), width = a.shape(), b.shape()[1]
+        left, right = (
+            np.flatnonzero(np.logical_or(*elementwise.columns(m.entries, m.size))) for m in (a, b)
+        )
+        lengths = np.bincount(right // width, minlength=inner) if products else np.zeros(0, np.intp)
+        counts = lengths[left % inner] if products else lengths
+        if 2 * counts.sum() >= products:
+            return None
+        self.budget.spend(float(counts.sum()), 0)
+        left, right = left.repeat(counts), right[runs(starts_of(lengths)[left % inner], counts)]
+        cells = left // inner * width + right % width
+        order = cells.argsort(kind="stable")
+        terms = self.algebra.multiply(take(a.entries, left[order]), take(b.entries, right[order]))
+        return self.algebra.total(np.bincount(cells, minlength=height * width), terms)
+
     def differences(self, array: Array) -> Array:
         """Along the last axis."""
         extents = array.extents.copy()
@@ -172,6 +195,10 @@ class ArrayAlgebra:
 
     def stacked(self, operands: Sequence[Operand]) -> Array:
         """Numbers, or arrays of one shape, along a new first axis."""
+        if any(map(is_complex, operands)):
+            return joined(
+                *map(self.stacked, zip(*[parts_of(as_complex(o)) for o in operands], strict=True))
+            )
         copies, count = width(*operands) or 1, len(operands)
         arrays = [operand for operand in operands if isinstance(operand, Array)]
         if not arrays:

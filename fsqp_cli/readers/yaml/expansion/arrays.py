@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from fsqp_cli.readers import limits
 from fsqp_cli.readers.yaml.expansion.axes import Axis, Pairing
 
 Axes = tuple[Axis | None, ...]
+#: The last axis of a complex operand.
+COMPLEX = Axis.of(["real", "imag"])
+REAL_ONLY = "Take abs(...) or real(...) of it."
 NO_DERIVATIVE = "A prime is no derivative. For the rate of x on a grid of step h, write diff(x)/h."
 
 
@@ -186,6 +189,8 @@ def repeated(array: Array, copies: int) -> Array:
 
 def merged(size: int, parts: Sequence[tuple[Integers, Operand]]) -> Operand:
     """One operand from several, each for some of the elements."""
+    if any(is_complex(part) for _, part in parts):
+        parts = [(elements, as_complex(part)) for elements, part in parts]
     arrays = [(elements, part) for elements, part in parts if isinstance(part, Array)]
     if not arrays:
         return elementwise.merged(size, parts)  # type: ignore[arg-type]
@@ -201,7 +206,7 @@ def merged(size: int, parts: Sequence[tuple[Integers, Operand]]) -> Operand:
     limits.FAMILY.check(float(sizes.sum(dtype=float)))
     starts = starts_of(sizes)
     is_even = (extents == extents[0]).all()
-    axes = model.axes if is_even else (None,) * model.ndim
+    axes = model.axes if is_even else tuple(a if a is COMPLEX else None for a in model.axes)
     entries = [
         (runs(starts[e], sizes[e]), repeated(array.in_order_of(axes), len(e)).entries)
         for e, array in arrays
@@ -232,6 +237,13 @@ def described(operand: Operand, element: int = 0) -> str:
     """Such as `a vector of 3` or `a 2 by 3 matrix`."""
     if not isinstance(operand, Array):
         return "one number"
+    if is_complex(operand):
+        real = parts_of(operand)[0]
+        return (
+            f"{described(real, element)} with complex entries"
+            if operand.ndim > 1
+            else "a complex number"
+        )
     if operand.texts is not None:
         return "a set of labels" if operand.ndim else "a label"
     shape = " by ".join(map(str, operand.shape(element)))
@@ -246,7 +258,46 @@ def refuse_idle_prime(array: Array) -> None:
         raise array.prime.error("this prime transposes a vector to no effect", NO_DERIVATIVE)
 
 
+def is_complex(operand: Operand) -> TypeGuard[Array]:
+    return isinstance(operand, Array) and operand.axes[-1:] == (COMPLEX,)
+
+
+def parts_of(operand: Operand) -> tuple[Operand, Operand]:
+    """The real part and the imaginary one, which is the number 0 if the operand is real."""
+    if not is_complex(operand):
+        return operand, 0.0
+    real, imag = (take(operand.entries, np.arange(k, operand.size, 2)) for k in (0, 1))
+    if operand.ndim == 1:
+        return (real, imag) if operand.copies > 1 else (take(real, 0), take(imag, 0))
+    model = replace(operand, extents=operand.extents[:, :-1], axes=operand.axes[:-1])
+    return replace(model, entries=real), replace(model, entries=imag)
+
+
+def joined(real: Operand, imag: Operand) -> Array:
+    """The complex operand with these parts. Only the second may be a number beside an array."""
+    copies = width(real, imag) or 1
+    model = (
+        repeated(real, copies)
+        if isinstance(real, Array)
+        else Array(real, np.zeros((copies, 0), np.intp), ())
+    )
+    second = repeated(imag, copies).entries if isinstance(imag, Array) else imag
+    entries = elementwise.interleaved([model.entries, second], model.size)
+    extents = np.column_stack([model.extents, np.full(copies, 2)])
+    return Array(entries, extents, (*model.axes, COMPLEX), model.is_row)
+
+
+def as_complex(operand: Operand) -> Array:
+    return (
+        operand
+        if is_complex(operand)
+        else joined(numeric(operand) if isinstance(operand, Array) else operand, 0.0)
+    )
+
+
 def numeric(array: Array) -> Array:
+    if is_complex(array):
+        raise Fault(f"a real value is needed here, but this is {described(array)}", REAL_ONLY)
     if array.texts is not None:
         fix = "Use a label as an index, as in cost[p], or compare it with == or !=."
         raise Fault(f"expected a number here, but this is {described(array)}", fix)

@@ -55,6 +55,11 @@ class Calls:
         self._wide: dict[Key, Operand] = {}
         self._remembered = self._open_elements = 0
 
+    def forget(self) -> None:
+        """The names that definitions use have been given other values."""
+        self._single.clear()
+        self._wide.clear()
+
     def value(self, definition: Definition, operands: list[Operand]) -> Operand:
         arguments: list[Value] = []
         extras: list[Array | tuple[str, ...] | None] = []

@@ -118,6 +118,9 @@ class Choices:
     ) -> Operand:
         a, b = self._branch(then, scope), self._branch(otherwise, scope)
         self.algebra.graph.place_next_nodes(place)
+        if arrays.is_complex(a) or arrays.is_complex(b):
+            parts = zip(*(arrays.parts_of(arrays.as_complex(each)) for each in (a, b)), strict=True)
+            return arrays.joined(*(self.mapped(self.algebra.select, condition, *p) for p in parts))
         return self.mapped(self.algebra.select, condition, a, b)
 
     def _branch(self, branch: Node | float, scope: Scope) -> Operand:

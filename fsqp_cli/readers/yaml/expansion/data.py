@@ -16,6 +16,7 @@ from fsqp_cli.readers.yaml.expansion.arrays import (
     Array,
     Operand,
     described,
+    is_complex,
     numeric,
     picked,
     rearranged,
@@ -35,6 +36,8 @@ class Data:
     def __init__(self, expander: Expander, shelf: Shelf) -> None:
         self.expander, self.names, self.shelf = expander, expander.names, shelf
         self._orders: dict[frozenset[str | float], Axis] = {}
+        #: Whether a value may be more than a constant, as it is with tolerances.
+        self.may_vary = False
         #: The labels that stand beside each column that was read without them.
         self._keyless: dict[Request, list[str]] = {}
 
@@ -138,6 +141,11 @@ class Data:
         if isinstance(node, syntax.Comparison):
             raise node.error("expected a value, but this is a comparison")
         value = picked(self.expander.value(node, TOP), 0)
+        if is_complex(value):
+            fix = "Put it under 'definitions', with real parameters for its parts."
+            raise node.error(f"a real value is needed here, but this is {described(value)}", fix)
+        if self.may_vary:
+            return value
         with node.blamed():
             entries = value.entries if isinstance(value, Array) else value
             constant(self.expander.algebra.present(entries), "this")

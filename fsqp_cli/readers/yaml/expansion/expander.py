@@ -12,11 +12,20 @@ from fsqp_cli.graph.elementwise import Value
 from fsqp_cli.graph.graph import Graph
 from fsqp_cli.readers.yaml.expansion import misuse
 from fsqp_cli.readers.yaml.expansion.array_algebra import ArrayAlgebra
-from fsqp_cli.readers.yaml.expansion.arrays import NO_DERIVATIVE, Array, Operand
+from fsqp_cli.readers.yaml.expansion.arrays import (
+    NO_DERIVATIVE,
+    Array,
+    Operand,
+    is_complex,
+    joined,
+    parts_of,
+)
 from fsqp_cli.readers.yaml.expansion.budget import Budget
 from fsqp_cli.readers.yaml.expansion.calls import Calls
 from fsqp_cli.readers.yaml.expansion.choices import Choices
+from fsqp_cli.readers.yaml.expansion.complex_numbers import ON_COMPLEX
 from fsqp_cli.readers.yaml.expansion.families import Families
+from fsqp_cli.readers.yaml.expansion.linear_algebra import ON_MATRICES, LinearAlgebra
 from fsqp_cli.readers.yaml.expansion.reductions import ON_WHOLE_ARRAYS, Reductions
 from fsqp_cli.readers.yaml.expansion.scope import (
     ARITIES,
@@ -49,11 +58,13 @@ class Expander:
         self.array_algebra = ArrayAlgebra(algebra, self.budget)
         self.families = Families(self.value, self.names, self.array_algebra)
         self.reductions = Reductions(self.families)
+        self.complex, self.matrices = self.reductions.complex, LinearAlgebra(self.array_algebra)
         self.calls = Calls(self.value, self.budget, definitions)
         choices, mapped = Choices(self.families), self.array_algebra.mapped
         self._methods: dict[type, Callable[[Any, Scope], Operand]] = {
             syntax.Name: self._name,
             syntax.Quoted: lambda node, _: Array.label(0.0, (node.text,)),
+            syntax.Imaginary: lambda node, _: joined(0.0, node.value),
             syntax.Index: self._index,
             syntax.Call: self._call,
             syntax.Sum: self._sum,
@@ -73,6 +84,7 @@ class Expander:
             "@": self.array_algebra.product,
             ".*": partial(mapped, algebra.multiply),
             "/": partial(mapped, algebra.divide),
+            "\\": self.matrices.solve,
             "%": partial(mapped, partial(algebra.apply, "remainder")),
             "//": partial(mapped, partial(algebra.apply, "quotient")),
         }
@@ -111,6 +123,8 @@ class Expander:
         spelling = name.lower() if len(name) > 1 else name
         if spelling in CONSTANTS and not names.has(name):
             return CONSTANTS[spelling]
+        if name == "j" and not names.has(name) and type(node) is syntax.Name:
+            return joined(0.0, 1.0)
         raise misuse.of_name(node, scope, names)
 
     def _name(self, node: syntax.Name, scope: Scope) -> Operand:
@@ -123,6 +137,11 @@ class Expander:
             if node.call is None
             else self.value(node.call, scope.wanting(True))
         )
+        if is_complex(array):
+            return joined(*(self._entries(node, part, scope) for part in parts_of(array)))
+        return self._entries(node, array, scope)
+
+    def _entries(self, node: syntax.Index, array: Operand, scope: Scope) -> Operand:
         if node.call and not (isinstance(array, Array) and array.ndim == len(node.indices)):
             shape = f"an array with {array.ndim} axes" if isinstance(array, Array) else "one number"
             shape = "a vector" if isinstance(array, Array) and array.ndim == 1 else shape
@@ -153,7 +172,14 @@ class Expander:
             return self.reductions.value(name, node, scope)
         if name == "linspace":
             return self.families.linspace(node, scope)
+        if name in ON_MATRICES:
+            inner = scope.wanting(name != "eye")
+            return self.matrices.value(name, *[self.value(a, inner) for a in node.arguments])
         operands = [self.value(argument, scope) for argument in node.arguments]
+        if name in ("real", "conj") and not is_complex(operands[0]):
+            return self.array_algebra.mapped(lambda same: same, *operands)
+        if name in ("imag", "angle") or (name in ON_COMPLEX and is_complex(operands[0])):
+            return self.complex.apply(name, *operands)
         if name == "abs":
             self.graph.place_next_nodes(node)
         return self.array_algebra.mapped(partial(self.algebra.apply, name), *operands)
@@ -165,24 +191,58 @@ class Expander:
                 [t if sign > 0 else self.algebra.negate(t) for t, sign in signed]
             )
 
-        return self.array_algebra.mapped(total, *self.operands(node.terms, scope, self.value))
+        terms = self.operands(node.terms, scope, self.value)
+        if any(map(is_complex, terms)):
+            return self.complex.total(node.signs, terms)
+        return self.array_algebra.mapped(total, *terms)
 
     def _product(self, node: syntax.Product, scope: Scope) -> Operand:
-        inner = scope.wanting(True) if "@" in node.operators else scope
-        result, *factors = self.operands(node.operands, inner, self.value)
+        is_of_arrays = "@" in node.operators or "\\" in node.operators
+        inner = scope.wanting(True) if is_of_arrays else scope
+        result, *factors = operands = self.operands(node.operands, inner, self.value)
+        if not is_of_arrays and (pair := _signed_factors(node)):
+            result, *factors = self._with_signed_power(operands, *pair, scope)
         for operator, factor in zip(node.operators, factors, strict=True):
-            result = self._products[operator](result, factor)
+            if operator != "\\" and (is_complex(result) or is_complex(factor)):
+                result = self.complex.product(operator, result, factor)
+            else:
+                result = self._products[operator](result, factor)
         return result
+
+    def _with_signed_power(
+        self, operands: list[Operand], plain: int, size: int, node: Node, scope: Scope
+    ) -> list[Operand]:
+        """q*abs(q)^c as one factor, which has no kink."""
+        call = node.base if isinstance(node, syntax.Power) else node
+        power = self.value(node.exponent, scope) if isinstance(node, syntax.Power) else 1.0
+        power, base = self.array_algebra.pinned(power), operands[plain]
+        is_abs = isinstance(call, syntax.Call) and self.names.builtin(call, scope) == "abs"
+        # A product with a matrix or a row may not be entry by entry.
+        arrays = [each for each in operands if isinstance(each, Array)]
+        is_simple = all(each.ndim == 1 and not (each.is_row or is_complex(each)) for each in arrays)
+        if is_abs and is_simple and isinstance(power, float) and power > 0:
+            signed = partial(self.algebra.apply, "signed_power")
+            operands[plain], operands[size] = (
+                self.array_algebra.mapped(signed, base, power + 1),
+                1.0,
+            )
+        return operands
 
     def _power(self, node: syntax.Power, scope: Scope) -> Operand:
         base, exponent = self.value(node.base, scope), self.value(node.exponent, scope)
-        if isinstance(base, Array) and base.ndim == 2 and node.exponent.words() == ["-", "1"]:
-            fix = "For an inverse, make A*x == b a constraint. For reciprocals, write 1/A."
+        is_matrix = isinstance(base, Array) and base.ndim == 2 + is_complex(base)
+        if is_matrix and node.exponent.words() == ["-", "1"]:
+            fix = "For an inverse, write inv(A) or solve(A, b). For reciprocals, write 1/A."
             raise Fault("a matrix to the power -1 has two readings", fix)
+        if is_complex(base) or is_complex(exponent):
+            return self.complex.mapped(self.complex.pairs.power, base, exponent)
         return self.array_algebra.mapped(self.algebra.power, base, exponent)
 
     def _transpose(self, node: syntax.Transpose, scope: Scope) -> Operand:
         operand = self.value(node.operand, scope.wanting(True))
+        if is_complex(operand):
+            fix = "Write conj(a) @ b for an inner product. Swap a matrix's indices in a family."
+            raise Fault("a prime on complex values has two readings, with conj or without", fix)
         if not isinstance(operand, Array):
             fix = (
                 "A prime is the transpose of an array. It is no derivative, and no part of a name."
@@ -192,3 +252,19 @@ class Expander:
             raise Fault("these two primes undo each other", NO_DERIVATIVE)
         is_list = isinstance(node.operand, syntax.List) and operand.ndim == 1
         return self.array_algebra.transposed(operand, None if is_list else node)
+
+
+def _signed_factors(node: syntax.Product) -> tuple[int, int, Node] | None:
+    """The places of two factors that are written as q and as abs(q), and the second of them."""
+    if "abs" not in node.words() or not {"*", ".*", "/"}.issuperset(node.operators):
+        return None
+    factors = [
+        (k, each) for k, each in enumerate(node.operands) if not k or node.operators[k - 1] != "/"
+    ]
+    for size, factor in factors:
+        call = factor.base if isinstance(factor, syntax.Power) else factor
+        if isinstance(call, syntax.Call) and call.name == "abs" and len(call.arguments) == 1:
+            for plain, other in factors:
+                if other.words() == call.arguments[0].words():
+                    return plain, size, factor
+    return None

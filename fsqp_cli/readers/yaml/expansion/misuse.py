@@ -6,7 +6,7 @@ from typing import NoReturn
 
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.places import did_you_mean, quoted, shortened
-from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand, described
+from fsqp_cli.readers.yaml.expansion.arrays import REAL_ONLY, Array, Operand, described, is_complex
 from fsqp_cli.readers.yaml.expansion.scope import (
     ARITIES,
     CONSTANTS,
@@ -35,12 +35,19 @@ _ELSEWHERE = {
     "axis": ALONG_AN_AXIS,
     "end": "Write the last index, or len(x).",
     "transpose": "Write the transpose as A'.",
-    "inv": "Give the solution a variable of its own, and make A*x == b a constraint.",
+    **dict.fromkeys(
+        ("round", "rint", "nint"), "Of a constant, write floor(n + 0.5). Variables are continuous."
+    ),
+    "int": "Of a constant, write floor(n). Variables are continuous.",
+    "sign": "Write q*abs(q) for a loss that follows the flow, and otherwise '1 if x > 0 else -1'.",
+    "re": "Write real(z).",
+    "im": "Write imag(z), or j for the imaginary unit.",
+    **dict.fromkeys(("arg", "phase"), "Write angle(z)."),
+    **dict.fromkeys(("eigvals", "eigvalsh", "eigh", "eigs"), "Write eig(K) or eig(K, M)."),
+    "db": "Write 20*log10(abs(z)).",
     "ones": "A number combines with any array, and sum(x) adds up its entries.",
     "zeros": "A number combines with any array, as in x >= 0.",
     "cumsum": _AS_A_FAMILY.format("'sum(x[1..i]) for i in 1..n'"),
-    "diag": _AS_A_FAMILY.format("'A[i, i] for i in 1..n'"),
-    "eye": _AS_A_FAMILY.format("'(i == j for j in 1..n) for i in 1..n'"),
     "maximum": "Write max(a, b).",
     "minimum": "Write min(a, b).",
     **dict.fromkeys(("size", "length", "numel", "count"), "Write len(x)."),
@@ -63,6 +70,10 @@ def of_array(node: syntax.Node, array: Array) -> InputError:
     """An array or a label, where one number belongs."""
     subject = quoted(node.name) if isinstance(node, syntax.Name) else "this"
     fix = "Pick an entry with an index, or put it inside sum, prod, max or min."
+    if is_complex(array):
+        return node.error(
+            f"a real value is needed here, but {subject} is {described(array)}", REAL_ONLY
+        )
     cause = f"expected one number here, but {subject} is {described(array)}"
     return node.error(cause, fix if array.ndim else "Use a label as an index, as in cost[p].")
 
@@ -103,7 +114,10 @@ def of_name(node: Reference, scope: Scope, names: Declarations) -> InputError:
 
 def of_value(node: Reference, value: Operand) -> InputError:
     """A name that is called, or has the wrong number of indices."""
-    name, ndim = shortened(node.name), value.ndim if isinstance(value, Array) else 0
+    name, ndim = (
+        shortened(node.name),
+        value.ndim - is_complex(value) if isinstance(value, Array) else 0,
+    )
     what = f"'{name}' is {described(value)}"
     if isinstance(node, syntax.Call):
         inside = shortened(node.tokens.spelling(node.start + 2, node.stop - 1))
@@ -129,6 +143,8 @@ def _guess(node: Reference, scope: Scope, names: Declarations) -> str:
         return _ELSEWHERE["transpose"]
     if name.lower() in _ELSEWHERE:
         return _ELSEWHERE[name.lower()]
+    if name == "i" and node.tokens.words[node.start - 1] not in "[,":
+        return "Declare it, or give it a range with 'for i in 1..n'. The imaginary unit is j."
     if isinstance(node, syntax.Call):
         nearest = did_you_mean(name, [*names.definitions, *_FUNCTIONS])
         return nearest or "Add it under 'definitions', as in 'f(t): t^2'."

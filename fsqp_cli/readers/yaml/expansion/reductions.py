@@ -1,6 +1,7 @@
 """The built-in functions that take whole arrays or families."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,7 +14,16 @@ from fsqp_cli.graph.elementwise import Term, Value, take
 from fsqp_cli.graph.indexing import Integers, runs, starts_of
 from fsqp_cli.readers import limits
 from fsqp_cli.readers.yaml.expansion import arrays, misuse
-from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand, described, numeric
+from fsqp_cli.readers.yaml.expansion.arrays import (
+    Array,
+    Operand,
+    described,
+    is_complex,
+    joined,
+    numeric,
+    parts_of,
+)
+from fsqp_cli.readers.yaml.expansion.complex_numbers import ComplexAlgebra, Pair
 from fsqp_cli.readers.yaml.expansion.families import UPWARDS, Families
 from fsqp_cli.readers.yaml.expansion.intervals import index_of, within_interval
 from fsqp_cli.readers.yaml.expansion.scope import REDUCTIONS, Scope
@@ -27,7 +37,7 @@ class Reductions:
     def __init__(self, families: Families) -> None:
         self.families, self.expand, self.names = families, families.expand, families.names
         self.algebra, self.array_algebra = families.algebra, families.array_algebra
-        self.budget = families.budget
+        self.budget, self.complex = families.budget, ComplexAlgebra(families.array_algebra)
 
     def value(self, name: str, node: syntax.Call, outer: Scope) -> Operand:
         scope = outer.seen_by(set(node.words()))
@@ -40,6 +50,8 @@ class Reductions:
             operands = [self.expand(argument, scope.wanting(True)) for argument in node.arguments]
             if name in curves.CURVES:
                 return self._curve(name, node, *operands)
+            if any(map(is_complex, operands)):
+                return self._of_complex(name, node, *operands)
             if name == "dot":
                 return self.array_algebra.product(*operands)
             return (self._norm if name == "norm" else self._diff)(node, *operands)
@@ -48,11 +60,47 @@ class Reductions:
         if isinstance(node.arguments[0], syntax.Family):
             return self._of_family(name, node, node.arguments[0], scope)
         operand = self.expand(node.arguments[0], scope.wanting(True))
+        if is_complex(operand):
+            return self._of_complex(name, node, operand)
+        if name in _EXTREMES and self._is_spectrum(node.arguments[0], scope):
+            assert isinstance(operand, Array)
+            ends = operand.at(
+                np.arange(operand.copies), [(operand.shape()[0] - 1) * (name == "max")]
+            )
+            return _per_element(ends, operand.copies)
         if isinstance(operand, Array) and operand.ndim:
             return self._of_array(name, node, operand)
         if name in _EXTREMES:
             return self._pooled(name, node, [operand])
         raise _needs_array(name)
+
+    def _is_spectrum(self, node: syntax.Node, scope: Scope) -> bool:
+        """Eigenvalues come in order, so that their extremes need no maximum."""
+        return isinstance(node, syntax.Call) and self.names.builtin(node, scope) == "eig"
+
+    def _of_complex(
+        self, name: str, node: syntax.Call, operand: Operand, *others: Operand
+    ) -> Operand:
+        real, imag = parts_of(operand)
+        if name == "dot":
+            return self.complex.product("@", operand, *others)
+        if name == "norm":
+            return self._norm(node, self.complex.apply("abs", operand), *others)
+        if name == "diff":
+            return joined(self._diff(node, real, *others), self._diff(node, imag, *others))
+        if name in _EXTREMES and isinstance(operand, Array):
+            numeric(operand)
+        if not (isinstance(real, Array) and isinstance(imag, Array)):
+            raise _needs_array(name)
+        if name == "len":
+            return self._of_array(name, node, real)
+        parts = self._folded_parts(name, node, real.sizes, real.entries, imag.entries)
+        return joined(*(_per_element(part, real.copies) for part in parts))
+
+    def _folded_parts(self, name: str, node: syntax.Call, counts: Integers, *parts: Value) -> Pair:
+        if name == "prod":
+            return self.complex.pairs.product(counts, Pair(*parts))
+        return Pair(*(self._folded(name, node, counts, part) for part in parts))
 
     def _of_array(self, name: str, node: syntax.Call, array: Array) -> Value:
         if name == "len":
@@ -78,6 +126,17 @@ class Reductions:
             self.names.warn(family, "this family has no members", UPWARDS)
         scope = within_interval(family, scope, self.families)
         body = self.families.in_batches(family.body, scope)
+        if is_complex(body) and name not in ("len", *_EXTREMES):
+            real, imag = (
+                _first_axis_last(part) for part in parts_of(self.families.gathered(counts, body))
+            )
+            parts = self._folded_parts(name, node, real[1], real[0].entries, imag[0].entries)
+            return joined(
+                *(
+                    replace(real[0], entries=p) if body.ndim > 1 else _per_element(p, len(counts))
+                    for p in parts
+                )
+            )
         if isinstance(body, Array) and name != "len":
             if name in _EXTREMES:
                 fix = f"For the worst of all their entries, write {name}({name}(...) for ...)."
@@ -94,10 +153,8 @@ class Reductions:
         return self._folded(name, node, counts, value, first_mark)
 
     def _along_first_axis(self, name: str, node: syntax.Call, array: Array) -> Array:
-        moved = array.transposed((*range(1, array.ndim), 0))
-        extents = moved.extents[:, :-1]
-        counts = moved.extents[:, -1].repeat(extents.prod(axis=1))
-        return Array(self._folded(name, node, counts, moved.entries), extents, moved.axes[:-1])
+        moved, counts = _first_axis_last(array)
+        return replace(moved, entries=self._folded(name, node, counts, moved.entries))
 
     def _of_several(self, name: str, node: syntax.Call, scope: Scope) -> Operand:
         if name == "len" or (not node.arguments and name not in _EXTREMES):
@@ -230,6 +287,15 @@ class Reductions:
             _per_element(v, model.copies) for v in (numbers, np.arange(len(tables), dtype=float))
         )
         return self.array_algebra.mapped(through, x, *each)
+
+
+def _first_axis_last(array: Operand) -> tuple[Array, Integers]:
+    """The array without that axis, holding a run for each of its entries, and their lengths."""
+    assert isinstance(array, Array)
+    moved = array.transposed((*range(1, array.ndim), 0))
+    extents = moved.extents[:, :-1]
+    counts = moved.extents[:, -1].repeat(extents.prod(axis=1))
+    return Array(moved.entries, extents, moved.axes[:-1]), counts
 
 
 def _per_element(value: Value, copies: int) -> Value:

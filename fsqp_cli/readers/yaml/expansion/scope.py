@@ -22,8 +22,9 @@ REDUCTIONS = ("sum", "prod", "max", "min", "len", "mean")
 #: The others, with the numbers of arguments that they take.
 ARITIES: dict[str, tuple[int, ...]] = {
     **dict.fromkeys((*ELEMENTARY, "abs", "floor", "ceil", "factorial"), (1,)),
-    **dict.fromkeys(("norm", "diff"), (1, 2)),
-    **dict.fromkeys(("atan2", "dot"), (2,)),
+    **dict.fromkeys(("real", "imag", "conj", "angle", "inv", "det", "diag", "eye", "trace"), (1,)),
+    **dict.fromkeys(("norm", "diff", "eig"), (1, 2)),
+    **dict.fromkeys(("atan2", "dot", "solve"), (2,)),
     **dict.fromkeys(("linspace", *CURVES), (3,)),
 }
 SYNONYMS = {"ln": "log", "arctan2": "atan2"} | {

@@ -1,6 +1,7 @@
 """Objectives and constraints as written, turned into groups of rows."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -16,7 +17,17 @@ from fsqp_cli.graph.formulation import RowGroup
 from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.graph.limits import ROWS
 from fsqp_cli.graph.names import LOWER, NO_MARK, UPPER
-from fsqp_cli.readers.yaml.expansion.arrays import Array, refuse_idle_prime
+from fsqp_cli.readers.yaml.expansion.arrays import (
+    COMPLEX,
+    REAL_ONLY,
+    Array,
+    Operand,
+    as_complex,
+    described,
+    is_complex,
+    refuse_idle_prime,
+)
+from fsqp_cli.readers.yaml.expansion.axes import Axis
 from fsqp_cli.readers.yaml.expansion.expander import Expander
 from fsqp_cli.readers.yaml.expansion.families import UPWARDS
 from fsqp_cli.readers.yaml.expansion.intervals import index_of, within_interval
@@ -79,6 +90,13 @@ def _entries(
     operands = expander.operands(nodes, scope, expander.families.in_batches)
     if Array not in map(type, operands):
         return members, np.full(len(members), NO_MARK), operands  # type: ignore[return-value]
+    if any(map(is_complex, operands)):
+        if not (isinstance(place, syntax.Comparison) and place.operators == ["=="]):
+            at = next(i for i, operand in enumerate(operands) if is_complex(operand))
+            cause = f"a real value is needed here, but this is {described(operands[at])}"
+            raise nodes[at].error(cause, REAL_ONLY)
+        with place.blamed():
+            operands = _as_reals(operands, expander)
     with place.blamed():
         # The members count as an operand, so that each has its rows even if all are alike.
         model, values = expander.array_algebra.conformed([*operands, members.astype(float)])
@@ -86,6 +104,13 @@ def _entries(
     refuse_idle_prime(model)
     marks = model.marked(expander.graph.marks) + np.arange(model.size)
     return members.repeat(model.sizes), marks, values[:-1]
+
+
+def _as_reals(sides: list[Operand], expander: Expander) -> list[Operand]:
+    """Complex sides, as arrays of one shape with an entry for each part."""
+    mapped, plain = expander.complex.mapped, Axis.of(COMPLEX.texts)
+    both = mapped(lambda z, _: z, *sides), mapped(lambda _, w: w, *sides)
+    return [replace(each, axes=(*each.axes[:-1], plain)) for each in map(as_complex, both)]
 
 
 def _group(

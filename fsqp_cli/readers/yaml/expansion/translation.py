@@ -20,6 +20,7 @@ from fsqp_cli.readers.yaml.expansion.data import Data
 from fsqp_cli.readers.yaml.expansion.expander import Expander
 from fsqp_cli.readers.yaml.expansion.givens import define_givens
 from fsqp_cli.readers.yaml.expansion.statements import constraint_rows, objective_rows
+from fsqp_cli.readers.yaml.expansion.tolerances import apply_tolerances
 from fsqp_cli.readers.yaml.expansion.variables import declare
 from fsqp_cli.readers.yaml.parsing.constants import Constant
 from fsqp_cli.readers.yaml.parsing.outline import Outline
@@ -79,6 +80,15 @@ def translate(
         array = Array.shaped(Term(1.0, own), variable.shape, axes[key])
         expander.names.values[key] = array if variable.shape else Term(1.0, int(own[0]))
     data.compare_keyless_columns()
+    expander.matrices.start = np.concatenate(
+        [np.clip(v.start, v.lower, v.upper) for v in variables.values()]
+    )
+    formulas = {k: overrides.get(k, each) for k, each in outline.parameters.items()}
+    fixed = {*changes.numbers, *changes.free}
+    written = {
+        k: each for k, each in formulas.items() if isinstance(each, Constant) and k not in fixed
+    }
+    tolerances = apply_tolerances(outline, data, written) if outline.tolerances else []
     rows = 0
 
     def counted(group: RowGroup) -> RowGroup:
@@ -100,6 +110,7 @@ def translate(
         maximize=outline.maximize,
         definitions=_definitions(outline, expander),
         options=outline.options,
+        tolerances=tolerances,
         free=freed,
     )
     if formulation.objectives and not any(group.size for group in formulation.objectives):

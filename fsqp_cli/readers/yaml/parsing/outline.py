@@ -34,6 +34,7 @@ FORMAT = 1
 _SECTIONS = (
     *("format", "name", "description", "source", "data", "sets", "parameters", "variables"),
     *("functions", "definitions", "minimize", "maximize", "constraints", "options", "expected"),
+    "tolerances",
     *dynamics.SECTIONS,
 )
 _SECTION_SYNONYMS = {"minimise": "minimize", "maximise": "maximize"} | dict.fromkeys(
@@ -44,6 +45,10 @@ _SECTION_HINTS = (
     | dict.fromkeys(
         ("objective", "objectives", "cost", "goal", "min", "max"),
         "Write 'minimize' or 'maximize', with the formula straight after it.",
+    )
+    | dict.fromkeys(("integer", "integers", "binary", "discrete"), "Variables are continuous.")
+    | dict.fromkeys(
+        ("tolerance", "uncertain", "uncertainty", "uncertainties"), "Write 'tolerances'."
     )
     | dict.fromkeys(
         ("ode", "odes", "equations", "rates", "derivatives"),
@@ -60,16 +65,27 @@ _ATTRIBUTE_HINTS = (
     dict.fromkeys(("bounds", "range", "minimum", "maximum"), "Write 'lower' and 'upper'.")
     | dict.fromkeys(("init", "initial", "value", "guess", "x0"), "Write 'start'.")
     | dict.fromkeys(("type", "integer", "binary"), "Every variable is continuous.")
+    | dict.fromkeys(
+        ("tolerance", "tol"), "Give it under 'tolerances', as in 'tolerances: {x: 5%}'."
+    )
     | dict.fromkeys(("over", "set", "sets", "for", "in", "indices"), "Write 'index'.")
     | dict.fromkeys(("shape", "length", "dim"), "Write 'size'.")
 )
 _ADD_A_VARIABLE = "Add 'variables: {x: 0}'."
+_PERCENTAGE = re.compile(rf"[-+]?{NUMBER.pattern}\s*%")
 _HEAD = re.compile(r"([^()]*)(?:\(([^()]*)\)\s*)?")
 
 
 class Variable(NamedTuple):
     place: Place
     attributes: dict[str, Constant]
+
+
+class Toleranced(NamedTuple):
+    key: Place
+    amount: Constant
+    #: Whether it was written in percent.
+    is_relative: bool
 
 
 @dataclass
@@ -88,6 +104,9 @@ class Outline:
     options: dict[str, object] = field(default_factory=dict)
     expected: dict[str, Constant] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    tolerances: dict[str, Toleranced] = field(default_factory=dict)
+    #: The parameters that are written in percent.
+    percentages: set[str] = field(default_factory=set)
     equations: dynamics.Equations | None = None
 
     def requests(self, overrides: Mapping[str, object]) -> list[Request]:
@@ -95,6 +114,7 @@ class Outline:
         written = [*self.sets.values(), *(self.parameters | dict(overrides)).values()]
         written += [value for v in self.variables.values() for value in v.attributes.values()]
         written += self.equations.constants() if self.equations else ()
+        written += [each.amount for each in self.tolerances.values()]
         constants = [c for c in (*written, *self.expected.values()) if isinstance(c, Constant)]
         return [*self.data, *(request for each in constants for request in each.requests())]
 
@@ -140,6 +160,10 @@ class _Reader:
             outline.sets[self.declare(key, key.text, "set")] = read_set(value, outline.warnings)
         for key, value in self.entries("parameters", "n: 10"):
             outline.parameters[self.declare(key, key.text, "parameter")] = self.constant(value)
+            if isinstance(value, Scalar) and value.text.endswith("%"):
+                outline.percentages.add(key.text)
+        for key, value in self.entries("tolerances", "R: 5%"):
+            outline.tolerances[key.text] = self.tolerance(key, value)
         for key, value in self.entries("variables", "x: {size: 2, start: 0}"):
             outline.variables[self.declare(key, key.text, "variable")] = self.variable(key, value)
         self.is_dynamic = not sections.keys().isdisjoint(dynamics.SECTIONS)
@@ -199,6 +223,24 @@ class _Reader:
             return Variable(key, {"start": self.constant(value)})
         attributes = keyed(value, _ATTRIBUTES, _ATTRIBUTE_SYNONYMS, _ATTRIBUTE_HINTS)
         return Variable(key, {name: self.constant(v) for name, (_, v) in attributes.items()})
+
+    def tolerance(self, key: Scalar, value: Value) -> Toleranced:
+        if any(name in self.sections for name in dynamics.SECTIONS):
+            fix = "Write a state for each corner that matters."
+            raise key.error("a problem with differential equations cannot have tolerances", fix)
+        texts, pending = [], [value]
+        while pending:
+            if isinstance(each := pending.pop(), Scalar):
+                texts.append(each.text)
+                if each.text.startswith(("±", "+-", "+/-")):
+                    raise each.error("a tolerance applies either way", "Leave out the sign.")
+            else:
+                pending += each.items if isinstance(each, Items) else [v for _, v in each.entries]
+        shares = [bool(_PERCENTAGE.fullmatch(text)) for text in texts]
+        if any("%" in text for text in texts) and not all(shares):
+            fix = f"Write only percentages, or the whole amount, as in '0.05*{key.text} + 0.1'."
+            raise value.error("this tolerance is neither plainly relative nor absolute", fix)
+        return Toleranced(key, self.constant(value), any(shares))
 
     def definition(self, key: Scalar, value: Value) -> None:
         head = _HEAD.fullmatch(key.text)

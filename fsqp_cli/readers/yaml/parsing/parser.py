@@ -22,7 +22,7 @@ from fsqp_cli.readers.yaml.parsing.tokens import (
 from fsqp_cli.readers.yaml.parsing.yaml_tree import Scalar
 
 _COMPARISONS = frozenset(("<", "<=", ">", ">=", "==", "!="))
-_PRODUCTS = frozenset(("*", "/", "//", "%", "@", ".*"))
+_PRODUCTS = frozenset(("*", "/", "//", "%", "@", ".*", "\\"))
 _LOOPS = frozenset(("for", "forall", "∀"))
 _SIGNS = {"+": 1.0, "-": -1.0}
 _DIGITS = frozenset("0123456789")
@@ -77,6 +77,12 @@ class Parser:
                     raise operand.error("a formula can range over only one whole interval", fix)
                 low, high = operand.children()
                 interval = syntax.Interval(self.tokens, opening, self.at, index, low, high)
+            elif index and (says_all or word != "for") and _hides_interval(operand):
+                raise operand.error(
+                    "after 'for all', this is neither one interval nor plainly a list",
+                    "Write 'for all t in [a, b]'. For values that may all be off at once, "
+                    "give the file 'tolerances', as in 'tolerances: {R: 5%}'.",
+                )
             elif interval and interval.index in operand.words():
                 fix = "Put the limits in the ends of the interval, or write one row for each part."
                 raise operand.error(f"a clause cannot depend on {quoted(interval.index)}", fix)
@@ -202,11 +208,12 @@ class Parser:
         return syntax.Index(self.tokens, start, self.at, name, indices, call)
 
     def number(self, word: str) -> Node:
-        value = number_value(word)
+        value = number_value(word.removesuffix("j"))
         if math.isinf(value):
             raise self.error(f"the number {quoted(word)} is too large", "The largest is 1.8e308.")
         self.at += 1
-        return syntax.Number(self.tokens, self.at - 1, self.at, value)
+        kind = syntax.Imaginary if word.endswith("j") else syntax.Number
+        return kind(self.tokens, self.at - 1, self.at, value)
 
     def name(self, expected: str = "a name") -> str:
         word = self.words[self.at]
@@ -274,3 +281,12 @@ class Parser:
 
     def error(self, cause: str, fix: str) -> InputError:
         return Node(self.tokens, self.at, self.at).error(cause, fix)
+
+
+def _hides_interval(operand: Node) -> bool:
+    """As `[-a, a]^4` and `2*[0, 1]` do, which would be just two points."""
+    is_sum = isinstance(operand, syntax.Sum | syntax.Product | syntax.Power | syntax.Transpose)
+    pairs = (
+        each for each in operand.walk() if isinstance(each, syntax.List) and len(each.entries) == 2
+    )
+    return is_sum and any(pairs)

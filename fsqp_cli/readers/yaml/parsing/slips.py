@@ -4,7 +4,15 @@ import re
 
 from fsqp_cli.core.places import quoted, shortened
 from fsqp_cli.readers.tables.units import is_unit
-from fsqp_cli.readers.yaml.parsing.tokens import END, EXPONENT, KEYWORDS, NAME, NUMBER, Tokens
+from fsqp_cli.readers.yaml.parsing.tokens import (
+    END,
+    EXPONENT,
+    KEYWORDS,
+    NAME,
+    NUMBER,
+    Tokens,
+    number_value,
+)
 from fsqp_cli.readers.yaml.parsing.yaml_traps import DECIMAL_POINT
 
 ZIP = "Combine the vectors whole, as in sum(a*b), or index both: 'a[i]*b[i] for i in 1..len(a)'."
@@ -19,6 +27,10 @@ _UNITS = "Numbers have no units: leave {} out, or put it in a '#' comment."
 #: The functions that papers write without brackets.
 _WRITTEN_BARE = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "ln")
 _RAISED_FUNCTION = re.compile(rf"\b({'|'.join(_WRITTEN_BARE)}) (?:\^ \S+|{EXPONENT.pattern})$")
+_PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3}
+_PREFIXES |= {"k": 3, "K": 3, "M": 6, "Meg": 6, "meg": 6, "G": 9}
+#: As in `4.7k`, `4k7` and `100nF`.
+_PREFIXED = re.compile(r"([Mm]eg|[fpnuµμmkKMG])(?:([0-9]{1,3})|[FHVAWNsmΩ]|Hz|Pa|[Oo]hm)?")
 _FIXES = {
     "|": "Write abs(x) for |x|, norm(v) for ||v||, and 'or' between conditions.",
     "&": "Write 'and' between conditions, and give each constraint its own entry.",
@@ -56,6 +68,8 @@ def diagnosis(tokens: Tokens, at: int, expected: str) -> tuple[str, str]:
         return cause, ZIP
     if "all" in words[max(at - 5, 0) : at] and (expected == "'in'" or word == ","):
         return cause, "Write an interval as 'for all t in [a, b]'."
+    if before == "\\":
+        return cause, _FIXES[before]
     if before == "%":
         return cause, "Only a number can be a percentage, as in 5%. Divide anything else by 100."
     if expected == "'in'":
@@ -114,6 +128,13 @@ def _missing_operator(tokens: Tokens, at: int) -> tuple[str, str]:
         return cause, "Write a family as 'x[i] for i in 1..n if i != 3'."
     if word == "(" or not _is_value(before):
         return cause, "To multiply, put '*' between them."
+    is_tight = NUMBER.fullmatch(before) and not document.text[offset - 1].isspace()
+    if is_tight and (prefixed := _PREFIXED.fullmatch(word)):
+        digits = f"{before}.{prefixed[2]}" if prefixed[2] and before.isdigit() else before
+        number = f"{number_value(digits) * 10.0 ** _PREFIXES[prefixed[1]]:.12g}"
+        return cause, f"If that is a prefix, write {number}. To multiply, write '{before}*{word}'."
+    if is_tight and word == "i":
+        return cause, f"To multiply, write '{before}*i'. For an imaginary number, write {before}j."
     product = f"write '{shortened(before)}*{shortened(word)}'."
     if NUMBER.fullmatch(before) and is_unit(word) and document.text[offset - 1].isspace():
         return cause, f"{_UNITS.format(quoted(word))} If it is a name of yours, {product}"

@@ -49,6 +49,13 @@ class Number(Node):
 
 
 @dataclass(slots=True, eq=False)
+class Imaginary(Node):
+    """A number with j straight after it."""
+
+    value: float
+
+
+@dataclass(slots=True, eq=False)
 class Name(Node):
     name: str
 

@@ -27,7 +27,7 @@ _PERCENT = (
 # Straight after an operand, ' is the transpose.
 LABEL = re.compile(r""""[^"]*"|(?<![\w)\]'])'[^']*'""")
 _TOKEN = re.compile(
-    rf"//|[-+/^()\[\],]|{NAME.pattern}|{NUMBER.pattern}(?:{_PERCENT})?|\.\.+|\.(?i:inf)\b|\*\*"
+    rf"//|[-+/^()\[\],]|{NAME.pattern}|{NUMBER.pattern}(?:j\b|{_PERCENT})?|\.\.+|\.(?i:inf)\b|\*\*"
     rf"|[<>=!]=|=[<>]|\.[*/^]|{LABEL.pattern}|{EXPONENT.pattern}|\S"
 )
 _SYNONYMS = {"**": "^", "=": "==", "≠": "!=", "∈": "in", "∞": "inf", ".^": "^", "./": "/"}
