@@ -19,6 +19,10 @@ from fsqp_cli.engine.rewrites.pairs import Pairs
 
 # These are empirical.
 _RECENT = 5
+#: A gain is real if it is this fraction of the objective, or of its fall.
+_REAL_GAIN = 1e-5
+#: A run that has gained little may still make twice this many calls for each variable.
+_FEW_CALLS = 25
 #: A projection costs about this many iterations, but gets no more than this fraction of a budget.
 _RESERVED_STEPS = 10
 _MOST_RESERVED = 0.5
@@ -37,6 +41,8 @@ class Run:
         #: The feasible iterate with the lowest objective, and the highest objective of any.
         self.best: Record | None = None
         self.highest = -np.inf
+        #: The objective after the last real gain, and the calls that had been made by then.
+        self._gained = np.inf, 0
         #: The latest points that missed the nonlinear equalities.
         self.astray: deque[Record] = deque(maxlen=_RECENT)
         #: What is done once, shortly before the time or the calls run out.
@@ -99,8 +105,21 @@ class Run:
         if record.phase == 2:
             self.highest = max(self.highest, record.F)
             if record.is_feasible and (self.best is None or record.F <= self.best.F):
+                self._note_gain(record)
                 self.best = record
                 self.astray.clear()
+
+    def _note_gain(self, record: Record) -> None:
+        if (budget := self.problem.budget) and (
+            self._gained[0] - record.F > _REAL_GAIN * min(self.highest - record.F, abs(record.F))
+        ):
+            self._gained = record.F, budget.spent
+
+    @property
+    def is_wasteful(self) -> bool:
+        """Whether most calls of the supplied functions have come after the last real gain."""
+        budget = self.problem.budget
+        return bool(budget and budget.spent > 2 * max(self._gained[1], _FEW_CALLS * self.problem.n))
 
     @contextmanager
     def quietly(self) -> Iterator[None]:

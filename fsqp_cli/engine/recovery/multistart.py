@@ -37,6 +37,8 @@ class _Multistart(Recovery):
         ceiling = F - _CLEARLY_LOWER * max(tolerances.magnitude(F), STAND_IN * tolerances.span(F))
         ceiling -= ROUNDING * abs(F) + 2 * method.noise
         for x in takewhile(lambda _: self.work + _ITERATIONS * method.cost <= _BUDGET, starts):
+            if self.run.is_wasteful:
+                break
             trial = copy(method)
             if trial.move_to(x) and self._falls_below(trial, ceiling):
                 self.run.announce("shake", f"found a lower point by descending from {origin}")
@@ -54,7 +56,7 @@ class _Multistart(Recovery):
                 is_short = record.d is not None and norm(record.d / record.unit) <= _SETTLED
                 if record.is_feasible and (is_lower or is_short or pause == Pause.SETTLED):
                     return is_lower
-                if count >= _ITERATIONS * trial.patience and not is_lower:
+                if (count >= _ITERATIONS * trial.patience or self.run.is_wasteful) and not is_lower:
                     break
         return False
 

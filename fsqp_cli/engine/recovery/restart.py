@@ -15,7 +15,8 @@ _NEARLY_MET = 100
 
 class Restart(Recovery):
     def __call__(self, diagnosis: Diagnosis) -> bool:
-        return diagnosis.cycle.idle < MOST_IDLE and self.method.restart(diagnosis.cycle)
+        most = MOST_IDLE - self.run.is_wasteful
+        return diagnosis.cycle.idle < most and self.method.restart(diagnosis.cycle)
 
 
 class Resume(Recovery):
