@@ -22,6 +22,8 @@ _STEPWISE = 1e-4
 _MAGNIFIED = 100
 #: A simulation that strays by this share of a state's size says nothing of where the mesh is poor.
 _ASTRAY = 1e-2
+#: What a row with no size may miss by.
+_ROUNDING = 1e-14
 #: A refinement aims at this fraction of each tolerance, or its square if one has failed,
 _AIM = 0.2
 #: but cuts a step into no more parts than these, for its error and for a peak between its nodes.
@@ -92,7 +94,7 @@ class Check:
         for row, states, _ in collocation.bounds:
             sizes[row] = self._sizes[states]
         sizes[rows.is_objective] = abs(values[rows.is_objective]).max(initial=0)
-        return values, self.accuracy * np.maximum(sizes, np.finfo(float).tiny)
+        return values, np.where(sizes > 0, self.accuracy * sizes, _ROUNDING)
 
     def _excess(self, simulation: Simulation) -> float:
         rows, error = self.simulated.user_rows, self._error(simulation)
@@ -116,6 +118,11 @@ class Check:
         rows = self.simulated.user_rows
         excess = np.where(rows.is_equality, abs(self.values), self.values)
         return np.where(excess <= self.tolerances, 0, excess)[~rows.is_objective]
+
+    @property
+    def is_hopeless(self) -> bool:
+        """Whether a limit fails at an instant that no unknown affects."""
+        return bool((self.collocation.fixed > self.tolerances).any())
 
     @property
     def is_feasible(self) -> bool:
@@ -142,8 +149,9 @@ class Check:
                 allowed = self.accuracy * np.maximum(
                     abs(levels), abs(heights).max(axis=1, keepdims=True) / 100
                 )
-            missed, is_short = heights - seen, (heights > levels + allowed / 2).any(axis=1)
-            matters = is_short[:, None] & (heights + missed > levels)
+            is_short = (heights > levels + allowed / 2).any(axis=1, keepdims=True)
+            missed = heights - seen
+            matters = is_short & (heights + missed > levels)
             wanted = np.sqrt(np.where(matters, missed / (_AIM * allowed), 0)).max(axis=0)
             steps = functional.steps(mesh)
             counts[steps] = np.fmax(counts[steps], np.ceil(wanted))

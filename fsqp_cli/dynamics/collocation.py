@@ -28,8 +28,6 @@ from fsqp_cli.graph.stages import below
 
 #: The origin of a row that is a defect.
 DEFECT = -1
-#: A limit that no unknown can change holds if it misses by no more than this.
-_ROUNDING = 1e-13
 _PRODUCT, _ONE = CODES["multiply", None], np.ones(1)
 
 
@@ -56,7 +54,6 @@ class Collocation:
         at = samples.states, DEGREE * mesh.edge_at(samples.shares)
         self._copies.put(samples.nodes, (states[0][at], states[1][at]))
         self._limits: dict[int, Terms] = {}
-        #: The worst value of each limit among the instants that no unknown affects.
         self._fixed = np.full(len(system.graph), np.nan)
         for functional in system.functionals:
             self._put(functional)
@@ -66,6 +63,8 @@ class Collocation:
         self.problem = without_kinks(formulation, assembled).problem
         #: For each of its rows, the user's row that it serves. Objectives come first in both.
         self.origins: Rows = origins[order]
+        #: The worst value of each user's row among the instants that no unknown affects.
+        self.fixed = self._fixed[rows.nodes]
         self.user_rows, first = rows, len(origins) - self.columns.size
         #: For each of its rows, the state whose defect it is, or -1.
         self.defect_states = np.where(order >= first, (order - first) // self.columns.shape[1], -1)
@@ -141,9 +140,8 @@ class Collocation:
                 is_new[1:] = False
             elif functional.kind == "equality":
                 is_new &= self._is_knot(functional.operands[k : k + 1], steps)
-            misses = abs(values) if functional.kind == "equality" else values
             self._fixed[result] = np.fmax.reduce(values[own == ONE], initial=np.nan)
-            is_new &= (own != ONE) | ~(misses <= _ROUNDING)
+            is_new &= (own != ONE) | np.isnan(values)
             self._limits[result] = own[is_new], values[is_new]
 
     def _is_knot(self, root: Integers, steps: slice) -> Vector:
@@ -240,7 +238,7 @@ class Collocation:
             levels = z[self.columns[which]] * self.sizes[which, None]
             excess = sign * (levels - (states.upper if sign > 0 else states.lower)[which, None])
             values[row] = np.fmax(values[row], excess.max(axis=1))
-        return np.asarray(np.fmax(values, self._fixed[rows.nodes]))
+        return np.asarray(np.fmax(values, self.fixed))
 
     @property
     def objective_unit(self) -> float:

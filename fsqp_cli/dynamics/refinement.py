@@ -4,12 +4,10 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fsqp_cli import engine
 from fsqp_cli.core.events import Iterate, Listener, Note, StopRun
 from fsqp_cli.core.findings import Findings
 from fsqp_cli.core.options import Options
@@ -18,16 +16,15 @@ from fsqp_cli.core.result import Inform
 from fsqp_cli.core.warm_start import WarmStart
 from fsqp_cli.core.watch import Overdue, skippable
 from fsqp_cli.dynamics.checking import Check
-from fsqp_cli.dynamics.collocation import Units
+from fsqp_cli.dynamics.collocation import Collocation, Units
 from fsqp_cli.dynamics.integration import Failure
 from fsqp_cli.dynamics.memory import memory_of, recalled
-from fsqp_cli.dynamics.mesh import Course, Mesh
+from fsqp_cli.dynamics.mesh import Course
+from fsqp_cli.dynamics.posing import Poser, rescaled
 from fsqp_cli.dynamics.problem import Simulated
 from fsqp_cli.dynamics.relay import MeshRelay
-from fsqp_cli.dynamics.scaling import row_units, scales, sizes_of
 from fsqp_cli.dynamics.starts import first_simulation, fits, guesses
-from fsqp_cli.engine.evaluation.model import Breakdown, Effort, Stop
-from fsqp_cli.engine.methods.interior.projection import projected
+from fsqp_cli.engine.evaluation.model import Effort
 from fsqp_cli.engine.record import Record
 from fsqp_cli.engine.rewrites.relay import Outcome, Solve
 from fsqp_cli.engine.selection import usable_algorithms
@@ -36,12 +33,10 @@ from fsqp_cli.engine.selection import usable_algorithms
 _MOST_MESHES = 12
 #: A run that fails is tried on this many finer meshes, if its own was poor.
 _RETRIES = 1
-#: A stopped run's point is projected on this many meshes, in this many steps on each.
-_MENDINGS, _MENDING_STEPS = 4, 30
+#: A stopped run's point is projected on up to this many meshes.
+_MENDINGS = 4
 #: For that, the engine is given no more than this fraction of the time that is left.
 _OF_THE_TIME = 0.75
-#: A state is scaled afresh if its size has changed by this factor.
-_RESCALED = 8
 #: On a finer mesh the barrier parameter begins at this fraction of the objective.
 _RESUMED_MU = 1e-8
 _STOPPED = (Inform.ITERATION_LIMIT, Inform.TIME_LIMIT, Inform.INTERRUPTED)
@@ -58,29 +53,24 @@ class Answer(NamedTuple):
 
 class Refinement:
     def __init__(
-        self,
-        problem: Problem,
-        options: Options,
-        listeners: Sequence[Listener],
-        solve: Solve,
+        self, problem: Problem, options: Options, listeners: Sequence[Listener], solve: Solve
     ) -> None:
         simulated = problem.restatement
         assert isinstance(simulated, Simulated)
         self.problem, self.simulated, self.system = problem, simulated, simulated.system
         self.deadline = time.perf_counter() + (options.time_limit or np.inf)
-        is_free = options.algorithm == "auto" and "interior" in usable_algorithms(
+        if options.algorithm == "auto" and "interior" in usable_algorithms(
             simulated.joint, options
-        )
-        self.options, self.solve = (
-            replace(options, algorithm="interior") if is_free else options,
-            solve,
-        )
+        ):
+            options = replace(options, algorithm="interior")
+        self.options, self.solve, self.poser = options, solve, Poser(problem, simulated, options)
         self.relay = MeshRelay(problem, simulated, listeners)
         self.x = np.clip(problem.start, problem.lower, problem.upper)
         nothing = Record(1, self.x).as_iterate(problem, Effort())
         #: How the latest run ended, and its point if that has not been simulated.
         self.outcome = Outcome(Inform.INTERRUPTED, Findings(), nothing, {})
-        self.unchecked: Vector | None = None
+        self.unchecked: tuple[Collocation, Vector] | None = None
+        self._simulated_start: tuple[Course, Vector] | None = None
         self.latest: Answer | None = None
         self.best: Answer | None = None
         self.answer: Answer | None = None
@@ -104,7 +94,8 @@ class Refinement:
         self.outcome = self.outcome._replace(inform=inform)
 
     def _is_over(self) -> bool:
-        return self.outcome.inform in (Inform.SOLVED, Inform.UNBOUNDED, *_STOPPED)
+        is_hopeless = self.latest is not None and self.latest.check.is_hopeless
+        return is_hopeless or self.outcome.inform in (Inform.SOLVED, Inform.UNBOUNDED, *_STOPPED)
 
     def _try_guesses(self) -> None:
         """Iterates that keep to the equations are less often led astray.
@@ -118,12 +109,8 @@ class Refinement:
         integration = self.simulated.integration(self.x, self.deadline)
         simulation, sizes = first_simulation(integration)
         self.first_failure = simulation.failure
-        courses = list(guesses(integration, simulation, sizes))
-        if self.system.controls and self.problem.objectives.count and len(courses) > 1:
-            # Left alone, an unstable system falls far from where its controls could hold it.
-            last, first = (self._objective(*courses[k]) for k in (-1, 0))
-            if last < first - abs(first) / 2:
-                courses.insert(0, courses.pop())
+        courses = self.poser.in_order(list(guesses(integration, simulation, sizes)))
+        self._simulated_start = None if simulation.failure else (simulation.course, sizes)
         course, sizes = courses[0]
         finer = course.mesh.split(np.full(len(course.mesh), 2))
         courses += [(course.on(finer), sizes)] if fits(self.system, len(finer)) else []
@@ -133,27 +120,10 @@ class Refinement:
             if k or known:
                 self.relay.note(Note("nudge", "tried again from another guess of the states"))
             self._converge(
-                course, self._first_units(course, sizes), {}, is_last=course.mesh is finer
+                course, self.poser.first_units(course, sizes), {}, is_last=course.mesh is finer
             )
             if self._is_over() or self.is_unsettled:
                 return
-
-    def _objective(self, course: Course, sizes: Vector) -> float:
-        units = Units(sizes, np.ones(len(self.simulated.user_rows.nodes)))
-        collocation = self.simulated.collocation(course.mesh, units)
-        values, absolute = (
-            collocation.problem.objectives.values(collocation.point(course)),
-            collocation.problem.absolute,
-        )
-        return float(
-            (values if absolute is None else np.where(absolute, abs(values), values)).max()
-        )
-
-    def _first_units(self, course: Course, sizes: Vector) -> Units:
-        units = Units(sizes, np.ones(len(self.simulated.user_rows.nodes)))
-        inner = self._collocated(course, units)
-        assert inner.scale is not None
-        return units._replace(rows=row_units(self.relay.collocation, inner.start, inner.scale))
 
     def _converge(
         self, course: Course, units: Units, memory: dict[str, Any], is_last: bool = False
@@ -165,15 +135,18 @@ class Refinement:
                 return
             check, is_solved = self._check(), self.outcome.inform == Inform.SOLVED
             failures += not is_solved
+            if check.is_hopeless:
+                self._end(Inform.NO_FEASIBLE_POINT)
+                return
             if check.agrees and (check.is_feasible or not is_solved):
                 return
-            if failures > _RETRIES or not self.outcome.final.feasible:
+            if not is_solved and (failures > _RETRIES or not self.outcome.final.feasible):
                 return
             mesh = check.finer_mesh()
             if len(mesh) == len(course.mesh) or not fits(self.system, len(mesh)):
                 break
             self.relay.note(Note("refine", f"refined the mesh to {len(mesh)} steps"))
-            course, units = (check.course if is_solved else course).on(mesh), self._units(check)
+            course, units = (check.course if is_solved else course).on(mesh), rescaled(check)
             objective = abs(self.outcome.final.objective or 1)
             # The variables that bound kinks begin on their limits, where a small μ would jam.
             is_near = is_solved and not check.collocation.problem.restatement
@@ -181,45 +154,29 @@ class Refinement:
         self._end(Inform.NO_STEP)
         self.is_unsettled = True
 
-    def _units(self, check: Check) -> Units:
-        old = check.collocation.sizes
-        new = sizes_of(self.system, check.course.states, old)
-        sizes = np.where((new > _RESCALED * old) | (old > _RESCALED * new), new, old)
-        return check.collocation.units._replace(states=sizes)
-
-    def _collocated(self, course: Course, units: Units) -> Problem:
-        collocation = self.relay.collocation = self.simulated.collocation(course.mesh, units)
-        inner = collocation.started(self.problem, course)
-        absolute = (
-            np.ones(inner.objectives.count, bool) if self.options.absolute else inner.absolute
-        )
-        return changed(
-            inner, scale=scales(collocation, self.problem, inner.start), absolute=absolute
-        )
-
     def _solve_on(self, course: Course, units: Units, memory: dict[str, Any], keeps: bool) -> None:
         relay, options = self.relay, self.options
         if (left := options.miter - sum(relay.iterations.values())) <= 0:
             self._end(Inform.ITERATION_LIMIT)
             return
-        inner = self._collocated(course, units)
-        options = replace(options, keep_equalities=keeps or options.keep_equalities)
+        relay.collocation, inner = self.poser.posed(course, units)
+        if keeps and options.algorithm == "interior":
+            options = replace(options, keep_equalities=True)
         usable_algorithms(inner, options)
         if (seconds := _OF_THE_TIME * (self.deadline - time.perf_counter())) <= 0:
             raise Overdue
         inner = changed(inner, warm=WarmStart(inner.start, memory) if memory else None)
         options = replace(options, miter=left, time_limit=options.time_limit and seconds)
         outcome = self.solve(inner, options, [relay])
-        self.outcome, self.unchecked = outcome, outcome.final.x
-        self._final, self._collocation = relay.as_written(outcome.final), relay.collocation
+        self.outcome, self.unchecked = outcome, (relay.collocation, outcome.final.x)
+        self._final = relay.as_written(outcome.final)
         self._findings = relay.findings(outcome.findings)
         relay.ncallf, relay.ncallg = self._final.ncallf, self._final.ncallg
 
     def _check(self) -> Check:
         assert self.unchecked is not None
-        accuracy = self.options.accuracy
         check = Check(
-            self.simulated, self._collocation, self.unchecked, accuracy, self.deadline, self._error
+            self.simulated, *self.unchecked, self.options.accuracy, self.deadline, self._error
         )
         self._error = check.error
         final = self.relay.as_simulated(self._final, check)
@@ -236,41 +193,31 @@ class Refinement:
         """The last point may be feasible on its mesh alone. A finer one may have a point nearby."""
         if self.unchecked is not None:
             self._check()
+        if (last := self.latest) is None or self.outcome.error:
+            return
         is_hopeful = self.outcome.inform.status not in ("infeasible", "undefined", "unbounded")
-        first = self.latest
-        for _ in range(_MENDINGS if is_hopeful and not self.outcome.error else 0):
-            if self.latest is None or self.latest.final.feasible:
-                return
-            check = self.latest.check
-            mesh = check.finer_mesh()
-            if not fits(self.system, len(mesh)) or not self._project(check, mesh):
-                break
-            self._check()
-        self.latest = self.latest if self.latest and self.latest.final.feasible else first
-
-    def _project(self, check: Check, mesh: Mesh) -> bool:
-        inner = self._collocated(check.course.on(mesh), self._units(check))
-        seconds = self.options.time_limit and max(self.deadline - time.perf_counter(), 1e-9)
-        run = engine.Run(inner, replace(self.options, time_limit=seconds), ())
-        with suppress(Breakdown, Stop):
-            for record in islice(projected(run, inner.start), _MENDING_STEPS):
-                run.effort.check_clock()
-                if record.phase == 2:
-                    self._collocation, self.unchecked = self.relay.collocation, record.x
-                    return True
-        return False
+        try:
+            check = last.check
+            for _ in range(_MENDINGS * is_hopeful):
+                if check.is_feasible or not (near := self.poser.projected(check, self.deadline)):
+                    break
+                self.unchecked = near
+                check = self._check()
+            if self.best is None and self._simulated_start:
+                course, sizes = self._simulated_start
+                collocation, inner = self.poser.posed(course, self.poser.first_units(course, sizes))
+                self.unchecked = collocation, inner.start
+                self._check()
+        finally:
+            self.latest = last
 
     def _concluded(self) -> Outcome:
         outcome, relay = self.outcome, self.relay
         is_own = outcome.inform in (Inform.SOLVED, Inform.UNBOUNDED)
         self.answer = answer = self.latest if is_own else self.best or self.latest
         if answer is None:
-            x = outcome.final.x[: self.problem.n]
-            final, findings, warm = (
-                Record(1, x).as_iterate(self.problem, Effort()),
-                Findings(),
-                None,
-            )
+            final = Record(1, outcome.final.x[: self.problem.n]).as_iterate(self.problem, Effort())
+            findings, warm = Findings(), None
         else:
             final, findings = answer.final, answer.outcome.findings
             warm = WarmStart(final.x, memory_of(answer.check, answer.outcome, self.problem.warm))
@@ -280,8 +227,8 @@ class Refinement:
             inform = Inform.NO_STEP
         if inform not in _STOPPED and answer and answer.check.simulation.failure:
             inform = Inform.UNDEFINED
-        counts = {"ncallf": relay.ncallf, "ncallg": relay.ncallg}
-        final = replace(final, iteration=relay.iterations[final.phase], **counts)  # type: ignore[arg-type]
+        final = replace(final, ncallf=relay.ncallf, ncallg=relay.ncallg)
+        final = replace(final, iteration=relay.iterations[final.phase])
         return Outcome(
             inform, findings, final, relay.iterations, outcome.error, outcome.algorithm, warm
         )

@@ -279,6 +279,35 @@ def test_a_start_outside_a_bound_is_infeasible():
     assert result.constraints["v.lower"] >= 0.001
 
 
+def test_an_initial_value_may_pass_its_bound_by_less_than_the_accuracy():
+    text = CART.replace("0, final: 0}", "-1e-8, lower: 0}") + "minimize: integral(u^2)"
+    assert solved(text).objective == pytest.approx(3 / 8, rel=0.01)
+
+
+def test_an_unstable_system_is_held_and_not_left_to_fall():
+    result = solved(
+        """
+        time: [0, 4]
+        states: {a: {initial: 0.3}, w: {initial: 0}}
+        controls: {u: {lower: -10, upper: 10, pieces: 20}}
+        dynamics: {a': w, w': 20*sin(a) + u}
+        minimize: integral(a^2 + 0.01*u^2)
+        """
+    )
+    assert max(np.abs(result.trajectory["a"])) == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize("raised", [KeyboardInterrupt, StopIteration])
+def test_an_interrupted_run_returns_a_simulated_point(raised):
+    def stop(iterate):
+        if (iterate.phase, iterate.iteration) == (2, 4):
+            raise raised
+
+    result = fsqp_cli.solve(fsqp_cli.load(FILES / "goddard.yaml"), callback=stop)
+    assert (result.status, result.feasible) == ("interrupted", True)
+    assert 2 * result.x[1:].mean() * result.x[0] == pytest.approx(0.4)  # All the fuel is burnt.
+
+
 def test_a_control_loop_starts_warm_and_agrees_with_cold_solves():
     problem = fsqp_cli.loads(
         """
