@@ -19,6 +19,7 @@ old_pickles.register()
 if TYPE_CHECKING:
     from fsqp_cli.bridges.api import Progress, load, loads, solve
     from fsqp_cli.bridges.calling_sequence import fsqp
+    from fsqp_cli.bridges.casadi_model import from_casadi as from_casadi
     from fsqp_cli.bridges.scipy_method import minimax, minimize
     from fsqp_cli.core.problem import Problem
     from fsqp_cli.core.result import Result
@@ -28,6 +29,7 @@ else:
         "Problem": "core.problem",
         "Progress": "bridges.api",
         "Result": "core.result",
+        "from_casadi": "bridges.casadi_model",
         "fsqp": "bridges.calling_sequence",
         "load": "bridges.api",
         "loads": "bridges.api",
@@ -42,4 +44,4 @@ else:
         return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
     def __dir__():
-        return __all__
+        return [*__all__, "from_casadi"]  # A star must not import it, since it needs CasADi.
