@@ -2,7 +2,6 @@
 
 import gc
 import pickle
-import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
@@ -38,6 +37,7 @@ CASES = {
     "rounding": ("minimize: x[1]*floor(3*(p/3)/0.1) + x[2]*ceil(q*0.1*5/p)", True),
     "undefined": ("minimize: x[1]^2*log(p) + x[2]/(p - 1)", True),
     "table": ("minimize: spline(x[1], [0, 0.5, 1], p*v) + pchip(x[2], v - 1, [p, q, 1])", True),
+    "table at a constant": ("minimize: (x[1] - spline(0.5, [0, 1, 2], p*v))^2", True),
     "interval": (
         "minimize: x@x; constraints:; - x[1]*cos(p*t) >= v[1]*t for all t in [-3, q]",
         True,
@@ -205,11 +205,9 @@ def test_solving_again_takes_no_memory():
         None,
     )
     sizes, known = [], len(curves._by_number)
-    tracemalloc.start()
     for count in (30, 100):
         for p in np.random.default_rng(count).uniform(1, 2, count):
             result = solve(problem, parameters={"p": p}, start=result)
         gc.collect()
-        sizes.append(tracemalloc.get_traced_memory()[0])
-    tracemalloc.stop()
-    assert sizes[1] - sizes[0] < 20_000 and len(curves._by_number) < known + 5
+        sizes.append(len(gc.get_objects()))  # Bytes would count NumPy's caches, which fill slowly.
+    assert sizes[1] - sizes[0] < 20 and len(curves._by_number) < known + 5
