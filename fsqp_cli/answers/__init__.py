@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fsqp_cli.core.calls import Ledger
 from fsqp_cli.core.errors import InputError
 from fsqp_cli.core.options import Options
 from fsqp_cli.core.problem import Problem
@@ -49,6 +50,8 @@ class Questions:
                     result = replace(result, fit=fit_statistics(self.problem, self.squares, result))
                 except Absent as reason:
                     result = replace(result, no_fit=str(reason))
+        if isinstance(ledger := self.problem.budget, Ledger):
+            result = replace(result, calls=ledger.used)
         return result
 
 

@@ -13,6 +13,7 @@ from fsqp_cli.graph.restating.kinks import without_kinks
 from fsqp_cli.graph.restating.tolerances import over_tolerances
 from fsqp_cli.graph.routines.states import smoothed
 from fsqp_cli.graph.simulated import Sites, with_calls
+from fsqp_cli.graph.simulated_intervals import refuse_moving_calls, with_calls_and_intervals
 
 _EXACT = (
     "Only these are solved exactly: sums of max and abs that are minimised or bounded above, "
@@ -52,10 +53,12 @@ def _with_calls(formulation: Formulation) -> Assembled:
         fix = "Write a constraint for each corner that matters."
         raise place.error("a problem with supplied functions cannot have tolerances", fix)
     if formulation.graph.index_names:
-        cause = "a problem with supplied functions cannot range over a whole interval"
-        raise place.error(cause, "Take points of it, as in 'for t in linspace(0, 1, 21)'.")
+        refuse_moving_calls(formulation)
     with place.blamed():
         sites = Sites(formulation, builder)
+    if formulation.graph.index_names:
+        assembled = over_intervals(formulation, builder.used)
+        return assembled._replace(problem=with_calls_and_intervals(assembled.problem, sites))
     assembled = without_kinks(formulation, assemble(formulation, builder))
     inner = assembled.bound
 

@@ -203,7 +203,9 @@ def with_calls(problem: Problem, sites: Sites) -> Problem:
     if isinstance(smoothed := problem.restatement, Smoothed):
         inner = with_calls(smoothed.restated.problem, sites)
         restated = replace(smoothed.restated, problem=inner)
-        cut["restatement"] = Smoothed(restated, lambda x: smoothed.added_at(extended(x)))
+        cut["restatement"] = replace(
+            smoothed, restated=restated, added_at=lambda x: smoothed.added_at(extended(x))
+        )
     variables = {k: shape for k, shape in problem.labels.variables.items() if k != RESULTS}
     options = problem.options
     if "mode" not in options and not _are_calls_shared(cut["objectives"], cut["inequalities"]):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from fsqp_cli import load, solve
+from fsqp_cli import InputError, load, solve
 from tests.commands.running import fsqp, written
 
 WELLS = """
@@ -73,7 +73,7 @@ def test_sensitivities_agree_with_those_of_the_formula(rest):
         return math.cosh(a) + b * b + a * b / 2
 
     ours, theirs = (solve(p, sensitivity=True) for p in both(keys, "cosh(a) + b^2 + a*b/2", f))
-    assert not ours.no_sensitivity
+    assert not ours.no_sensitivity and ours.calls == len(calls)
     for name, found in theirs.sensitivities.items():
         assert ours.sensitivities[name]["objective"] == approx(found["objective"], 1e-5, 1e-6)
         assert ours.sensitivities[name]["x"] == approx(found["x"], 2e-3, 1e-4)
@@ -100,3 +100,30 @@ def test_a_coarse_function_gives_no_sensitivities():
     problem, _ = both(keys | {"minimize": "f(x, 1) + x"}, "a", lambda a, b: round(a * a, 3))
     result = solve(problem, sensitivity=True)
     assert result.status == "solved" and "noisy" in result.no_sensitivity["p"]
+
+
+OVER_INTERVALS = {
+    "limit": {
+        "maximize": "x + y",
+        "constraints": ["f(x, y)*sin(t) + y*t <= p for all t in [0, 3]"],
+    },
+    "objective": {"minimize": "abs(f(x, y)*t + y - exp(p*t/3)) for all t in [0, 2]"},
+    "apart": {"minimize": "f(x, y)", "constraints": ["x + y*t >= p*t*(1 - t) for all t in [0, 1]"]},
+    "at an end": {"maximize": "x - y^2", "constraints": ["t*t <= p for all t in [0, f(x, y)]"]},
+}
+
+
+@pytest.mark.parametrize("rest", OVER_INTERVALS.values(), ids=OVER_INTERVALS)
+def test_whole_intervals(rest):
+    keys = {"parameters": {"p": 3}, "variables": {"x": 2, "y": 0.5}} | rest
+    supplied, formula = both(keys, "cosh(a) + b^2", lambda a, b: math.cosh(a) + b * b)
+    for values in ({}, {"p": 3.5}):
+        ours, theirs = (solve(each, parameters=values) for each in (supplied, formula))
+        assert ours.status == "solved" and ours.feasible and ours.calls < 500
+        assert ours.objective == approx(theirs.objective, 1e-6)
+
+
+def test_a_call_cannot_move_along_an_interval():
+    keys = {"variables": {"x": 1}, "minimize": "f(x, t) for all t in [0, 1]"}
+    with pytest.raises(InputError, match="thousands of calls"):
+        both(keys, "a", max)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fsqp_cli.core.problem import Functions, Rows, Vector
+from fsqp_cli.core.problem import Functions, Mask, Rows, Vector
 from fsqp_cli.core.restatements import Course, Intervals, Points, Restated, WorstPoint
 from fsqp_cli.graph.assembly import Assembled, assemble
 from fsqp_cli.graph.evaluation.functions import BlockBuilder
@@ -38,9 +38,10 @@ _AS_HIGH = 1e3
 _SAME_PEAK = 1e-6
 
 
-def over_intervals(formulation: Formulation) -> Assembled:
-    """The problem as written, which carries the means to solve it."""
+def over_intervals(formulation: Formulation, used: Mask | bool = False) -> Assembled:
+    """The problem as written, which carries the means to solve it. Calls may have `used` some x."""
     graph, builder = formulation.graph, IntervalBuilder(formulation.graph)
+    builder.used |= used
     assembled = assemble(formulation, builder)
     problem, rows = assembled.problem, AllRows.of(assembled)
     if not _cases_in(graph, rows.nodes).size:
