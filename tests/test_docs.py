@@ -18,19 +18,35 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```$", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/command-line.md", "docs/answers.md"])
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
 def test_the_output_shown_is_real(page, tmp_path, monkeypatch):
+    fitting = ROOT / "docs/fitting.md"
     (tmp_path / "can.yaml").write_text(blocks(ROOT / "README.md", "yaml")[0])
+    (tmp_path / "rise.yaml").write_text(blocks(fitting, "yaml")[0])
+    (tmp_path / "rise.csv").write_text(blocks(fitting, "csv")[0])
     monkeypatch.chdir(tmp_path)
-    examples = blocks(ROOT / page, "console")
-    assert examples
-    for example in examples:
+    for example in blocks(page, "console"):
         command, _, shown = example.partition("\n")
         printed = fsqp(*shlex.split(command)[2:]).out
         # The last digits, and the signs of rounding errors, depend on the processor.
         assert NUMBER.sub("", printed).split() == NUMBER.sub("", shown).split()
         ours, theirs = ([*map(float, NUMBER.findall(text))] for text in (printed, shown))
         assert ours == approx(theirs, rel=1e-7, abs=1e-11)
+
+
+def test_the_first_steps_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for line in blocks(ROOT / "docs/first-problem.md", "sh")[0].splitlines():
+        command, _, file = line.partition("#")[0].partition(">")
+        ran = fsqp(*command.split()[1:])
+        assert (ran.code, ran.err) == (0, ""), line
+        if file:
+            Path(file.strip()).write_text(ran.out, encoding="utf-8")
+
+
+def test_the_readme_leads_to_every_page():
+    linked = set(re.findall(r"\(docs/([\w-]+\.md)", PAGES[0].read_text("utf-8")))
+    assert linked == {page.name for page in PAGES[1:]}
 
 
 def test_the_restated_kink_is_solved(tmp_path):

@@ -13,15 +13,6 @@ from tests.commands.running import fsqp
 
 DOCS = Path(__file__).parents[2] / "docs"
 TEXT = "".join((DOCS / page).read_text("utf-8") for page in ("command-line.md", "many-solves.md"))
-NUMBER = re.compile(r" *-?\b\d+(?:\.\d+)?(?:[eE][+-]\d+)?\b")
-
-
-@pytest.mark.parametrize(("command", "shown"), re.findall(r"\$ fsqp (.*?)\n(.*?)```", TEXT, re.S))
-def test_the_output_shown_is_real(command, shown):
-    printed = fsqp(*command.split()).out
-    assert NUMBER.sub("#", printed) == NUMBER.sub("#", shown)
-    ours, theirs = (NUMBER.findall(text.partition("\n")[2]) for text in (printed, shown))
-    assert [*map(float, ours)] == pytest.approx([*map(float, theirs)], rel=1e-6, abs=1e-10)
 
 
 def test_the_examples_parse():
