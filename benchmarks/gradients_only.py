@@ -24,11 +24,12 @@ _MODELS = (
     "denoising logistic factorisation torsion rosenbrock surface entropy portfolio discs "
     "oscillator charges"
 )
+#: The seconds that IPOPT may take.
 _LIMIT = 10.0
 
 
 def fsqp(fun, **given):
-    result = fsqp_cli.minimize(fun, jac=True, time_limit=_LIMIT, **given)
+    result = fsqp_cli.minimize(fun, jac=True, **given)
     return result.fun, result.success
 
 
