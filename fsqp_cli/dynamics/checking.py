@@ -93,6 +93,8 @@ class Check:
         values, sizes = row_sizes(collocation, self.z, moves)
         for row, states, _ in collocation.bounds:
             sizes[row] = self._sizes[states]
+        #: Below this, a worst case is too near 0 to have a relative error.
+        self._least = _EXACT * float(min(sizes[sizes > 0], default=0))
         sizes[rows.is_objective] = abs(values[rows.is_objective]).max(initial=0)
         return values, np.where(sizes > 0, self.accuracy * sizes, _ROUNDING)
 
@@ -146,9 +148,8 @@ class Check:
                 levels = np.maximum(seen.max(axis=1, keepdims=True), 0)
             else:
                 levels = seen.max(axis=1, keepdims=True)
-                allowed = self.accuracy * np.maximum(
-                    abs(levels), abs(heights).max(axis=1, keepdims=True) / 100
-                )
+                sizes = np.maximum(abs(levels), abs(heights).max(axis=1, keepdims=True) / 100)
+                allowed = self.accuracy * np.maximum(sizes, self._least)
             is_short = (heights > levels + allowed / 2).any(axis=1, keepdims=True)
             missed = heights - seen
             matters = is_short & (heights + missed > levels)

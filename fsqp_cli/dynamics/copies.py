@@ -10,7 +10,7 @@ from fsqp_cli.dynamics.system import System, computed
 from fsqp_cli.graph.elementwise import ONE
 from fsqp_cli.graph.graph import Graph
 from fsqp_cli.graph.indexing import Integers
-from fsqp_cli.graph.operations import ABS, CODES, MAX, OPERATIONS, SUM
+from fsqp_cli.graph.operations import ABS, CODES, MAX, OPERATIONS, SUM, Kind
 
 #: New nodes and their factors. A constant has the node ONE, and any other the factor 1.
 Terms = tuple[NDArray[Any], NDArray[Any]]
@@ -96,7 +96,10 @@ class Copies:
             if len(chosen):
                 counts = np.full(len(chosen), operands[chosen].size // len(chosen))
                 edges = operands[chosen].ravel(), weights[chosen].ravel()
-                nodes[chosen] = self.graph.add_many(code, counts, *edges)
+                nodes[chosen] = added = self.graph.add_many(code, counts, *edges)
+                # What is undefined must not pass for linear, so that the engine can report it.
+                for node in added[~np.isfinite(edges[1]).reshape(len(added), -1).all(1)].tolist():
+                    self.graph.kinds[node] = max(self.graph.kinds[node], Kind.SMOOTH)
 
         if code in (SUM, MAX) or operands.shape[1] == 1:
             add(code, np.flatnonzero(~folds), operands, weights * factors)

@@ -267,6 +267,21 @@ def test_a_blow_up_is_named_with_its_time():
     assert "the state x blows up at t = 1.25" in result.message
 
 
+def test_a_rate_that_leaves_its_table_is_named_with_its_time():
+    text = CART.replace("v': u", 'v\': "u + spline(t, [0, 1.5], [0, 1])"')
+    result = fsqp_cli.solve(fsqp_cli.loads(text))
+    assert result.status == "undefined"
+    assert "the rate of v is undefined at t = 1.5" in result.message
+
+
+def test_a_worst_case_of_zero_needs_no_finer_mesh():
+    result = solved(
+        CART.replace("1}", "2}").replace(", final: 0", "") + "minimize: max(abs(v - t))"
+    )
+    assert result.x == pytest.approx([1] * 8)
+    assert len(result.trajectory["t"]) < 200
+
+
 def test_an_end_out_of_reach_is_infeasible():
     result = fsqp_cli.solve(fsqp_cli.loads(CART.replace("final: 1}", "final: 10}")))
     assert (result.status, result.feasible) == ("infeasible", False)

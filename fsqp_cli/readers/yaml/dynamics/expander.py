@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from fsqp_cli.core.places import Fault, Place, quoted
+from fsqp_cli.core.problem import Matrix
 from fsqp_cli.dynamics.system import Functional
 from fsqp_cli.graph import elementwise
 from fsqp_cli.graph.elementwise import ONE, Term, Value
@@ -19,6 +20,7 @@ from fsqp_cli.graph.stages import below
 from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand, described, numeric
 from fsqp_cli.readers.yaml.expansion.expander import Expander
 from fsqp_cli.readers.yaml.expansion.intervals import ON_A_GRID
+from fsqp_cli.readers.yaml.expansion.linear_algebra import LinearAlgebra, Stack
 from fsqp_cli.readers.yaml.expansion.scope import TOP, Scope
 from fsqp_cli.readers.yaml.parsing import syntax
 from fsqp_cli.readers.yaml.parsing.outline import Outline
@@ -43,11 +45,29 @@ class Window(NamedTuple):
     ends: Integers
 
 
+class _ConstantMatrices(LinearAlgebra):
+    """A routine is not copied onto a mesh, so only those on constants are allowed."""
+
+    def _check(self, stack: Stack) -> None:
+        if stack[1].any():
+            cause = "with differential equations, only a constant matrix can be factorised"
+            raise Fault(cause, "Write the solution out, as by Cramer's rule.")
+
+    def _tried(self, stack: Stack) -> Matrix:
+        self._check(stack)
+        return super()._tried(stack)
+
+    def _results(self, code: int, stack: Stack) -> Value:
+        self._check(stack)
+        return super()._results(code, stack)
+
+
 class TimeExpander(Expander):
     def __init__(self, outline: Outline, kinds: dict[str, str]) -> None:
         super().__init__(outline.definitions, kinds)
         assert outline.equations is not None
-        self.equations = outline.equations
+        self.equations, self.matrices = outline.equations, _ConstantMatrices(self.array_algebra)
+        self._products["\\"] = self.matrices.solve
         self.samplings: list[Sampling] = []
         self.functionals: list[tuple[Functional, Window | None]] = []
         self._outermost = {n for _, body in outline.objectives for n in self._extremes_in(body)}

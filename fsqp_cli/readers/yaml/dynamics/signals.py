@@ -12,7 +12,7 @@ from fsqp_cli.graph import elementwise
 from fsqp_cli.graph.elementwise import ONE, Term, Value
 from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.readers.yaml.dynamics.expander import TimeExpander
-from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand, described, picked
+from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand, described, is_complex, picked
 from fsqp_cli.readers.yaml.expansion.data import Data
 from fsqp_cli.readers.yaml.expansion.scope import TOP
 from fsqp_cli.readers.yaml.expansion.variables import declare
@@ -100,6 +100,8 @@ def fitted(value: Operand, model: Array, place: Place, what: str, expander: Time
     """An entry for each component. One number serves for all."""
     if not isinstance(value, Array):
         return value
+    if is_complex(value):
+        raise place.error(f"the {what} is complex", "Give each of its two parts a state.")
     if value.shape() != model.shape() or value.texts:
         shape = described(model) if model.ndim else "one number"
         fix = "Make the lengths agree, or give one number for all components."
@@ -132,7 +134,12 @@ def _value(written: Constant, null: float | None, expander: TimeExpander, data: 
         with place.blamed():
             return expander.array_algebra.stacked(entries)
     if isinstance(content, syntax.Node) and not isinstance(content, syntax.Comparison):
-        return picked(expander.value(content, TOP), 0)
+        value = picked(expander.value(content, TOP), 0)
+        if expander.functionals:
+            raise place.error(
+                "an integral or a worst case cannot be used here", "Write a constraint."
+            )
+        return value
     return data.value(written, null)
 
 

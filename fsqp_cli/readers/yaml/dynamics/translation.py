@@ -152,7 +152,7 @@ class _Translator:
         expander, written = self.expander, self.equations.horizon
         ends = [expander.families.number(end, TOP) for end in written]
         for end, place in zip(ends, written, strict=True):
-            if expander.moves(end):
+            if expander.moves(end) or expander.functionals:
                 raise place.error("the horizon cannot depend on the clock")
         with written[1].blamed():
             length = expander.algebra.subtract(ends[1], ends[0])
