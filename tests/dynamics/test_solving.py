@@ -206,6 +206,12 @@ def test_the_car_clears_its_obstacle_even_if_the_run_is_stopped(miter):
     assert [x[-1], y[-1], heading[-1]] == pytest.approx([20, 0, 0], abs=1e-5)
 
 
+def test_the_manuals_model_reaches_its_value():
+    page = (FILES.parents[1] / "docs" / "dynamics.md").read_text(encoding="utf-8")
+    text = page.split("```yaml")[1].split("```")[0]
+    assert solved(text).objective == pytest.approx(3.660224, rel=1e-6)
+
+
 def test_the_result_holds_the_unknowns_and_the_trajectory():
     result = solved(CART.replace("pieces: 8", "pieces: 2") + "minimize: integral(u^2)")
     assert result.variables == {"u": pytest.approx([1, -1])}
