@@ -39,6 +39,8 @@ _MENDINGS = 4
 _OF_THE_TIME = 0.75
 #: On a finer mesh the barrier parameter begins at this fraction of the objective.
 _RESUMED_MU = 1e-8
+#: Iterates need not keep to the equations there, if the states were this near the simulation's.
+_NEAR = 1e-5
 _STOPPED = (Inform.ITERATION_LIMIT, Inform.TIME_LIMIT, Inform.INTERRUPTED)
 
 
@@ -128,9 +130,9 @@ class Refinement:
     def _converge(
         self, course: Course, units: Units, memory: dict[str, Any], is_last: bool = False
     ) -> None:
-        failures, self._error = 0, np.inf
+        failures, self._error, keeps = 0, np.inf, not (is_last or memory)
         for _ in range(_MOST_MESHES):
-            self._solve_on(course, units, memory, keeps=not (is_last or memory))
+            self._solve_on(course, units, memory, keeps)
             if self.outcome.inform in _STOPPED:
                 return
             check, is_solved = self._check(), self.outcome.inform == Inform.SOLVED
@@ -151,6 +153,7 @@ class Refinement:
             # The variables that bound kinks begin on their limits, where a small μ would jam.
             is_near = is_solved and not check.collocation.problem.restatement
             memory = {"mu": _RESUMED_MU * objective} if is_near else {}
+            keeps = not is_last and (not is_near or check.error > _NEAR)
         self._end(Inform.NO_STEP)
         self.is_unsettled = True
 

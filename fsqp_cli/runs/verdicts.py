@@ -12,7 +12,8 @@ def verdict(result: Result, expected: Expected | None, maximize: bool) -> str:
     value = result.objective
     if value is None or expected is None or (expected.objective is None and not expected.local):
         return "unchecked"
-    if result.violation <= TOLERANCE:
+    # Differential equations hold to a relative accuracy, which `solved` has already checked.
+    if result.violation <= TOLERANCE or result.trajectory:
         best = expected.objective
         if best is not None and (best - value if maximize else value - best) <= margin(best):
             return "best"

@@ -97,6 +97,11 @@ def test_a_table_lists_the_trajectory_and_serves_as_a_start(tmp_path):
     assert run("solve", file, "--start", table) == 0
 
 
+def test_a_batch_allows_for_the_accuracy_of_a_simulation(capsys):
+    assert run("batch", "cart-pole", "-j", 1) == 0
+    assert "1 best" in capsys.readouterr().out
+
+
 def test_the_data_of_a_fit_are_found_in_the_units_of_the_states():
     problem = fsqp_cli.loads(DECAY + HIDDEN.replace("A0 - B(when) - y", "A(when)/y - 1"))
     ((state, (times, values)),) = problem.restatement.data(problem.start).items()
