@@ -202,3 +202,25 @@ def test_the_option_serves_both_iterations(algorithm, name, least):
     result = fsqp_cli.solve(fsqp_cli.load(name), algorithm=algorithm, hessian="lbfgs")
     assert result.status == "solved" and result.objective == approx(least, rel=1e-7)
     assert result.ncallf > exact.ncallf
+
+
+def test_an_estimate_does_not_outlast_its_solve():
+    problem = fsqp_cli.load("hs071")
+    first = fsqp_cli.solve(problem, algorithm="interior", hessian="lbfgs")
+    assert first.status == "solved" and not first._warm.spares.get("kkt")
+    second = fsqp_cli.solve(problem, algorithm="interior", hessian="lbfgs", start=first)
+    assert second.status == "solved" and not second._warm.spares.get("kkt")
+
+
+def test_a_dense_hessian_that_first_has_no_weight():
+    """The least of a linear function on an ellipsoid."""
+    rng, n = np.random.default_rng(0), 250
+    root, pull = rng.normal(size=(n, n)), rng.normal(size=n)
+    H = root @ root.T / n + np.eye(n)
+    surface = NonlinearConstraint(
+        lambda x: x @ H @ x, 1, 1, jac=lambda x: 2 * H @ x, hess=lambda x, v: 2 * v[0] * H
+    )
+    result = solved(
+        lambda x: (pull @ x, pull), -pull / n, constraints=surface, algorithm="interior"
+    )
+    assert result.fun == approx(-((pull @ np.linalg.solve(H, pull)) ** 0.5))

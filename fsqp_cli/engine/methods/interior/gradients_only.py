@@ -27,10 +27,11 @@ _IDLE_STEPS = 20
 _OF_BUDGET = 0.8
 #: Where they have not settled, the gaps' complementarity begins as this fraction of what is left.
 _SPENT_ON_GAPS = 1e-3
-#: The run ends after this many steps in a row in which the objective's change differs from
-_BELIED_STEPS = 8
-#: what its slopes at both ends allow, by this fraction.
+#: A step belies the gradient if the objective's change is this fraction beyond what the slopes at
+#: its ends allow.
 _BELIED = 0.02
+#: The run ends after more than this many such steps in a row.
+_BELIED_STEPS = 8
 
 
 class GradientsOnly(Interior):

@@ -22,17 +22,17 @@ from fsqp_cli.engine.linalg.low_rank import added
 from fsqp_cli.engine.linalg.symmetric import SymmetricSystem
 from fsqp_cli.engine.methods.interior.barrier import Barrier
 from fsqp_cli.engine.methods.interior.curvature import Curvature
-from fsqp_cli.engine.methods.interior.kkt import KktSystem
+from fsqp_cli.engine.methods.interior.kkt import KktSystem, Spare
 from fsqp_cli.engine.thresholds import ROUNDING
 
 # These are empirical.
 #: A dense Hessian makes the system dense unless there are more rows than this for each variable.
 _FEW_ROWS = 1
-#: Newton's steps take over once this many in a row have changed the objective by less than
-_SLOW_STEPS = 12
-#: this fraction of its whole change,
+#: A step is slow if it changes the objective by less than this fraction.
 _SLOW = 1e-7
-#: or after this many steps in any case, lest an ill-conditioned problem use up its iterations.
+#: Newton's steps take over after this many slow ones in a row,
+_SLOW_STEPS = 12
+#: or after this many of any kind, lest an ill-conditioned problem use up its iterations.
 _MOST_STEPS = 300
 #: Conjugate gradients stop at this fraction of the first residual,
 _FORCING = 0.03
@@ -68,6 +68,7 @@ class InexactKkt(KktSystem):
         self.is_constant &= not self.curvature.missing
         #: Whether differences of gradients are being taken.
         self.is_newton = False
+        self._is_dense = False
         self._steps, self._slow_steps, self._mu = 0, 0, barrier.mu
         self._first = self._value = barrier.program.objective(barrier.point)
         #: What the latest step leaves of the dual residual, beyond the error of the factors.
@@ -76,24 +77,28 @@ class InexactKkt(KktSystem):
     def linearise(self) -> None:
         super().linearise()
         assert self.system
-        curvature, barrier = self.curvature, self.barrier
+        curvature = self.curvature
         self.system.low_rank = added([B.low_rank for B in curvature.estimates if B.low_rank])
         self.system.estimate = np.zeros(self.system.size)
         for B in curvature.estimates:
             self.system.estimate[: self.n] += B.diagonal * curvature.is_moved
+        self._watch_progress()
+
+    def _watch_progress(self) -> None:
+        barrier = self.barrier
         last, self._value = self._value, barrier.program.objective(barrier.point)
-        is_slow = abs(self._value - last) <= _SLOW * min(
-            abs(self._value - self._first), max(abs(self._value), 1)
-        )
-        is_slow, self._mu = is_slow and barrier.mu == self._mu, barrier.mu
+        size = min(abs(self._value - self._first), max(abs(self._value), 1))
+        is_slow = abs(self._value - last) <= _SLOW * size and barrier.mu == self._mu
+        self._mu = barrier.mu
         self._steps, self._slow_steps = self._steps + 1, (self._slow_steps + 1) * is_slow
         self.is_newton |= self._slow_steps >= _SLOW_STEPS or self._steps > _MOST_STEPS
 
     def hessians(self) -> list[SparseHessian]:
         curvature = self.curvature
         curvature.update()
-        if self.system is None:
-            self._is_dense = bool(curvature.dense) and self.m <= _FEW_ROWS * self.n
+        # A constraint's Hessian is not asked for until it has a multiplier.
+        if curvature.dense and not self._is_dense and self.m <= _FEW_ROWS * self.n:
+            self.system, self._is_dense = None, True
         if not (self._is_dense or curvature.dense):
             return curvature.sparse
         if not self._is_dense:
@@ -111,6 +116,10 @@ class InexactKkt(KktSystem):
         system = super().new_system(signs, sizes)
         system.estimate = np.zeros(len(signs)) if self.curvature.estimates else None
         return system
+
+    def spare(self) -> Spare | None:
+        """An estimate in the factors must not pass into a solve that has the true Hessian."""
+        return None if self.curvature.estimates else super().spare()
 
     def _dense_block(self) -> Vector:
         first, *others = self.curvature.dense or [np.zeros((0, 0))]
@@ -153,10 +162,8 @@ class InexactKkt(KktSystem):
         assert self.system
         start = np.concatenate((dx, dy, np.zeros(2 * self.sums)))
         sizes, last = barrier.sizes, None
-        first = np.abs(sum(B.times(dx) for B in curvature.estimates) * curvature.is_moved).dot(
-            sizes
-        )
-        enough = _FORCING * first
+        residual = sum(B.times(dx) for B in curvature.estimates) * curvature.is_moved
+        enough = _FORCING * np.abs(residual).dot(sizes)
         for last in islice(self._conjugate_steps(start, -excess, self.is_newton), _MOST_PRODUCTS):
             if np.abs(last.residual).dot(sizes) <= enough:
                 break

@@ -10,13 +10,13 @@ from functools import partial
 
 import numpy as np
 
-from fsqp_cli.core.problem import Vector
+from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.engine.evaluation.model import all_finite
 from fsqp_cli.engine.hessians.limited_memory import LimitedMemory
 from fsqp_cli.engine.linalg.few_rows import Region
 from fsqp_cli.engine.linalg.norms import largest
 from fsqp_cli.engine.methods.interior.barrier import Barrier
-from fsqp_cli.engine.methods.interior.program import Evaluation, Program
+from fsqp_cli.engine.methods.interior.program import Derivatives, Evaluation, Program
 from fsqp_cli.engine.methods.interior.records import duals_at, record_at
 from fsqp_cli.engine.methods.interior.starting import PUSH
 from fsqp_cli.engine.record import Record
@@ -42,10 +42,9 @@ def suits_projection(program: Program) -> bool:
     problem = program.problem
     blocks = problem.objectives, problem.inequalities
     has_hessian = any(len(block.rows_without_hessian()) < block.count for block in blocks)
-    is_plain = problem.objectives.count == 1 and not (
-        program.is_minimax or problem.equalities.count
-    )
-    return is_plain and not has_hessian and program.m <= _FEW_ROWS
+    has_one_objective = program.has_objective and not program.is_minimax
+    is_plain = has_one_objective and not (has_hessian or problem.equalities.count)
+    return is_plain and program.m <= _FEW_ROWS
 
 
 class ProjectedDescent:
@@ -53,12 +52,9 @@ class ProjectedDescent:
 
     def __init__(self, barrier: Barrier, estimate: LimitedMemory) -> None:
         self.barrier, self.program, self.B = barrier, barrier.program, estimate
-        self.y = 0 * barrier.y
-        self.J = (
-            self.barrier.derivatives.J.dense(self.program.m, self.program.n) * self.program.free
-        )
+        self.y, self.J = 0 * barrier.y, self._jacobian(barrier.derivatives)
         #: The gradient of the Lagrangian, without the bounds.
-        self.gradient = self.barrier.derivatives.gradient
+        self.gradient = barrier.derivatives.gradient
         sizes = np.maximum(barrier.sizes, np.median(barrier.sizes))
         length = largest(self.gradient / self.B.diagonal / sizes * self.program.free)
         self.B.diagonal = self.B.diagonal * (length / _FIRST_LENGTH or 1)
@@ -67,18 +63,20 @@ class ProjectedDescent:
         """From the current one on, until no step is found."""
         program, t = self.program, None
         while True:
-            region = self._region()
-            g, B = self.barrier.derivatives.gradient, self.B
+            region, point, derivatives = (
+                self._region(),
+                self.barrier.point,
+                self.barrier.derivatives,
+            )
+            g, B = derivatives.gradient, self.B
             if not (found := region.descent(g, B.diagonal, B.low_rank, self.y)):
                 return
             d, self.y = found
             slope, self.gradient = g.dot(d), g + self.y @ self.J if program.m else g
-            yield record_at(program, self.barrier.point, 2, is_feasible=True)._replace(
+            yield record_at(program, point, 2, is_feasible=True)._replace(
                 d=d,
                 decrease=-slope / program.objective_scale,
-                duals=partial(
-                    duals_at, program, self.barrier.point, self.barrier.derivatives, self.y
-                ),
+                duals=partial(duals_at, program, point, derivatives, self.y),
                 step=t,
             )
             if not (slope < 0 and (t := self._search(region, d, slope))):
@@ -96,10 +94,7 @@ class ProjectedDescent:
         """Move the barrier's iterate to just inside this one. False if no such point is found."""
         barrier, program, region, g = self.barrier, self.program, self._region(), self.gradient
         most = min(mu**0.5, PUSH)  # As on the central path, where a limit is only just active.
-        sizes = np.minimum(
-            np.maximum(np.abs(self.barrier.point.x), program.sizes), region.upper - region.lower
-        )
-        rims = np.minimum(mu / np.abs(g), most * sizes)
+        rims = np.minimum(mu / np.abs(g), most * barrier.sizes) * program.free
         slacks = np.minimum(mu / np.abs(self.y), most) + _CLEARANCE * region.tolerance
         inner = region._replace(
             lower=region.lower + rims,
@@ -126,8 +121,10 @@ class ProjectedDescent:
         room = -self.barrier.rows_at(self.barrier.point)
         room = np.where(program.is_curved, room - _CLEARANCE * rounding, room)
         is_equality = ~(program.has_slack | program.is_empty)
-        J = self.J
-        return Region(program.lower - x, program.upper - x, J, room, is_equality, 2 * rounding)
+        return Region(program.lower - x, program.upper - x, self.J, room, is_equality, 2 * rounding)
+
+    def _jacobian(self, derivatives: Derivatives) -> Matrix:
+        return derivatives.J.dense(self.program.m, self.program.n) * self.program.free
 
     def _search(self, region: Region, d: Vector, slope: float) -> float | None:
         """Armijo's, with quadratic interpolation."""
@@ -145,7 +142,7 @@ class ProjectedDescent:
 
     def _corrected(self, region: Region, d: Vector) -> Evaluation | None:
         """The end of a step, moved back inside the rows by as much as they have curved away."""
-        program, x = self.program, self.barrier.point.x
+        barrier, program, x = self.barrier, self.program, self.barrier.point.x
         for _ in range(_MOST_CORRECTIONS):
             # A step to a bound must not end a rounding error short of it.
             end = np.minimum(np.maximum(x + d, program.lower), program.upper)
@@ -154,9 +151,7 @@ class ProjectedDescent:
             point = program.point(end)
             if point.is_inside or not all_finite(point.rows):
                 return point if point.is_defined else None
-            error = (
-                self.barrier.rows_at(point) - self.barrier.rows_at(self.barrier.point) - self.J @ d
-            )
+            error = barrier.rows_at(point) - barrier.rows_at(barrier.point) - self.J @ d
             error += _MARGIN * np.abs(error) * program.has_slack
             tighter = region._replace(room=region.room - error)
             inverse, is_free = 1 / self.B.diagonal, (region.lower < d) & (d < region.upper)
@@ -171,7 +166,7 @@ class ProjectedDescent:
         if not (s.any() and (derivatives := program.derivatives(point.x))):
             return False
         if not program.has_linear_rows_only:
-            self.J = derivatives.J.dense(program.m, program.n) * program.free
+            self.J = self._jacobian(derivatives)
         gradient = derivatives.gradient + self.y @ self.J if program.m else derivatives.gradient
         self.B.update(s, (gradient - self.gradient) * (s != 0))
         self.barrier.point, self.barrier.derivatives, self.gradient = point, derivatives, gradient
