@@ -20,10 +20,6 @@ from fsqp_cli.report.text import counted
 from fsqp_cli.report.trace import Record
 
 
-def read_start(text: str, problem: Problem) -> Vector:
-    return started(text, problem).start
-
-
 def started(text: str, problem: Problem) -> Problem:
     """The problem with this start. That from a saved result is a warm one."""
     x, memory = _typed(text), None
@@ -81,9 +77,8 @@ def _returned(name: str, content: bytes, problem: Problem) -> tuple[Any, Any]:
     if result.get("format", RESULT_FORMAT) > RESULT_FORMAT:
         raise InputError(f"--start {name}: this result has a newer format; upgrade fsqp to read it")
     x = by_name(components(result), problem.labels) or result["x"]
-    is_alike = x == result["x"] and len(result.get("constraints", ())) == len(
-        problem.labels.constraints
-    )
+    has_same_rows = len(result.get("constraints", ())) == len(problem.labels.constraints)
+    is_alike = x == result["x"] and has_same_rows
     return x, result.get("warm_start") if is_alike else None
 
 

@@ -21,6 +21,7 @@ from fsqp_cli.readers.yaml.expansion.arrays import (
     joined,
     numeric,
     parts_of,
+    per_element,
     places,
     repeated,
     width,
@@ -126,7 +127,7 @@ class ArrayAlgebra:
         whole = self._matrix_product(left, right.ordered_like(0, left.axes[1]))
         kept = [k for k, operand in enumerate((a, b)) if operand.ndim == 2 or is_outer]
         if not kept:
-            return whole.entries if whole.copies > 1 else take(whole.entries, 0)
+            return per_element(whole.entries, whole.copies)
         axes = tuple(whole.axes[k] for k in kept)
         return Array(whole.entries, whole.extents[:, kept], axes, a.is_row)
 
@@ -196,9 +197,8 @@ class ArrayAlgebra:
     def stacked(self, operands: Sequence[Operand]) -> Array:
         """Numbers, or arrays of one shape, along a new first axis."""
         if any(map(is_complex, operands)):
-            return joined(
-                *map(self.stacked, zip(*[parts_of(as_complex(o)) for o in operands], strict=True))
-            )
+            real, imag = zip(*[parts_of(as_complex(each)) for each in operands], strict=True)
+            return joined(self.stacked(real), self.stacked(imag))
         copies, count = width(*operands) or 1, len(operands)
         arrays = [operand for operand in operands if isinstance(operand, Array)]
         if not arrays:

@@ -167,6 +167,15 @@ def width(*operands: Operand) -> int | None:
     return None
 
 
+def entries_of(operand: Operand) -> Value:
+    return operand.entries if isinstance(operand, Array) else operand
+
+
+def per_element(value: Value, copies: int) -> Value:
+    """A value with one entry for each copy, or a lone number if all elements share one copy."""
+    return value if copies > 1 else take(value, 0)
+
+
 def picked(operand: Operand, elements: int | Integers) -> Operand:
     """What an operand is in these elements."""
     if not isinstance(operand, Array):
@@ -220,9 +229,7 @@ def rearranged(move: Callable[..., Vector], *operands: Operand) -> Value:
 
     Where parameters are nodes, it moves the weights and then the nodes.
     """
-    terms: list[Any] = [
-        elementwise.as_term(o.entries if isinstance(o, Array) else o) for o in operands
-    ]
+    terms: list[Any] = [elementwise.as_term(entries_of(operand)) for operand in operands]
     if not any(np.any(term.node) for term in terms):
         return move(*operands)
 
@@ -238,12 +245,8 @@ def described(operand: Operand, element: int = 0) -> str:
     if not isinstance(operand, Array):
         return "one number"
     if is_complex(operand):
-        real = parts_of(operand)[0]
-        return (
-            f"{described(real, element)} with complex entries"
-            if operand.ndim > 1
-            else "a complex number"
-        )
+        real = described(parts_of(operand)[0], element)
+        return f"{real} with complex entries" if operand.ndim > 1 else "a complex number"
     if operand.texts is not None:
         return "a set of labels" if operand.ndim else "a label"
     shape = " by ".join(map(str, operand.shape(element)))
@@ -268,7 +271,7 @@ def parts_of(operand: Operand) -> tuple[Operand, Operand]:
         return operand, 0.0
     real, imag = (take(operand.entries, np.arange(k, operand.size, 2)) for k in (0, 1))
     if operand.ndim == 1:
-        return (real, imag) if operand.copies > 1 else (take(real, 0), take(imag, 0))
+        return per_element(real, operand.copies), per_element(imag, operand.copies)
     model = replace(operand, extents=operand.extents[:, :-1], axes=operand.axes[:-1])
     return replace(model, entries=real), replace(model, entries=imag)
 
@@ -276,11 +279,10 @@ def parts_of(operand: Operand) -> tuple[Operand, Operand]:
 def joined(real: Operand, imag: Operand) -> Array:
     """The complex operand with these parts. Only the second may be a number beside an array."""
     copies = width(real, imag) or 1
-    model = (
-        repeated(real, copies)
-        if isinstance(real, Array)
-        else Array(real, np.zeros((copies, 0), np.intp), ())
-    )
+    if isinstance(real, Array):
+        model = repeated(real, copies)
+    else:
+        model = Array(real, np.zeros((copies, 0), np.intp), ())
     second = repeated(imag, copies).entries if isinstance(imag, Array) else imag
     entries = elementwise.interleaved([model.entries, second], model.size)
     extents = np.column_stack([model.extents, np.full(copies, 2)])
@@ -288,11 +290,9 @@ def joined(real: Operand, imag: Operand) -> Array:
 
 
 def as_complex(operand: Operand) -> Array:
-    return (
-        operand
-        if is_complex(operand)
-        else joined(numeric(operand) if isinstance(operand, Array) else operand, 0.0)
-    )
+    if is_complex(operand):
+        return operand
+    return joined(numeric(operand) if isinstance(operand, Array) else operand, 0.0)
 
 
 def numeric(array: Array) -> Array:

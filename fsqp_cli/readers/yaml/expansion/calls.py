@@ -71,9 +71,7 @@ class Calls:
                 arguments.append(0.0)
                 extras.append(operand)
             else:
-                arguments.append(
-                    operand.entries if operand.copies > 1 else take(operand.entries, 0)
-                )
+                arguments.append(arrays.per_element(operand.entries, operand.copies))
                 extras.append(operand.texts)
         callee = _Callee(definition, tuple(extras) if any(extras) else ())
         if size := arrays.width(*[extra for extra in extras if isinstance(extra, Array)]):

@@ -45,16 +45,15 @@ class Choices:
         axis, codes = Axis(len(texts), labels=texts), []
         for label, written in zip((a, b), node.operands[position:], strict=False):
             is_stray = isinstance(written, syntax.Quoted) and written.text not in texts
-            found = np.array(
-                [-1 if is_stray else axis.position(t) for t in label.texts or ()], float
-            )
+            positions = [-1 if is_stray else axis.position(text) for text in label.texts or ()]
+            found = np.array(positions, float)
             if (found < 0).any() and node.operators[position] not in ("==", "!="):
                 raise Fault("only labels of one set have an order", "Compare them with == or !=.")
             if isinstance(written, syntax.Quoted) and found[0] < 0 and len(texts) > 1:
                 fix = did_you_mean(written.text, texts) or f"They are {listing(texts)}."
                 self.names.warn(written, f"{quoted(written.text)} is none of these labels", fix)
             value = found[elementwise.filled(label.entries, label.copies).astype(np.intp)]
-            codes.append(value if label.copies > 1 else take(value, 0))
+            codes.append(arrays.per_element(value, label.copies))
         return codes[0], codes[1]
 
     def negation(self, node: syntax.Not, scope: Scope) -> Operand:

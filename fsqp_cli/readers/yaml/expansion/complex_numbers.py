@@ -6,7 +6,6 @@ calls of definitions like any other array, and is refused wherever real numbers 
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from fsqp_cli.core.places import Fault
 from fsqp_cli.graph import elementwise
 from fsqp_cli.graph.building.algebra import Algebra
 from fsqp_cli.graph.elementwise import Term, Value, take
-from fsqp_cli.graph.indexing import Integers
+from fsqp_cli.graph.indexing import Integers, starts_of
 from fsqp_cli.readers.yaml.expansion.array_algebra import ArrayAlgebra
 from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand, joined, parts_of
 
@@ -36,8 +35,7 @@ class PairAlgebra:
 
     def _times(self, a: Value, b: Value) -> Value:
         """A part that is plainly 0 adds no nodes."""
-        is_zero = any(not isinstance(each, Term) and not np.any(each) for each in (a, b))
-        return 0.0 if is_zero else self.algebra.multiply(a, b)
+        return 0.0 if _is_zero(a) or _is_zero(b) else self.algebra.multiply(a, b)
 
     def negate(self, z: Pair) -> Pair:
         return Pair(*map(self.algebra.negate, z))
@@ -47,9 +45,8 @@ class PairAlgebra:
 
     def multiply(self, z: Pair, w: Pair) -> Pair:
         real = self.algebra.subtract(self._times(z.real, w.real), self._times(z.imag, w.imag))
-        return Pair(
-            real, self.algebra.add([self._times(z.real, w.imag), self._times(z.imag, w.real)])
-        )
+        imag = self.algebra.add([self._times(z.real, w.imag), self._times(z.imag, w.real)])
+        return Pair(real, imag)
 
     def divide(self, z: Pair, w: Pair) -> Pair:
         if _is_zero(w.imag):
@@ -66,15 +63,9 @@ class PairAlgebra:
         if not _is_zero(w.imag) or isinstance(exponent, Term):
             return self.exp(self.multiply(w, self.log(z)))
         if len(each := np.unique(_wholes(exponent))) > 1:
-            size = np.size(exponent)
             owns = [np.flatnonzero(_wholes(exponent) == whole) for whole in each]
-            found = [self.power(_taken(z, own), _taken(w, own)) for own in owns]
-            return Pair(
-                *(
-                    elementwise.merged(size, [*zip(owns, p, strict=True)])
-                    for p in zip(*found, strict=True)
-                )
-            )
+            parts = [(own, self.power(_taken(z, own), _taken(w, own))) for own in owns]
+            return _merged(np.size(exponent), parts)
         if each[0] % 1:
             return self.exp(self.multiply(w, self.log(z)))
         result, count = Pair(1.0, 0.0), int(abs(each[0]))
@@ -85,23 +76,19 @@ class PairAlgebra:
 
     def product(self, counts: Integers, z: Pair) -> Pair:
         """Of each run of elements."""
-        firsts, found = counts.cumsum() - counts, Pair(np.ones(len(counts)), np.zeros(len(counts)))
+        firsts, found = starts_of(counts), Pair(np.ones(len(counts)), np.zeros(len(counts)))
         for position in range(counts.max(initial=0)):
             own = np.flatnonzero(counts > position)
             longer = self.multiply(_taken(found, own), _taken(z, firsts[own] + position))
-            both = zip(found, longer, strict=True)
-            found = Pair(
-                *(elementwise.merged(len(counts), [(slice(None), a), (own, b)]) for a, b in both)
-            )
+            found = _merged(len(counts), [(slice(None), found), (own, longer)])
         return found
 
     def _square(self, z: Pair) -> Value:
         return self.algebra.add([self.algebra.power(part, 2.0) for part in z])
 
     def _polar(self, length: Value, angle: Value) -> Pair:
-        return Pair(
-            *(self._times(length, self.algebra.apply(name, angle)) for name in ("cos", "sin"))
-        )
+        real, imag = (self._times(length, self.algebra.apply(f, angle)) for f in ("cos", "sin"))
+        return Pair(real, imag)
 
     def real(self, z: Pair) -> Value:
         return z.real
@@ -178,9 +165,8 @@ class ComplexAlgebra:
         real = self.array_algebra.mapped(once, *split)
         if not isinstance(pair := found[0], Pair):
             return real
-        return joined(
-            real, replace(real, entries=pair.imag) if isinstance(real, Array) else pair.imag
-        )
+        imag = replace(real, entries=pair.imag) if isinstance(real, Array) else pair.imag
+        return joined(real, imag)
 
     def apply(self, name: str, operand: Operand) -> Operand:
         return self.mapped(getattr(self.pairs, name), operand)
@@ -199,16 +185,16 @@ class ComplexAlgebra:
         if operator in ("/", ".*") or (operator == "*" and not (type(p) is type(r) is Array)):
             return self.mapped(self.pairs.divide if operator == "/" else self.pairs.multiply, a, b)
         times = self.array_algebra.times if operator == "*" else self.array_algebra.product
-        q, s = (_shaped_like(*pair) for pair in ((q, p), (s, r)))
-        combined = partial(self.array_algebra.mapped)
-        algebra = self.array_algebra.algebra
+        q, s = _shaped_like(q, p), _shaped_like(s, r)
+        combined, algebra = self.array_algebra.mapped, self.array_algebra.algebra
         real = combined(algebra.subtract, times(p, r), times(q, s))
         return joined(real, combined(lambda *both: algebra.add(both), times(p, s), times(q, r)))
 
 
 def _shaped_like(part: Operand, model: Operand) -> Operand:
-    is_bare = isinstance(model, Array) and not isinstance(part, Array)
-    return replace(model, entries=0.0) if is_bare and isinstance(model, Array) else part
+    if isinstance(model, Array) and not isinstance(part, Array):
+        return replace(model, entries=0.0)
+    return part
 
 
 def _is_zero(value: Value) -> bool:
@@ -217,6 +203,12 @@ def _is_zero(value: Value) -> bool:
 
 def _taken(z: Pair, elements: Integers) -> Pair:
     return Pair(take(z.real, elements), take(z.imag, elements))
+
+
+def _merged(size: int, parts: Sequence[tuple[Integers | slice, Pair]]) -> Pair:
+    real = elementwise.merged(size, [(elements, z.real) for elements, z in parts])
+    imag = elementwise.merged(size, [(elements, z.imag) for elements, z in parts])
+    return Pair(real, imag)
 
 
 def _wholes(exponents: Value) -> np.ndarray:

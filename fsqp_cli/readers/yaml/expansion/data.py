@@ -16,6 +16,7 @@ from fsqp_cli.readers.yaml.expansion.arrays import (
     Array,
     Operand,
     described,
+    entries_of,
     is_complex,
     numeric,
     picked,
@@ -147,7 +148,7 @@ class Data:
         if self.may_vary:
             return value
         with node.blamed():
-            entries = value.entries if isinstance(value, Array) else value
+            entries = entries_of(value)
             constant(self.expander.algebra.present(entries), "this")
         return value
 

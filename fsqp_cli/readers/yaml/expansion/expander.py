@@ -132,11 +132,10 @@ class Expander:
         return without_gaps(value, node.name) if node.name in self.names.with_gaps else value
 
     def _index(self, node: syntax.Index, scope: Scope) -> Operand:
-        array = (
-            self._named(node, scope)
-            if node.call is None
-            else self.value(node.call, scope.wanting(True))
-        )
+        if node.call is None:
+            array = self._named(node, scope)
+        else:
+            array = self.value(node.call, scope.wanting(True))
         if is_complex(array):
             return joined(*(self._entries(node, part, scope) for part in parts_of(array)))
         return self._entries(node, array, scope)
@@ -222,10 +221,8 @@ class Expander:
         is_simple = all(each.ndim == 1 and not (each.is_row or is_complex(each)) for each in arrays)
         if is_abs and is_simple and isinstance(power, float) and power > 0:
             signed = partial(self.algebra.apply, "signed_power")
-            operands[plain], operands[size] = (
-                self.array_algebra.mapped(signed, base, power + 1),
-                1.0,
-            )
+            operands[plain] = self.array_algebra.mapped(signed, base, power + 1)
+            operands[size] = 1.0
         return operands
 
     def _power(self, node: syntax.Power, scope: Scope) -> Operand:

@@ -10,7 +10,7 @@ from fsqp_cli.graph.building.constants import at, first
 from fsqp_cli.graph.building.lookups import between
 from fsqp_cli.graph.elementwise import Term, Value
 from fsqp_cli.graph.stages import moves_along_interval
-from fsqp_cli.readers.yaml.expansion.arrays import Array
+from fsqp_cli.readers.yaml.expansion.arrays import Array, entries_of
 from fsqp_cli.readers.yaml.expansion.families import Families
 from fsqp_cli.readers.yaml.expansion.scope import Scope
 from fsqp_cli.readers.yaml.parsing import syntax
@@ -30,7 +30,7 @@ def within_interval(family: syntax.Family, scope: Scope, families: Families) -> 
             cause = f"{quoted(interval.index)} runs over a whole interval, so it is no index"
             raise node.error(cause, "For the whole numbers in it, write 'for i in 1..n'.")
     for operand in scope.seen_by(set(family.words())).names.values():
-        value = operand.entries if isinstance(operand, Array) else operand
+        value = entries_of(operand)
         if isinstance(value, Term) and moves_along_interval(algebra.graph, np.ravel(value.node)):
             raise interval.error("one whole interval cannot depend on another", ON_A_GRID)
     low, high = (families.number(end, scope) for end in (interval.low, interval.high))

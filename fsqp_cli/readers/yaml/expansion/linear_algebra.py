@@ -10,7 +10,7 @@ from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.graph import elementwise
 from fsqp_cli.graph.building.constants import finite, first, whole
 from fsqp_cli.graph.elementwise import Term, Value, settled, take
-from fsqp_cli.graph.indexing import Integers, runs
+from fsqp_cli.graph.indexing import Integers, runs, starts_of
 from fsqp_cli.graph.operations import DET, EIG, SOLVE
 from fsqp_cli.graph.parametric import ParametricGraph
 from fsqp_cli.graph.routines.matrices import are_symmetric, routine
@@ -25,6 +25,7 @@ from fsqp_cli.readers.yaml.expansion.arrays import (
     joined,
     numeric,
     parts_of,
+    per_element,
     places,
     repeated,
     width,
@@ -67,20 +68,19 @@ class LinearAlgebra:
             return Array(operand.at(copies, [along, along]), extents, (axis,))
         lengths = operand.sizes
         sizes = self.budget.admit(lengths.astype(float) ** 2).astype(np.intp)
-        diagonal = (sizes.cumsum() - sizes).repeat(lengths) + runs(0, lengths) * (
-            lengths + 1
-        ).repeat(lengths)
+        strides = (lengths + 1).repeat(lengths)
+        diagonal = starts_of(sizes).repeat(lengths) + runs(0, lengths) * strides
         entries = elementwise.merged(int(sizes.sum()), [(diagonal, operand.entries)])
         return Array(entries, operand.extents.repeat(2, axis=1), operand.axes * 2)
 
     def trace(self, operand: Operand) -> Value:
         diagonal = self.diag(_square("trace", operand))
-        return _per_element(self.algebra.total(diagonal.sizes, diagonal.entries), diagonal.copies)
+        return per_element(self.algebra.total(diagonal.sizes, diagonal.entries), diagonal.copies)
 
     def det(self, operand: Operand) -> Value:
         matrix = _square("det", operand)
         found = self._results(DET, _stack(matrix, matrix.copies))
-        return _per_element(found, matrix.copies)
+        return per_element(found, matrix.copies)
 
     def eig(self, *operands: Operand) -> Array:
         stiffness, *mass = (_square("eig", operand) for operand in operands)
@@ -91,9 +91,8 @@ class LinearAlgebra:
         stacks = [_stack(each.in_order_of(stiffness.axes), copies) for each in matrices]
         for stack, which in zip(stacks, ("this matrix", "the second matrix"), strict=False):
             tried = self._tried(stack)
-            is_lopsided = np.isfinite(tried).all(axis=(2, 3)) & ~are_symmetric(
-                tried.reshape(-1, *stack[0].shape[1:])
-            ).reshape(-1, copies)
+            is_symmetric = are_symmetric(tried.reshape(-1, *stack[0].shape[1:])).reshape(-1, copies)
+            is_lopsided = np.isfinite(tried).all(axis=(2, 3)) & ~is_symmetric
             if is_lopsided.any():
                 fix = "eig takes only symmetric ones. For the symmetric part, write (A + A')/2."
                 raise Fault(f"{which} is not symmetric", fix, first(is_lopsided.any(axis=0)))
@@ -102,9 +101,8 @@ class LinearAlgebra:
 
     def inv(self, operand: Operand) -> Operand:
         matrix = _square("inv", parts_of(operand)[0])
-        return self.solve(
-            operand, replace(self.eye(float(matrix.shape()[0])), axes=matrix.axes[:1] * 2)
-        )
+        identity = replace(self.eye(float(matrix.shape()[0])), axes=matrix.axes[:1] * 2)
+        return self.solve(operand, identity)
 
     def solve(self, matrix: Operand, rhs: Operand) -> Operand:
         (K, imag), (f, f_imag) = parts_of(matrix), parts_of(rhs)
@@ -122,12 +120,8 @@ class LinearAlgebra:
         like = Array(0.0, np.tile(f.shape(), (copies, 1)), (K.axes[1], *f.axes[1:]))
         if not (is_complex(matrix) or is_complex(rhs)):
             return replace(like, entries=self._solution(A, b))
-        c = _stack(
-            (f_imag if isinstance(f_imag, Array) else replace(f, entries=0.0)).ordered_like(
-                0, K.axes[0]
-            ),
-            copies,
-        )
+        f_imag = f_imag if isinstance(f_imag, Array) else replace(f, entries=0.0)
+        c = _stack(f_imag.ordered_like(0, K.axes[0]), copies)
         if isinstance(imag, Array):
             B = _stack(imag, copies)
             both = _on_top(_side_by_side(A, (-B[0], B[1])), _side_by_side(B, A))
@@ -138,17 +132,14 @@ class LinearAlgebra:
 
     def _solution(self, K: Stack, f: Stack) -> Value:
         """With a constant K it is linear in f."""
-        (copies, size, beside), entries = f[0].shape, settled(f[0].ravel(), f[1].ravel())
-        if self.algebra.varies(settled(K[0].ravel(), K[1].ravel())) or not isinstance(
-            entries, Term
-        ):
+        (copies, size, beside), entries = f[0].shape, _entries(f)
+        if self.algebra.varies(_entries(K)) or not isinstance(entries, Term):
             return self._results(SOLVE, _side_by_side(K, f))
         identity = np.tile(np.eye(size), (copies, 1, 1))
         inverse = self._results(SOLVE, _side_by_side(K, (identity, 0 * K[1])))
         left = Array(inverse, np.full((copies, 2), size), (None, None))
-        found = self.array_algebra.product(
-            left, Array(entries, np.tile([size, beside], (copies, 1)), (None, None))
-        )
+        right = Array(entries, np.tile([size, beside], (copies, 1)), (None, None))
+        found = self.array_algebra.product(left, right)
         assert isinstance(found, Array)
         return found.entries
 
@@ -156,7 +147,7 @@ class LinearAlgebra:
         weights, nodes = stack
         finite(weights.ravel())
         self.budget.spend(weights.size // 10, 0)
-        entries = settled(weights.ravel(), nodes.ravel())
+        entries = _entries(stack)
         is_constant = not self.algebra.varies(entries)
         if is_constant:
             tried = elementwise.columns(self.algebra.pinned(entries), weights.size)[0]
@@ -169,11 +160,8 @@ class LinearAlgebra:
             fails &= np.isfinite(matrices).all(axis=(1, 2)) & np.isnan(result).any(axis=1)
         if fails.any():
             if code == EIG:
-                raise Fault(
-                    "the second matrix is not positive definite",
-                    "In eig(K, M), give every row of M a mass.",
-                    first(fails),
-                )
+                fix = "In eig(K, M), give every row of M a mass."
+                raise Fault("the second matrix is not positive definite", fix, first(fails))
             cause = "this matrix is singular" + ", whatever the variables are" * (not is_constant)
             raise Fault(cause, _SINGULAR, first(fails))
         if is_constant:
@@ -208,11 +196,8 @@ def _square(name: str, operand: Operand) -> Array:
         raise Fault(f"{name} needs a square matrix, but this is {described(operand)}")
     if (is_oblong := operand.extents[:, 0] != operand.extents[:, 1]).any():
         cause = f"{name} needs a square matrix, but this is {described(operand, first(is_oblong))}"
-        raise Fault(
-            cause,
-            "For least squares, write solve(A' @ A, A' @ b)." * (name == "solve"),
-            first(is_oblong),
-        )
+        fix = "For least squares, write solve(A' @ A, A' @ b)." if name == "solve" else ""
+        raise Fault(cause, fix, first(is_oblong))
     return operand.ordered_like(1, operand.axes[0])
 
 
@@ -221,20 +206,18 @@ def _stack(array: Array, copies: int) -> Stack:
         raise Fault("the matrices of one family must be of one size here", "Write each by itself.")
     array = repeated(array, copies)
     weights, nodes = elementwise.columns(array.entries, array.size)
-    return weights.reshape(copies, array.shape()[0], -1), nodes.reshape(
-        copies, array.shape()[0], -1
-    )
+    shape = copies, array.shape()[0], -1
+    return weights.reshape(shape), nodes.reshape(shape)
+
+
+def _entries(stack: Stack) -> Value:
+    return settled(stack[0].ravel(), stack[1].ravel())
 
 
 def _side_by_side(*stacks: Stack) -> Stack:
-    return np.concatenate([s[0] for s in stacks], axis=2), np.concatenate(
-        [s[1] for s in stacks], axis=2
-    )
+    weights, nodes = zip(*stacks, strict=True)
+    return np.concatenate(weights, axis=2), np.concatenate(nodes, axis=2)
 
 
 def _on_top(a: Stack, b: Stack) -> Stack:
     return np.concatenate([a[0], b[0]], axis=1), np.concatenate([a[1], b[1]], axis=1)
-
-
-def _per_element(value: Value, copies: int) -> Value:
-    return value if copies > 1 else take(value, 0)

@@ -71,9 +71,8 @@ def of_array(node: syntax.Node, array: Array) -> InputError:
     subject = quoted(node.name) if isinstance(node, syntax.Name) else "this"
     fix = "Pick an entry with an index, or put it inside sum, prod, max or min."
     if is_complex(array):
-        return node.error(
-            f"a real value is needed here, but {subject} is {described(array)}", REAL_ONLY
-        )
+        cause = f"a real value is needed here, but {subject} is {described(array)}"
+        return node.error(cause, REAL_ONLY)
     cause = f"expected one number here, but {subject} is {described(array)}"
     return node.error(cause, fix if array.ndim else "Use a label as an index, as in cost[p].")
 
@@ -114,10 +113,8 @@ def of_name(node: Reference, scope: Scope, names: Declarations) -> InputError:
 
 def of_value(node: Reference, value: Operand) -> InputError:
     """A name that is called, or has the wrong number of indices."""
-    name, ndim = (
-        shortened(node.name),
-        value.ndim - is_complex(value) if isinstance(value, Array) else 0,
-    )
+    name = shortened(node.name)
+    ndim = value.ndim - is_complex(value) if isinstance(value, Array) else 0
     what = f"'{name}' is {described(value)}"
     if isinstance(node, syntax.Call):
         inside = shortened(node.tokens.spelling(node.start + 2, node.stop - 1))

@@ -9,8 +9,8 @@ import numpy as np
 from fsqp_cli.core.places import Fault
 from fsqp_cli.graph import curves, elementwise
 from fsqp_cli.graph.building.constants import first
-from fsqp_cli.graph.building.lookups import on_curve, worst
-from fsqp_cli.graph.elementwise import Term, Value, take
+from fsqp_cli.graph.building.lookups import worst
+from fsqp_cli.graph.elementwise import Value, take
 from fsqp_cli.graph.indexing import Integers, runs, starts_of
 from fsqp_cli.readers import limits
 from fsqp_cli.readers.yaml.expansion import arrays, misuse
@@ -22,9 +22,11 @@ from fsqp_cli.readers.yaml.expansion.arrays import (
     joined,
     numeric,
     parts_of,
+    per_element,
 )
 from fsqp_cli.readers.yaml.expansion.complex_numbers import ComplexAlgebra, Pair
 from fsqp_cli.readers.yaml.expansion.families import UPWARDS, Families
+from fsqp_cli.readers.yaml.expansion.interpolation import interpolated
 from fsqp_cli.readers.yaml.expansion.intervals import index_of, within_interval
 from fsqp_cli.readers.yaml.expansion.scope import REDUCTIONS, Scope
 from fsqp_cli.readers.yaml.parsing import syntax
@@ -49,12 +51,12 @@ class Reductions:
         if name not in REDUCTIONS:
             operands = [self.expand(argument, scope.wanting(True)) for argument in node.arguments]
             if name in curves.CURVES:
-                return self._curve(name, node, *operands)
+                return interpolated(self.array_algebra, name, node, *operands)
             if any(map(is_complex, operands)):
                 return self._of_complex(name, node, *operands)
             if name == "dot":
                 return self.array_algebra.product(*operands)
-            return (self._norm if name == "norm" else self._diff)(node, *operands)
+            return self._norm(node, *operands) if name == "norm" else self._diff(*operands)
         if len(node.arguments) != 1:
             return self._of_several(name, node, scope)
         if isinstance(node.arguments[0], syntax.Family):
@@ -64,10 +66,8 @@ class Reductions:
             return self._of_complex(name, node, operand)
         if name in _EXTREMES and self._is_spectrum(node.arguments[0], scope):
             assert isinstance(operand, Array)
-            ends = operand.at(
-                np.arange(operand.copies), [(operand.shape()[0] - 1) * (name == "max")]
-            )
-            return _per_element(ends, operand.copies)
+            end = operand.shape()[0] - 1 if name == "max" else 0
+            return per_element(operand.at(np.arange(operand.copies), [end]), operand.copies)
         if isinstance(operand, Array) and operand.ndim:
             return self._of_array(name, node, operand)
         if name in _EXTREMES:
@@ -87,7 +87,7 @@ class Reductions:
         if name == "norm":
             return self._norm(node, self.complex.apply("abs", operand), *others)
         if name == "diff":
-            return joined(self._diff(node, real, *others), self._diff(node, imag, *others))
+            return joined(self._diff(real, *others), self._diff(imag, *others))
         if name in _EXTREMES and isinstance(operand, Array):
             numeric(operand)
         if not (isinstance(real, Array) and isinstance(imag, Array)):
@@ -95,7 +95,7 @@ class Reductions:
         if name == "len":
             return self._of_array(name, node, real)
         parts = self._folded_parts(name, node, real.sizes, real.entries, imag.entries)
-        return joined(*(_per_element(part, real.copies) for part in parts))
+        return joined(*(per_element(part, real.copies) for part in parts))
 
     def _folded_parts(self, name: str, node: syntax.Call, counts: Integers, *parts: Value) -> Pair:
         if name == "prod":
@@ -104,13 +104,13 @@ class Reductions:
 
     def _of_array(self, name: str, node: syntax.Call, array: Array) -> Value:
         if name == "len":
-            return _per_element(array.sizes.astype(float), array.copies)
+            return per_element(array.sizes.astype(float), array.copies)
         arrays.refuse_idle_prime(array)
         self.budget.spend_on_arrays(numeric(array).sizes, 1)
         is_named = name in _EXTREMES and (any(array.axes) or not _is_plain(node.arguments[0]))
         first_mark = array.marked(self.algebra.graph.marks) if is_named else None
         value = self._folded(name, node, array.sizes, array.entries, first_mark)
-        return _per_element(value, array.copies)
+        return per_element(value, array.copies)
 
     def _of_family(
         self, name: str, node: syntax.Call, family: syntax.Family, outer: Scope
@@ -127,16 +127,7 @@ class Reductions:
         scope = within_interval(family, scope, self.families)
         body = self.families.in_batches(family.body, scope)
         if is_complex(body) and name not in ("len", *_EXTREMES):
-            real, imag = (
-                _first_axis_last(part) for part in parts_of(self.families.gathered(counts, body))
-            )
-            parts = self._folded_parts(name, node, real[1], real[0].entries, imag[0].entries)
-            return joined(
-                *(
-                    replace(real[0], entries=p) if body.ndim > 1 else _per_element(p, len(counts))
-                    for p in parts
-                )
-            )
+            return self._of_complex_family(name, node, counts, body)
         if isinstance(body, Array) and name != "len":
             if name in _EXTREMES:
                 fix = f"For the worst of all their entries, write {name}({name}(...) for ...)."
@@ -151,6 +142,16 @@ class Reductions:
             if not family.clauses:
                 return value
         return self._folded(name, node, counts, value, first_mark)
+
+    def _of_complex_family(
+        self, name: str, node: syntax.Call, counts: Integers, body: Array
+    ) -> Array:
+        both = parts_of(self.families.gathered(counts, body))
+        (real, lengths), (imag, _) = map(_first_axis_last, both)
+        parts = self._folded_parts(name, node, lengths, real.entries, imag.entries)
+        if body.ndim > 1:
+            return joined(*(replace(real, entries=part) for part in parts))
+        return joined(*(per_element(part, len(counts)) for part in parts))
 
     def _along_first_axis(self, name: str, node: syntax.Call, array: Array) -> Array:
         moved, counts = _first_axis_last(array)
@@ -193,13 +194,11 @@ class Reductions:
         counts = self.budget.admit(np.sum([np.zeros(copies, np.intp), *sizes], axis=0))
         starts, parts = starts_of(counts), []
         for operand, size in zip(operands, sizes, strict=True):
-            value = (
-                arrays.repeated(operand, copies).entries if isinstance(operand, Array) else operand
-            )
-            parts.append((runs(starts, size), value))
+            own = arrays.repeated(operand, copies) if isinstance(operand, Array) else operand
+            parts.append((runs(starts, size), arrays.entries_of(own)))
             starts = starts + size
         together = elementwise.merged(int(counts.sum()), parts)
-        return _per_element(self._folded(name, node, counts, together), copies)
+        return per_element(self._folded(name, node, counts, together), copies)
 
     def _folded(
         self, name: str, node: syntax.Call, counts: Integers, values: Value, mark: int | None = None
@@ -246,7 +245,7 @@ class Reductions:
         total = self._of_array("sum", node, powers)
         return algebra.length(total) if order == 2 else algebra.power(total, 1 / order)
 
-    def _diff(self, node: syntax.Call, operand: Operand, order: Operand = 1.0) -> Array:
+    def _diff(self, operand: Operand, order: Operand = 1.0) -> Array:
         if not isinstance(operand, Array):
             fix = "It gives the differences of neighbours. For a derivative, write its formula."
             raise Fault("diff needs a vector", fix)
@@ -258,36 +257,6 @@ class Reductions:
             operand = self.array_algebra.differences(numeric(operand))
         return operand
 
-    def _curve(self, name: str, node: syntax.Call, x: Operand, xs: Operand, ys: Operand) -> Operand:
-        if not (isinstance(xs, Array) and isinstance(ys, Array) and xs.ndim == ys.ndim == 1):
-            raise Fault(f"{name} needs two vectors after its argument", f"Write {name}(x, xs, ys).")
-        model, values = self.array_algebra.conformed([xs, ys])
-        self.budget.spend(curves.FITTING_COST * model.copies + model.size, 0)
-        algebra, tables = self.algebra, []
-        for start, size in zip(starts_of(model.sizes).tolist(), model.sizes.tolist(), strict=True):
-            knots, heights = (take(column, np.arange(start, start + size)) for column in values)
-            tables.append((knots, heights, size))
-        numbers = elementwise.interleaved([algebra.fitted(name, *table) for table in tables], 1)
-        algebra.graph.place_next_nodes(node)
-
-        def through(at: Value, number: Value, copy: Value) -> Value:
-            value = on_curve(algebra, curves.CURVES[name], at, number)
-            if not any(isinstance(column, Term) for column in values):
-                return value
-            if len(tables) == 1:
-                return algebra.with_moving_table(name, value, at, *tables[0])
-            owns = [np.flatnonzero(copy == k) for k in range(len(tables))]
-            parts = [
-                (own, algebra.with_moving_table(name, take(value, own), take(at, own), *table))
-                for own, table in zip(owns, tables, strict=True)
-            ]
-            return elementwise.merged(sum(map(len, owns)), parts)
-
-        each = (
-            _per_element(v, model.copies) for v in (numbers, np.arange(len(tables), dtype=float))
-        )
-        return self.array_algebra.mapped(through, x, *each)
-
 
 def _first_axis_last(array: Operand) -> tuple[Array, Integers]:
     """The array without that axis, holding a run for each of its entries, and their lengths."""
@@ -296,10 +265,6 @@ def _first_axis_last(array: Operand) -> tuple[Array, Integers]:
     extents = moved.extents[:, :-1]
     counts = moved.extents[:, -1].repeat(extents.prod(axis=1))
     return Array(moved.entries, extents, moved.axes[:-1]), counts
-
-
-def _per_element(value: Value, copies: int) -> Value:
-    return value if copies > 1 else take(value, 0)
 
 
 def _is_plain(node: syntax.Node) -> bool:

@@ -13,6 +13,8 @@ from fsqp_cli.readers.yaml.expansion.arrays import (
     Array,
     Operand,
     described,
+    entries_of,
+    per_element,
     places,
     repeated,
     width,
@@ -50,7 +52,7 @@ def subscripted(
     kept = [k for k, positions in enumerate(found) if isinstance(positions, Array | None)]
     if not kept:
         entries = array.at(np.arange(copies), found)  # type: ignore[arg-type]
-        entries = entries if copies > 1 else take(entries, 0)
+        entries = per_element(entries, copies)
         return entries if array.texts is None else Array.label(entries, array.texts)
     lengths, axes = [], []
     for k in kept:
@@ -111,7 +113,7 @@ def _plain_position(array: Array, indices: list[Operand | None]) -> int | None:
 
 def without_gaps(operand: Operand, name: str) -> Operand:
     """A table by label may leave out entries, as long as nothing uses them."""
-    entries = elementwise.as_term(operand.entries if isinstance(operand, Array) else operand).weight
+    entries = elementwise.as_term(entries_of(operand)).weight
     if not np.isnan(entries).any():
         return operand
     gap = first(np.isnan(entries))
@@ -129,7 +131,7 @@ def _positions(array: Array, k: int, index: Operand, node: syntax.Index) -> int 
     if index.ndim > 1:
         raise Fault(f"an index cannot be {described(index)}")
     if not index.ndim:
-        codes = index.entries if index.copies > 1 else take(index.entries, 0)
+        codes = per_element(index.entries, index.copies)
         return _located(array, k, codes, index.texts, None, node)
     index = repeated(index, max(index.copies, array.copies))
     owners = places(index.extents)[0]

@@ -12,7 +12,7 @@ from fsqp_cli.graph import elementwise, limits
 from fsqp_cli.graph.elementwise import ONE, Term, Value, take
 from fsqp_cli.graph.formulation import Tolerance
 from fsqp_cli.graph.operations import DEVIATION
-from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand, described, numeric
+from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand, described, entries_of, numeric
 from fsqp_cli.readers.yaml.expansion.data import Data
 from fsqp_cli.readers.yaml.parsing import syntax
 from fsqp_cli.readers.yaml.parsing.constants import Constant, Labelled, Listed
@@ -59,13 +59,10 @@ def _amount(name: str, each: Toleranced, outline: Outline, data: Data) -> Operan
         raise amount.place.error(f"{quoted(lone)} is a percentage, so this has two readings", fix)
     value = data.value(amount)
     with amount.place.blamed():
-        entries = data.expander.algebra.present(
-            value.entries if isinstance(value, Array) else value
-        )
+        entries = data.expander.algebra.present(entries_of(value))
         if not isinstance(entries, Term) and not np.all((entries >= 0) & (entries < np.inf)):
-            raise amount.place.error(
-                "a tolerance must be finite, and 0 or more", "It applies either way."
-            )
+            cause = "a tolerance must be finite, and 0 or more"
+            raise amount.place.error(cause, "It applies either way.")
         if isinstance(value, Array) and not isinstance(nominal, Array):
             cause = f"this is {described(numeric(value))}, but {quoted(name)} is one number"
             raise amount.place.error(cause, "A tolerance is the same either way.")
@@ -86,16 +83,12 @@ def _deviating(name: str, amount: Operand, data: Data, found: list[Tolerance]) -
 
     result = data.expander.array_algebra.mapped(moved, value, amount)
     axes = [result.axis(k).keys for k in range(result.ndim)] if isinstance(result, Array) else []
-    weights, nodes = elementwise.columns(
-        result.entries if isinstance(result, Array) else result, size
-    )
+    weights, nodes = elementwise.columns(entries_of(result), size)
     labels = (component_name(name, keys) for keys in product(*axes))
     found += map(Tolerance, labels, weights.tolist(), nodes.tolist())
-    return (
-        replace(result, is_row=value.is_row)
-        if isinstance(result, Array) and isinstance(value, Array)
-        else result
-    )
+    if isinstance(result, Array) and isinstance(value, Array):
+        return replace(result, is_row=value.is_row)
+    return result
 
 
 def _words(written: Constant, outline: Outline) -> Collection[str]:

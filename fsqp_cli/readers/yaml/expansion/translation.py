@@ -80,9 +80,8 @@ def translate(
         array = Array.shaped(Term(1.0, own), variable.shape, axes[key])
         expander.names.values[key] = array if variable.shape else Term(1.0, int(own[0]))
     data.compare_keyless_columns()
-    expander.matrices.start = np.concatenate(
-        [np.clip(v.start, v.lower, v.upper) for v in variables.values()]
-    )
+    starts = [np.clip(each.start, each.lower, each.upper) for each in variables.values()]
+    expander.matrices.start = np.concatenate(starts)
     formulas = {k: overrides.get(k, each) for k, each in outline.parameters.items()}
     fixed = {*changes.numbers, *changes.free}
     written = {
