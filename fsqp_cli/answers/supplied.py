@@ -29,10 +29,9 @@ def stand_in(problem: Problem, result: Result, names: Collection[str]) -> tuple[
     except (OutOfCalls, Overdue):
         raise Absent("it needs further calls, and the run's limit has been reached") from None
     twin = found.problem
-    unknown = (
-        np.full(len(each), np.nan) for each in (twin.labels.objectives, twin.labels.constraints)
-    )
-    multipliers = {"_multipliers": RowValues(*unknown), "_bound_multipliers": found.x * np.nan}
+    objectives = np.full(len(twin.labels.objectives), np.nan)
+    unknown = RowValues(objectives, np.full(len(twin.labels.constraints), np.nan))
     absolute = twin.absolute if problem.absolute is None else problem.absolute
     twin = changed(twin, absolute=absolute)
-    return found._replace(problem=twin), replace(result, x=found.x, **multipliers)  # type: ignore[arg-type]
+    result = replace(result, x=found.x, _multipliers=unknown, _bound_multipliers=found.x * np.nan)
+    return found._replace(problem=twin), result

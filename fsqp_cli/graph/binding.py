@@ -24,11 +24,10 @@ class CompiledForm:
         keys = {key for each in formulation.variables.values() for key in each.varying}
         keys |= {"lower", "upper"} if keys & {"lower", "upper"} else set()
         self._vectors = {key: _of_variables(formulation, key) for key in keys}
+        has_worst_cases = bool(self._graph.index_names or formulation.tolerances)
         #: Rows over intervals or tolerances are cut from the graph in every round of a solve in
         #: any case, and a routine's own work outweighs the cutting.
-        self.is_recut = (
-            bool(self._graph.index_names or formulation.tolerances) or OUTPUT in self._graph.codes
-        )
+        self.is_recut = has_worst_cases or OUTPUT in self._graph.codes
         self._assembled = None if self.is_recut else compiled(formulation)
 
     def bound(self, numbers: Mapping[str, Vector]) -> Problem:

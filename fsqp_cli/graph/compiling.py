@@ -33,9 +33,8 @@ def compiled(formulation: Formulation) -> Assembled:
     else:
         assembled = smoothed(formulation, assemble(formulation))
     if formulation.ledger:
-        assembled = assembled._replace(
-            problem=replace(assembled.problem, budget=formulation.ledger)
-        )
+        problem = replace(assembled.problem, budget=formulation.ledger)
+        assembled = assembled._replace(problem=problem)
     if assembled.first_kink is not None:
         (f, c), (code, place) = assembled.sections, assembled.first_kink
         count = len(f.rows)

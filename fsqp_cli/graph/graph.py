@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fsqp_cli.core.places import Place
-from fsqp_cli.core.problem import Vector
+from fsqp_cli.core.problem import Matrix, Vector
 from fsqp_cli.graph import limits
 from fsqp_cli.graph.curves import Curve
 from fsqp_cli.graph.indexing import Integers, run_bounds, runs, starts_of
@@ -110,6 +110,11 @@ class Graph:
         ):
             column.frombytes(np.ascontiguousarray(entries, column.typecode).view(np.uint8).data)
         return np.arange(len(self) - len(counts), len(self))
+
+    def add_rows(self, code: int, operands: Integers, weights: Matrix) -> Integers:
+        """A node for each row of a matrix of edges, or for each entry of a vector of them."""
+        counts = np.full(len(operands), operands.shape[1] if operands.ndim > 1 else 1)
+        return self.add_many(code, counts, operands.ravel(), weights.ravel())
 
     def written_out(self) -> Integers:
         """The nodes that were added one at a time, and not for a family or an array."""

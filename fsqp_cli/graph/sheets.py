@@ -60,13 +60,10 @@ def coordinates(stage: Stage) -> Integers:
 def coordinates_of(graph: Graph, node: int) -> Integers:
     """Those that a node depends on."""
     nodes = below(graph, np.array([node]))
-    codes, weights = (
-        gathered(graph.codes, nodes),
-        gathered(graph.weights, gathered(graph.starts, nodes)),
-    )
-    return np.unique(np.append(weights[codes == DEVIATION], 0 * weights[codes == SHARE])).astype(
-        np.intp
-    )
+    codes = gathered(graph.codes, nodes)
+    weights = gathered(graph.weights, gathered(graph.starts, nodes))
+    read = np.append(weights[codes == DEVIATION], 0 * weights[codes == SHARE])
+    return np.unique(read).astype(np.intp)
 
 
 def moving(found: list[Stage], size: int, sources: tuple[int, ...] = (SHARE, DEVIATION)) -> Mask:

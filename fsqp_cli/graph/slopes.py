@@ -30,8 +30,7 @@ def of_parameters_too(graph: ParametricGraph, weights: Vector, nodes: Integers) 
     is_copied = np.ones(len(graph), bool)
     is_copied[graph.parameters] = False
     for code, own, operands, factors in stages(graph, below(graph, nodes, is_copied)):
-        counts = np.full(len(own), operands.shape[1])
-        renumbered[own] = copy.add_many(code, counts, renumbered[operands].ravel(), factors.ravel())
+        renumbered[own] = copy.add_rows(code, renumbered[operands], factors)
     return BlockBuilder(copy).functions(weights, renumbered[nodes])
 
 

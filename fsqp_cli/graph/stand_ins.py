@@ -76,9 +76,8 @@ class Sampler:
         if count > _MOST_POINTS:
             raise NoStandIn(f"a function of {width} arguments would need too many calls")
         usual = np.where(problem.start, abs(problem.start), 1.0)
-        usual = (
-            usual if problem.scale is None else np.where(problem.scale > 0, problem.scale, usual)
-        )
+        if problem.scale is not None:
+            usual = np.where(problem.scale > 0, problem.scale, usual)
         sizes, box = np.maximum(abs(x), _LEAST_SIZE * usual), (problem.lower, problem.upper)
         centre = self._sample(x, self._parameters)
         for radius in _RADII[degree]:
@@ -138,10 +137,8 @@ def _fit(
         i, j = np.triu_indices(u.shape[1])
         terms = np.hstack([u, u[:, i] * u[:, j]])
     coefficients = np.linalg.lstsq(terms, rises)[0]
-    left_over, linear = (
-        abs(rises - terms @ coefficients).max(axis=0),
-        u @ coefficients[: kept.sum()],
-    )
+    left_over = abs(rises - terms @ coefficients).max(axis=0)
+    linear = u @ coefficients[: kept.sum()]
     wanted = abs(linear).max(axis=0) * radius ** (degree - 1)
     wanted += abs(terms @ coefficients - linear).max(axis=0)
     # Output with few digits may not change at all over a short way, which proves no slope of 0.

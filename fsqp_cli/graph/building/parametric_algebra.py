@@ -108,10 +108,8 @@ class ParametricAlgebra(Algebra):
         return super().power(base, exponent)
 
     def apply(self, name: str, *operands: Value) -> Value:
-        is_fixed = any(isinstance(o, Term) for o in operands) and not any(
-            map(self.varies, operands)
-        )
-        if name not in ON_CONSTANTS or not is_fixed:
+        has_terms = any(isinstance(operand, Term) for operand in operands)
+        if name not in ON_CONSTANTS or not has_terms or any(map(self.varies, operands)):
             return super().apply(name, *operands)
         if (mask := constant_elements(*operands)) is not None:
             again = partial(self.apply, name)

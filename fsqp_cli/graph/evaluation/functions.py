@@ -257,9 +257,9 @@ class BlockBuilder:
 
     def has_routines(self, nodes: Integers) -> bool:
         graph = self.graph
-        return OUTPUT in np.asarray(graph.codes) and OUTPUT in gathered(
-            graph.codes, below(graph, nodes)
-        )
+        if OUTPUT not in np.asarray(graph.codes):
+            return False
+        return OUTPUT in gathered(graph.codes, below(graph, nodes))
 
     def through_routines(self, weights: Vector, nodes: Integers) -> ThroughRoutines:
         return ThroughRoutines(self.graph, weights, nodes, self._shared, _compiled)

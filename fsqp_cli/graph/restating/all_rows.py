@@ -48,8 +48,7 @@ class AllRows(NamedTuple):
     def assembled(self, formulation: Formulation, graph: Graph) -> tuple[Assembled, Rows]:
         """The problem with these rows of a graph, and the one behind each of its own."""
         nodes, absolute = self.nodes.copy(), np.flatnonzero(self.is_absolute)
-        ones = np.ones(len(absolute), np.intp)
-        nodes[absolute] = graph.add_many(ABS, ones, nodes[absolute], ones.astype(float))
+        nodes[absolute] = graph.add_rows(ABS, nodes[absolute], np.ones(len(absolute)))
         weights = np.where(self.is_absolute, abs(self.weights), self.weights)
         place = [*formulation.objectives, *formulation.constraints][0].place
         parts = np.flatnonzero(self.is_objective), np.flatnonzero(~self.is_objective)

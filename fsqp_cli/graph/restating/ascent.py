@@ -42,9 +42,8 @@ def ascend(
         points[moved], heights[moved] = trials[best][gains > 0], seen[best][gains > 0]
         leads = np.full(rivals.max() + 1, -np.inf)
         np.maximum.at(leads, rivals, heights)
-        own = own[
-            gains > np.maximum(precision[own], (leads[rivals[own]] - heights[own]) / _CATCHING_UP)
-        ]
+        behind = leads[rivals[own]] - heights[own]
+        own = own[gains > np.maximum(precision[own], behind / _CATCHING_UP)]
     return points, heights
 
 

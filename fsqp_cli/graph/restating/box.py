@@ -95,9 +95,8 @@ class Box:
         cases = np.flatnonzero(self._depends[:, 0])
         every = self._split(search, cases)
         with np.errstate(all="ignore"):
-            return self._joined(
-                [g.on_grid(known, cases[own] % _GROUPED) for g, known, own, _ in every]
-            )
+            found = [group.on_grid(known, cases[own] % _GROUPED) for group, known, own, _ in every]
+            return self._joined(found)
 
     def at(self, points: Points) -> tuple[Graph, Vector, Integers]:
         """A graph that has each point's case there, as a weight times a node."""
@@ -113,12 +112,10 @@ class Box:
         peaks, listed = distinct_peaks(found, floor), []
         for case, row in enumerate(rows.tolist()):
             points, named = peaks.shares[peaks.cases == case], self._names(case)
-            for point, values in zip(
-                points, self._values(named, x, points).T.tolist(), strict=True
-            ):
-                listed += [
-                    WorstPoint(row, t.name, v, point) for t, v in zip(named, values, strict=True)
-                ]
+            table = self._values(named, x, points).T.tolist()
+            for point, values in zip(points, table, strict=True):
+                pairs = zip(named, values, strict=True)
+                listed += [WorstPoint(row, each.name, value, point) for each, value in pairs]
         return listed
 
     def courses(self, x: Vector, rows: Rows) -> list[Course]:
@@ -140,19 +137,15 @@ class Box:
 
     def _names(self, case: int) -> list[Tolerance]:
         """Its interval's index, and the toleranced values that it depends on."""
-        graph, named = (
-            self.graph,
-            [self._named[k] for k in np.flatnonzero(self._depends[case, 1:]).tolist()],
-        )
+        graph = self.graph
+        named = [self._named[k] for k in np.flatnonzero(self._depends[case, 1:]).tolist()]
         if not self._depends[case, 0]:
             return named
         nodes = below(graph, self._bodies[[case]], np.array(graph.kinds) == Kind.KINKED)
         node = int(nodes[gathered(graph.codes, nodes) == WORST][0])
         edge = graph.starts[node] + 1
-        return [
-            Tolerance(graph.index_names[node], graph.weights[edge], graph.operands[edge]),
-            *named,
-        ]
+        index = Tolerance(graph.index_names[node], graph.weights[edge], graph.operands[edge])
+        return [index, *named]
 
     def _values(self, named: list[Tolerance], x: Vector, points: Matrix) -> Matrix:
         sheet = Sheet(self.graph, np.array([each.node for each in named], np.intp))
@@ -169,7 +162,6 @@ def distinct_peaks(found: Found, floors: Vector) -> Points:
     for k, point in enumerate(points):
         if is_first[k]:
             later = slice(k + 1, cases.searchsorted(cases[k], side="right"))
-            is_first[later] &= (abs(points[later] - point) > _SAME_PEAK * np.sqrt(point)).any(
-                axis=1
-            )
+            is_apart = abs(points[later] - point) > _SAME_PEAK * np.sqrt(point)
+            is_first[later] &= is_apart.any(axis=1)
     return Points(cases, points).chosen(is_first)

@@ -63,10 +63,8 @@ class _Marker:
             )
         plain, cases = np.flatnonzero(~is_case), np.flatnonzero(is_case)
         if len(plain):
-            weights[plain], nodes[plain] = as_term(
-                self.nominal(settled(weights[plain], nodes[plain]))
-            )
-        ones = np.ones(len(cases), np.intp)
-        nodes[cases] = self.graph.add_many(BOX, ones, nodes[cases], sign * weights[cases])
+            nominal = self.nominal(settled(weights[plain], nodes[plain]))
+            weights[plain], nodes[plain] = as_term(nominal)
+        nodes[cases] = self.graph.add_rows(BOX, nodes[cases], sign * weights[cases])
         weights[cases] = sign
         return group._replace(value=settled(weights, nodes))

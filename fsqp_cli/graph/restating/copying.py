@@ -24,8 +24,7 @@ class Copy:
         """A node for each row of operands. Its original says where it was written."""
         if OPERATIONS[code].kind == Kind.KINKED:
             self.graph.place_next_nodes_like(self.old, originals)
-        counts = np.full(len(operands), operands.shape[1])
-        return self.graph.add_many(code, counts, operands.ravel(), weights.ravel())
+        return self.graph.add_rows(code, operands, weights)
 
     def stage(self, stage: Stage) -> None:
         if len(self._given) and stage.code == SUM:

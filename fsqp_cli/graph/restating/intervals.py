@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from fsqp_cli.core.problem import Functions, Mask, Rows, Vector
-from fsqp_cli.core.restatements import Course, Intervals, Points, Restated, WorstPoint
+from fsqp_cli.core.restatements import Course, Points, WorstPoint
 from fsqp_cli.graph.assembly import Assembled, assemble
 from fsqp_cli.graph.evaluation.functions import BlockBuilder
 from fsqp_cli.graph.formulation import Formulation
@@ -15,6 +14,7 @@ from fsqp_cli.graph.graph import Graph, gathered
 from fsqp_cli.graph.indexing import Integers, distinct
 from fsqp_cli.graph.operations import WORST, Kind
 from fsqp_cli.graph.restating.all_rows import AllRows
+from fsqp_cli.graph.restating.on_points import MARGIN, NEAR, OnPoints
 from fsqp_cli.graph.restating.peaks import SCAN
 from fsqp_cli.graph.restating.worst_cases import WorstCases, WorstFunctions
 from fsqp_cli.graph.routines.states import smoothed
@@ -28,10 +28,6 @@ _STEPS_PER_VARIABLE, _FEWEST_STEPS, _MOST_STEPS, _FIRST_POINTS = 4, 64, 512, 10_
 _AROUND = np.array([1 / 64, 1 / 16, 1 / 4, 1 / 2])
 # More peaks than variables pin x down, and then converge quadratically with few points around.
 _MANY_PEAKS, _AROUND_MANY = 10, np.array([1 / 32, 1 / 4])
-#: Points are added until they miss less than this share of a case's tolerance.
-_MARGIN = 0.5
-#: A peak or a row may become the worst if it is within this many times what was missed.
-_NEAR = 4
 #: Peaks within this many tolerances of the highest are reported with it.
 _AS_HIGH = 1e3
 #: One that is this near an end which is reported is the same peak, moved by rounding.
@@ -57,13 +53,7 @@ def over_intervals(formulation: Formulation, used: Mask | bool = False) -> Assem
             f"this is undefined or infinite at {graph.index_names[node]} = {index:g}",
             "Leave that point out of the interval, or give it a value with 'if'.",
         )
-    intervals = _Intervals(formulation, rows, cases, start)
-    first, origins = intervals.first
-    return assembled._replace(
-        problem=replace(problem, restatement=intervals),
-        kinked=np.unique(origins[first.kinked]),
-        first_kink=first.first_kink,
-    )
+    return _Intervals(formulation, rows, cases, start).attached_to(assembled)
 
 
 def _cases_in(graph: Graph, nodes: Integers) -> Integers:
@@ -92,7 +82,7 @@ class IntervalBuilder(BlockBuilder):
         return block.values
 
 
-class _Intervals(Intervals):
+class _Intervals(OnPoints):
     def __init__(
         self, formulation: Formulation, rows: AllRows, cases: WorstCases, start: Vector
     ) -> None:
@@ -113,15 +103,6 @@ class _Intervals(Intervals):
         geometric = (ratios[wide, None] ** grid - 1) / (ratios[wide, None] - 1)
         owners = np.append(np.arange(count), wide).repeat(len(grid))
         return _in_order(Points(owners, np.append(np.tile(grid, count), geometric)))
-
-    @cached_property
-    def first(self) -> tuple[Assembled, Rows]:
-        return self._assembled(self.first_points, seeking=False)
-
-    def on(self, points: Points, *, seeking: bool = False) -> Restated:
-        is_first = points is self.first_points and not seeking
-        assembled, origins = self.first if is_first else self._assembled(points, seeking)
-        return Restated(assembled.problem, origins, np.zeros(len(origins), bool), self.rows)
 
     def _assembled(self, points: Points, seeking: bool) -> tuple[Assembled, Rows]:
         copy, rows = self._cases.on_points(points), self._rows
@@ -147,7 +128,7 @@ class _Intervals(Intervals):
         cases, rows, scan = self._cases, self._rows, self._cases.scan(x)
         firsts = points.cases.searchsorted(np.arange(len(cases.nodes)))
         seen, true = np.maximum.reduceat(cases.heights(scan, points), firsts), scan.peaks.highest()
-        is_missed = true - seen > (_MARGIN * scan.tolerances if allowed is None else 0)
+        is_missed = true - seen > (MARGIN * scan.tolerances if allowed is None else 0)
         before = self._values(cases.supposing(scan, seen))
         after = self._values(cases.supposing(scan, np.where(is_missed, true, seen)))
         # How far each row is from counting: an inequality from 0, an objective from the largest.
@@ -159,8 +140,8 @@ class _Intervals(Intervals):
         if not (~(room > change) & (after != before) & (change != 0)).any():
             return None
         is_wanted = np.zeros(len(cases.nodes), bool)
-        is_wanted[self._held[~(room > _NEAR * change)[self._holders]]] = True
-        least = np.where(np.isfinite(true), seen - _NEAR * (true - seen), true)
+        is_wanted[self._held[~(room > NEAR * change)[self._holders]]] = True
+        least = np.where(np.isfinite(true), seen - NEAR * (true - seen), true)
         owners = scan.peaks.cases
         chosen = (is_wanted & is_missed)[owners] & (scan.peaks.heights >= least[owners])
         steps = _AROUND if allowed is None else np.append(_AROUND, 1 - _AROUND)

@@ -64,10 +64,8 @@ def at_points(graph: Graph, roots: Integers, points: Matrix | None) -> Value:
                 each = [worst(algebra, take(value, i), take(index, i), name) for i, name in pairs]
                 value = interleaved(each, 1)
         elif code in (SUM, MAX, SLOT, OUTPUT, *ROUTINES):
-            counts, terms = (
-                np.full(len(at), operands.shape[1]),
-                copied(operands, at[:, None], factors),
-            )
+            counts = np.full(len(at), operands.shape[1])
+            terms = copied(operands, at[:, None], factors)
             value = _of_terms(algebra, code, counts, terms)
         else:
             name, _, _, slot = OPERATIONS[code]

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from fsqp_cli.core.problem import Functions, Mask, Matrix, Rows, Vector, changed
-from fsqp_cli.core.restatements import Course, Intervals, Points, Restated, WorstPoint
+from fsqp_cli.core.problem import Functions, Mask, Matrix, Rows, Vector
+from fsqp_cli.core.restatements import Course, Points, WorstPoint
 from fsqp_cli.graph.assembly import Assembled, assemble
 from fsqp_cli.graph.evaluation.functions import BlockBuilder
 from fsqp_cli.graph.formulation import Formulation
@@ -17,14 +17,11 @@ from fsqp_cli.graph.restating.all_rows import AllRows
 from fsqp_cli.graph.restating.box import Box, distinct_peaks
 from fsqp_cli.graph.restating.cases import marked
 from fsqp_cli.graph.restating.intervals import IntervalBuilder
+from fsqp_cli.graph.restating.on_points import MARGIN, NEAR, OnPoints
 from fsqp_cli.graph.restating.worst_points import highest, together
 from fsqp_cli.graph.routines.states import smoothed
 
 # These are empirical.
-#: Points are added until they miss less than this share of a case's tolerance.
-_MARGIN = 0.5
-#: A peak or a row may become the worst if it is within this many times what was missed.
-_NEAR = 4
 #: Points go around a peak that is inside the box, at these shares of the way to the nearest.
 _AROUND = np.array([1 / 32, 1 / 4, 1, -1 / 32, -1 / 4, -1])
 #: Where this many tolerances are missed, the points are far too few.
@@ -45,16 +42,10 @@ def over_tolerances(formulation: Formulation) -> Assembled:
         for block in builder.boxed:
             block.box = box  # So that each x is searched once.
         start = np.clip(problem.start, problem.lower, problem.upper)
-        tolerances = _Tolerances(formulation, rows, is_case, box, start)
-        first, origins = tolerances.first
-    return assembled._replace(
-        problem=changed(problem, restatement=tolerances),
-        kinked=np.unique(origins[first.kinked]),
-        first_kink=first.first_kink,
-    )
+        return _Tolerances(formulation, rows, is_case, box, start).attached_to(assembled)
 
 
-class _Tolerances(Intervals):
+class _Tolerances(OnPoints):
     has_tolerances = True
 
     def __init__(
@@ -65,15 +56,6 @@ class _Tolerances(Intervals):
         self._holders: Rows = np.flatnonzero(is_case)
         search = box.search(start)
         self.first_points = _united(highest(search.found)[:2], box.on_grid(search)[:2])
-
-    @cached_property
-    def first(self) -> tuple[Assembled, Rows]:
-        return self._assembled(self.first_points, seeking=False)
-
-    def on(self, points: Points, *, seeking: bool = False) -> Restated:
-        is_first = points is self.first_points and not seeking
-        assembled, origins = self.first if is_first else self._assembled(points, seeking)
-        return Restated(assembled.problem, origins, np.zeros(len(origins), bool), self.rows)
 
     def _assembled(self, points: Points, seeking: bool) -> tuple[Assembled, Rows]:
         rows, is_kept = self._rows, ~self.rows
@@ -99,14 +81,14 @@ class _Tolerances(Intervals):
         # What was worst before may have moved to where no other start leads.
         seen, climbed = self._box.from_points(search, points)
         found = together(search.found, climbed)
-        true, unseen = highest(found).heights, _MARGIN * search.tolerances
+        true, unseen = highest(found).heights, MARGIN * search.tolerances
         # How far each row is from counting: an inequality from 0, an objective from the largest.
         room = np.where(is_objective, seen[is_objective].max(initial=-np.inf), 0) - true
         missed, least = true - seen, unseen if allowed is None else allowed[self._holders]
         if not ((missed > least) & ~(room > missed)).any():
             return None
-        is_wanted = (missed > np.minimum(least, unseen)) & ~(room > _NEAR * missed)
-        floors = np.where(np.isfinite(true), seen - _NEAR * missed, true)
+        is_wanted = (missed > np.minimum(least, unseen)) & ~(room > NEAR * missed)
+        floors = np.where(np.isfinite(true), seen - NEAR * missed, true)
         peaks = distinct_peaks(found, np.where(is_wanted, floors, np.nan))
         more = _united(points, peaks, *_around(points, peaks))
         if (missed > _FAR * search.tolerances)[is_wanted].any():

@@ -112,10 +112,8 @@ class Group:
 
     def on_grid(self, known: Vector, cases: Rows) -> Found:
         """The worst and the opposite values of the tolerances, all along these cases' intervals."""
-        starts, cases = (
-            np.tile(self.nominal, (len(cases) * len(_GRID), 1)),
-            cases.repeat(len(_GRID)),
-        )
+        cases = cases.repeat(len(_GRID))
+        starts = np.tile(self.nominal, (len(cases), 1))
         starts[:, 0] = np.resize(_GRID, len(starts))
         precision = np.full(self.count, np.inf)  # One step reaches a corner.
         first = self.climbed(known, cases, starts, precision, along=False)
@@ -148,13 +146,9 @@ class Group:
         if not (len(used) and len(cases)):
             return Found(cases, points, self.heights(known, points)[cases, np.arange(len(cases))])
         precision = _FINER * tolerances[cases]
-        points[:, used], heights = ascend(
-            heights_at,
-            points[:, used],
-            reach[:, used],
-            precision,
-            cases if along else np.arange(len(cases)),
-        )
+        rivals = cases if along else np.arange(len(cases))
+        ends, heights = ascend(heights_at, points[:, used], reach[:, used], precision, rivals)
+        points[:, used] = ends
         return Found(cases, np.where(self.depends[cases], points, self.nominal), heights)
 
     def _own_heights(

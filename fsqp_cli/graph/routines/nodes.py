@@ -51,20 +51,17 @@ def add_routine(graph: Graph, code: int, weights: Vector, nodes: Integers) -> In
     """The outputs for each of a stack of matrices. Any further columns are the second argument."""
     copies, size, width = weights.shape
     is_entry = ((weights != 0) | (nodes != ONE)).any(axis=0) | np.eye(size, width, dtype=bool)
-    weights, nodes, count = weights[:, is_entry], nodes[:, is_entry], int(is_entry.sum())
+    weights, nodes = weights[:, is_entry], nodes[:, is_entry]
     results = result_count(code, size, width - size)
     # Through this sum the slots come to depend on whatever the hub does.
-    every = graph.add_many(SUM, np.full(copies, count), nodes.ravel(), weights.ravel())
-    ones = np.ones(copies * results, np.intp)
-    slots = graph.add_many(SLOT, ones, every.repeat(results), ones * 1.0).reshape(copies, -1)
+    every = graph.add_rows(SUM, nodes, weights).repeat(results)
+    slots = graph.add_rows(SLOT, every, np.ones(len(every))).reshape(copies, -1)
     header = np.tile([size, width - size, *np.flatnonzero(is_entry)], (copies, 1))
     operands = np.hstack([np.full(header.shape, ONE), nodes, slots])
     factors = np.hstack([header, weights, np.ones(slots.shape)])
-    hubs = graph.add_many(
-        code, np.full(copies, operands.shape[1]), operands.ravel(), factors.ravel()
-    )
-    pairs = np.stack([slots.ravel(), hubs.repeat(results)], axis=1).ravel()
-    return graph.add_many(OUTPUT, 2 * ones, pairs, np.ones(len(pairs))).reshape(copies, -1)
+    hubs = graph.add_rows(code, operands, factors)
+    pairs = np.stack([slots.ravel(), hubs.repeat(results)], axis=1)
+    return graph.add_rows(OUTPUT, pairs, np.ones(pairs.shape)).reshape(copies, -1)
 
 
 def batches(stage: Stage) -> Iterator[Batch]:

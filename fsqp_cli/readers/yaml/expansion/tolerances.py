@@ -74,8 +74,8 @@ def _deviating(name: str, amount: Operand, data: Data, found: list[Tolerance]) -
     algebra, value = data.expander.algebra, data.names.values[name]
     size = value.size if isinstance(value, Array) else 1
     limits.TOLERANCES.check(len(found) + size)
-    ones, numbers = np.ones(size, np.intp), np.arange(size, dtype=np.float64) + len(found) + 1
-    deviations: Value = Term(1.0, algebra.graph.add_many(DEVIATION, ones, ONE * ones, numbers))
+    numbers = np.arange(size, dtype=np.float64) + len(found) + 1
+    deviations: Value = Term(1.0, algebra.graph.add_rows(DEVIATION, np.full(size, ONE), numbers))
 
     def moved(nominal: Value, by: Value) -> Value:
         own = deviations if isinstance(value, Array) else take(deviations, 0)
