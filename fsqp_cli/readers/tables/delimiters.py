@@ -84,12 +84,8 @@ def _by_shape(tops: Sequence[Top], request: Request) -> Frame | None:
     layout, frame = request.layout, best.frame
     if layout.delimiter or (layout.decimal and frame.width > 1):
         return frame
-    has_rival = not layout.decimal and any(
-        other.merit.is_clean
-        and other.merit.is_regular
-        and (other.merit.is_split or frame.width > 1)
-        for other in others
-    )
+    rivals = [other.merit for other in others if other.merit.is_clean and other.merit.is_regular]
+    has_rival = not layout.decimal and any(each.is_split or frame.width > 1 for each in rivals)
     if frame.width == 1:
         # Over one column, a header of several words may be a title, or the names of several.
         is_named = len(headers_in("".join(frame.headers).split())) == 1 or request.by_headers
@@ -112,8 +108,9 @@ def _is_staggered(rows: Sequence[Row]) -> bool:
 
 def _has_pairs(lone: _Reading) -> bool:
     """Whether spaces may stand between cells: wide in the header, or within a number."""
-    header = [row for row in lone.frame.grid.top if row.line == lone.frame.header_line]
-    return any(re.search(r"\S(\t|  )|\d \d", row.text) for row in (*header, *lone.rows))
+    header = lone.frame.header_row
+    rows = [header, *lone.rows] if header else lone.rows
+    return any(re.search(r"\S(\t|  )|\d \d", row.text) for row in rows)
 
 
 def _with_used_names(
@@ -141,14 +138,13 @@ def _with_number(tops: Sequence[Top], frame: Frame, name: str) -> Frame:
     if not matches(name, first.cells):
         return frame
     headed = top.frame_headed_by(first)
-    if not name.isdecimal() or len(name) > 9 or not 1 <= int(name) <= frame.width:
+    if not frame.has_column(name):
         return headed
     is_data = all(map(is_number, first.cells))
     if is_data and not (are_whole(first.cells) and are_in_order(first.cells)):
         return frame
-    cause = (
-        f"row {first.line} is read as {'data' if is_data else 'the header'}, and has {name} in it"
-    )
+    what = "data" if is_data else "the header"
+    cause = f"row {first.line} is read as {what}, and has {name} in it"
     return (frame if is_data else headed).doubting(cause, SAY_IF_HEADER)
 
 

@@ -41,9 +41,7 @@ def about_lines(table: Table) -> Iterator[Doubt]:
     sign, width = table.frame.grid.delimiter or "", table.frame.width
     for row in table.folded:
         if row.text.count(sign) >= 2 * (width - 1):
-            cause = (
-                f"a quote joins rows {row.line - row.text.count(chr(10))} to {row.line} into one"
-            )
+            cause = f"a quote joins rows {row.first_line} to {row.line} into one"
             yield Doubt(cause, "Close the quote, or remove it.")
             break
     if len(table.columns) == 1 and not table.folded:

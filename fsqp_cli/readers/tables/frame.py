@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from fsqp_cli.core.places import Fault
-from fsqp_cli.readers.tables.grids import Grid
+from fsqp_cli.readers.tables.grids import Grid, Row
 
 
 class Doubt(NamedTuple):
@@ -35,6 +35,14 @@ class Frame(NamedTuple):
     @property
     def header_line(self) -> int:
         return self.heading[0][0] if self.heading else 0
+
+    @property
+    def header_row(self) -> Row | None:
+        return next((row for row in self.grid.top if row.line == self.header_line), None)
+
+    def has_column(self, number: str) -> bool:
+        """Whether this text is a column's number, from 1."""
+        return number.isdecimal() and len(number) < 9 and 1 <= int(number) <= self.width
 
     def doubting(self, cause: str, fix: str, *, by_name: bool | None = None) -> "Frame":
         return self._replace(doubts=(*self.doubts, Doubt(cause, fix, by_name)))

@@ -35,6 +35,11 @@ class Row(NamedTuple):
     #: Whether it began with `#`, which its cells and its text leave out.
     is_comment: bool = False
 
+    @property
+    def first_line(self) -> int:
+        """A quoted cell may run over several lines, of which `line` is the last."""
+        return self.line - self.text.count("\n")
+
 
 class Grid(NamedTuple):
     """One way to split a file."""

@@ -161,7 +161,7 @@ class Top:
     def is_set_apart(self, row: Row) -> bool:
         """Whether a blank line follows it, as one more often follows a title than a header."""
         following = next((r for r in self.rows if r.line > row.line and r.cells != [""]), row)
-        return following.line - following.text.count("\n") > row.line + 1
+        return following.first_line > row.line + 1
 
     def _frame_from(
         self, row: Row, wordy: list[Row], data: list[Row], has_header: bool | None
@@ -185,7 +185,7 @@ class Top:
 
     def _upper(self, row: Row) -> Row | None:
         """The row straight above, unless it is too narrow to be a header over this one."""
-        line = row.line - row.text.count("\n") - 1
+        line = row.first_line - 1
         upper = next((each for each in self.rows if each.line == line and any(each.cells)), None)
         return upper if upper and len(upper.cells) >= len(row.cells) - 1 else None
 

@@ -58,7 +58,7 @@ class Table:
             raise Fault(f"{quoted(name)} could mean two columns or more", fix)
         if found:
             return found[0]
-        if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= self.frame.width:
+        if self.frame.has_column(name):
             return int(name) - 1
         fix = f"The table has no header, so give a number from 1 to {self.frame.width}."
         if self.headers:
@@ -96,24 +96,19 @@ class Table:
 
     def read(self, columns: Iterable[int]) -> None:
         """Take these columns from the file in one pass."""
-        wanted: dict[int, list[Cell]]
-        wanted = {
-            column: [] for column in (*self.label_columns, *columns) if column not in self._cells
-        }
+        unread = [column for column in (*self.label_columns, *columns) if column not in self._cells]
+        wanted: dict[int, list[Cell]] = {column: [] for column in unread}
         if not wanted:
             return
-        header = next((r for r in self.frame.grid.top if r.line == self.frame.header_line), None)
+        header = self.frame.header_row
         last = header.cells[-1] if header else None
         most = limits.TABLE_CELLS.most // len(wanted)
         self.lines, self.footer_lines, self.comments, self.folded = [], [], [], []
         for row in islice(self._body(self.comments, self.footer_lines), most + 1):
             if len(row.cells) != self.frame.width:
                 self._check_width(row)
-            if (
-                row.cells[-1] == last
-                and [*map(text_of, row.cells)] == self.headers
-                and self.numeric
-            ):
+            is_repeat = row.cells[-1] == last and [*map(text_of, row.cells)] == self.headers
+            if is_repeat and self.numeric:
                 raise Fault(f"row {row.line} repeats the header", _ONE_TABLE)
             if "\n" in row.text:
                 self.folded.append(row)
@@ -193,16 +188,17 @@ class Table:
         return np.array([cells.number(cell, sign) for cell in found], float)
 
     def described(self, row: int, column: int) -> str:
-        cell = text_of(self._cells[column][row])
-        content = quoted(cell) if cell else "no value"
-        return f"row {self.lines[row]} has {content} in {self.title(column)}"
+        return self._described(self.lines[row], self._cells[column][row], column)
+
+    def _described(self, line: int, cell: Cell, column: int) -> str:
+        content = quoted(text) if (text := text_of(cell)) else "no value"
+        return f"row {line} has {content} in {self.title(column)}"
 
     def not_a_number(self, row: int, column: int) -> Fault:
         if self._cells[column][row] == UNCALCULATED:
-            cause = (
-                f"row {self.lines[row]} has a formula with no saved value in {self.title(column)}"
-            )
-            return Fault(cause, "Open the workbook in a spreadsheet program, and save it.")
+            cause = f"row {self.lines[row]} has a formula with no saved value"
+            fix = "Open the workbook in a spreadsheet program, and save it."
+            return Fault(f"{cause} in {self.title(column)}", fix)
         return Fault(
             f"{self.described(row, column)}, not a number",
             f"Write a plain number such as -1{self.signs.get(column, '.')}5, or delete the row. "
@@ -212,8 +208,7 @@ class Table:
     def why_not_numeric(self, column: int) -> Fault:
         """Of a column that is not `numeric`, without reading all of it."""
         row = next((row for row in self._top if not is_number(cell_at(row, column))), self._top[0])
-        cell = text_of(cell_at(row, column))
-        cause = f"row {row.line} has {quoted(cell) if cell else 'no value'} in {self.title(column)}"
+        cause = self._described(row.line, cell_at(row, column), column)
         return Fault(f"{cause}, not a number", "To use a column as labels, name it with 'key'.")
 
     def _check_notation(self, column: int, numbers: Vector) -> None:
