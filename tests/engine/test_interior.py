@@ -33,6 +33,16 @@ def test_the_sparse_suite_by_default(name):
     assert result.phase1_iterations <= 5 and result.iterations <= 60
 
 
+def test_steps_that_halve_the_violation_do_not_raise_mu_again_and_again():
+    result = fsqp_cli.solve(fsqp_cli.load("rocket", {"dry": 0.56}))
+    assert result.status == "solved" and result.iterations < 50
+
+
+def test_a_variable_with_far_to_go_is_not_taken_as_settled():
+    cube = fsqp_cli.load(Path(__file__).parents[1] / "hard" / "size-klee-minty-cube.yaml")
+    assert fsqp_cli.solve(cube, algorithm="interior").objective == approx(1e18)
+
+
 def test_small_problems_too():
     words, known = {}, {"hs013": "failed"}  # Its minimum is in a cusp, and has no multipliers.
     for name in [path.stem for path in suite("hs")[::2] + suite("minimax")[::3]]:

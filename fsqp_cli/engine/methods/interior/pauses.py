@@ -17,6 +17,8 @@ _LOWER = 0.8
 _LOWER_PHI = 1e-7
 #: The loose tolerance is accepted after this many steps within it that get no closer.
 _LOOSE_STEPS = 5
+#: A variable whose step is this many times its size may have much further to go.
+_OUTGROWING = 10
 #: The KKT error is not computed until the complementarity is within this factor of its tolerance.
 _NEAR = 100
 #: An objective that is down to this fraction of its first value is scaled anew.
@@ -77,10 +79,7 @@ class CyclePauses:
                 self.accuracy = tolerances.accuracy(F, kkt_error(iteration, value), may_loosen=True)
             if self.accuracy and self._is_out_of_scale():
                 return Pause.SLOW
-            is_linear = not iteration.barrier.program.is_curved.any()
-            if self.accuracy == Accuracy.STRICT and (
-                iteration.t or iteration.has_multipliers or is_linear
-            ):
+            if self.accuracy == Accuracy.STRICT and self._is_informed():
                 return Pause.SETTLED
             if self.accuracy:
                 self.loose_steps += gap >= _LOWER * self.least_gap
@@ -90,6 +89,14 @@ class CyclePauses:
         elif self._needs_elastic_mode():
             return Pause.STUCK
         return Pause.STUCK if self.stagnation.is_stuck() else None
+
+    def _is_informed(self) -> bool:
+        """Whether the KKT error can be believed. It needs multipliers, and the variables' sizes."""
+        iteration, barrier = self.iteration, self.iteration.barrier
+        if not (iteration.t or iteration.has_multipliers) and barrier.program.is_curved.any():
+            return False
+        is_outgrowing = largest(iteration.step.x / barrier.sizes) > _OUTGROWING
+        return not is_outgrowing or self.loose_steps >= _LOOSE_STEPS
 
     def _is_out_of_scale(self) -> bool:
         kkt, barrier = self.iteration.kkt, self.iteration.barrier

@@ -26,6 +26,9 @@ _LAST_LEAP = 100
 
 #: A step is jammed if it is cut short although it predicts this many times the complementarity.
 _JAMMED = 1000
+#: While θ falls to this fraction at each step, only one below `_SHORT` counts as cut short.
+_CONVERGING = 0.75
+_SHORT = 0.5
 #: After this many in a row μ is raised, and then held for as many iterations.
 _JAMMED_STEPS = 3
 #: It is raised to this fraction of the predicted decrease, shared among the gaps.
@@ -55,12 +58,14 @@ class Schedule:
         #: The steps taken on this problem. It is negative while μ is held.
         self._age = 0
         self._is_settled, self._jammed, self._raises, self._decrease = False, 0, 0, 0.0
-        self._violation, self._stalls = np.inf, 0
+        self._violation, self._stalls, self._theta = np.inf, 0, 0.0
 
     def note_step(self, t: float, slope: float, theta: float, phi: float) -> None:
         barrier, self._age, self._decrease = self.barrier, self._age + 1, abs(slope)
         self._is_settled = max(abs(slope), theta) <= _SETTLED * barrier.mu + CANCELLED * abs(phi)
-        is_jammed = t < 1 and abs(slope) > _JAMMED * barrier.mu * len(barrier.gaps) > 0
+        is_short = t < (_SHORT if theta < _CONVERGING * self._theta else 1)
+        self._theta = theta
+        is_jammed = is_short and abs(slope) > _JAMMED * barrier.mu * len(barrier.gaps) > 0
         is_jammed = is_jammed and barrier.mu * _JAMMED * _RAISED < FIRST_MU
         self._jammed = self._jammed + 1 if is_jammed else 0
 
