@@ -121,6 +121,7 @@ def test_whole_intervals(rest):
         ours, theirs = (solve(each, parameters=values) for each in (supplied, formula))
         assert ours.status == "solved" and ours.feasible and ours.calls < 500
         assert ours.objective == approx(theirs.objective, 1e-6)
+    assert solve(supplied, max_calls=8).status == "call-limit"
 
 
 def test_a_call_cannot_move_along_an_interval():

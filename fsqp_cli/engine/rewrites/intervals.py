@@ -27,7 +27,7 @@ _MOST_REFINEMENTS = 60
 _UNDUE_DECREASE = 1e-8
 #: The most refinements of that kind.
 _POLISHES = 5
-_STOPPED = (Inform.ITERATION_LIMIT, Inform.TIME_LIMIT, Inform.INTERRUPTED)
+_STOPPED = (Inform.ITERATION_LIMIT, Inform.TIME_LIMIT, Inform.CALL_LIMIT, Inform.INTERRUPTED)
 #: After these, more points cannot help.
 _FINAL = (Inform.LINEAR_INFEASIBLE, Inform.NO_FEASIBLE_POINT, Inform.UNDEFINED, *_STOPPED)
 
