@@ -113,8 +113,13 @@ class Ending:
             count = self.findings.refinements
             yield f"The worst points, after {count} refinement{'s' * (count != 1)} of the grid:"
         for name, indices in islice(rows.items(), _MOST_NAMES):
-            places = (f"{i} = {_listed(f'{v:.6g}' for v in vs)}" for i, vs in indices.items())
-            yield f"  {name} at {'; '.join(places)}"
+            if len(indices) == 1:
+                ((index, values),) = indices.items()
+                yield f"  {name} at {index} = {_listed(f'{v:.6g}' for v in values)}"
+                continue
+            for point in islice(zip(*indices.values(), strict=False), _MOST_NAMES):
+                places = (f"{index} = {v:.6g}" for index, v in zip(indices, point, strict=True))
+                yield f"  {name} at {', '.join(places)}"
         if len(rows) > _MOST_NAMES:
             yield f"  and those of {len(rows) - _MOST_NAMES} more rows"
 

@@ -40,7 +40,7 @@ def evaluate(stage: Stage, sheet: Matrix) -> None:
     elif code == MAX:
         sheet[nodes] = (weights[:, :, None] * sheet[operands]).max(axis=1)
     elif code in ROUTINES:
-        for batch in batches(stage):
+        for batch in batches(stage) if sheet.size else ():
             entries = (batch.weights[:, :, None] * sheet[batch.inputs]).mT
             results = routine(batch, entries.reshape(-1, entries.shape[2])).results
             sheet[batch.slots] = results.reshape(*entries.shape[:2], -1).mT

@@ -45,8 +45,8 @@ def solve_smoothed(
     if options.absolute:
         smooth = replace(smooth, absolute=np.ones(smooth.objectives.count, bool))
     relay = Relay(problem, options, listeners, restated)
-    outcome = solve(
-        smooth, replace(options, keep_equalities=True) if smoothed.has_states else options, [relay]
-    )
+    if smoothed.has_states:
+        options = replace(options, keep_equalities=True, algorithm="interior")
+    outcome = solve(smooth, options, [relay])
     relay.consider(relay.as_written(outcome.final, start))
     return relay.concluded(outcome, relay.as_written(outcome.final))

@@ -25,7 +25,7 @@ from fsqp_cli.graph.routines.nodes import Batch
 #: No user can declare this name.
 _STATES = "(state)"
 #: With fewer variables, dense derivatives take less time. From timing both on trusses.
-_FEW_VARIABLES = 150
+_FEW_VARIABLES = 25
 #: An inequality is held this far inside, relative to its terms, since the states are not exact.
 _MARGIN = 1e-9
 

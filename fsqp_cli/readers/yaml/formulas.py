@@ -7,6 +7,7 @@ down, and the terms of a sum keep their `for` clauses. The chain rule adds the p
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -15,6 +16,7 @@ import sympy
 from fsqp_cli.core.places import printable, shortened
 from fsqp_cli.graph.evaluation.shapes import formula
 from fsqp_cli.graph.operations import ELEMENTARY
+from fsqp_cli.readers.yaml.expansion.linear_algebra import ON_MATRICES
 from fsqp_cli.readers.yaml.expansion.scope import ARITIES, SYNONYMS
 from fsqp_cli.readers.yaml.parsing import syntax
 from fsqp_cli.readers.yaml.parsing.outline import Outline
@@ -30,15 +32,26 @@ def gradient_formulas(outline: Outline, matrices: set[str]) -> Pairs:
     """Pairs such as `d f1 / d x[1]` and `2*x[1]`."""
     declared = {*outline.parameters, *outline.variables, *outline.definitions, *outline.functions}
     varying = _varying_names(outline)
+    formulas = partial(_Formulas, declared, matrices, _is_complex(outline, declared))
     for name, body in outline.objectives:
-        yield from _Formulas(declared, matrices, varying).of(name, body)
+        yield from formulas(varying).of(name, body)
     for name, body in outline.constraints:
-        yield from _Formulas(declared, matrices, varying).of(name, body, is_row=True)
+        yield from formulas(varying).of(name, body, is_row=True)
     for definition, free in _varying_arguments(outline, varying).items():
         name, arguments = definition.name, definition.arguments
         head = f"{name}({', '.join(arguments)})" if arguments else name
         visible = varying.intersection(definition.body.words()).difference(arguments) | free
-        yield from _Formulas(declared, matrices, visible).of(head, definition.body)
+        yield from formulas(visible).of(head, definition.body)
+
+
+def _is_complex(outline: Outline, declared: set[str]) -> bool:
+    bodies = [(body, declared) for _, body in (*outline.objectives, *outline.constraints)]
+    bodies += [(each.body, {*declared, *each.arguments}) for each in outline.definitions.values()]
+    return any(
+        ("j" in words and "j" not in names and "for" not in words)
+        or any(word[:1].isdigit() and word.endswith("j") for word in words)
+        for words, names in ((body.words(), names) for body, names in bodies)
+    )
 
 
 def _varying_names(outline: Outline) -> set[str]:
@@ -80,7 +93,10 @@ def _calls(root: Node) -> Iterator[syntax.Call]:
 
 
 class _Formulas:
-    def __init__(self, declared: set[str], matrices: set[str], varying: set[str]) -> None:
+    def __init__(
+        self, declared: set[str], matrices: set[str], is_complex: bool, varying: set[str]
+    ) -> None:
+        self.is_complex = is_complex
         self.declared, self.matrices, self.varying = declared, matrices, varying
         #: What each symbol that can vary stands for.
         self.parts: dict[Any, Node] = {}
@@ -91,8 +107,11 @@ class _Formulas:
         is_whole = (
             word in self.matrices and after != "[" for word, after in pairwise([*words, ""])
         )
-        if "'" in words or "@" in words or any(is_whole):
+        builtins = set(words) - self.declared
+        if builtins & {"'", "@", "\\", *ON_MATRICES} or any(is_whole):
             return [(f"d {name}", "(not shown for products of arrays)")]
+        if self.is_complex and builtins & {"abs", "real", "imag", "conj", "angle"}:
+            return [(f"d {name}", "(not shown for parts of complex numbers)")]
         depths = accumulate((word == "(") - (word == ")") for word in words)
         if len(words) <= _MOST_TOKENS and max(depths) <= _DEEPEST:
             with suppress(RecursionError):

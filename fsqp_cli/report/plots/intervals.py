@@ -14,7 +14,7 @@ from fsqp_cli.report.plots.canvas import COLOURS, GREY, INK, drawable, legend, l
 
 _MOST_PANELS, _MOST_MARKED = 4, 40
 #: An index whose ends are further apart than this factor, as a frequency's are, gets a log scale.
-_DECADES = 500
+_DECADES = 99
 
 
 def courses_of(problem: Problem, x: Vector) -> list[Course]:

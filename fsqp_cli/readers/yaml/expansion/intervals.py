@@ -26,7 +26,8 @@ def within_interval(family: syntax.Family, scope: Scope, families: Families) -> 
     if not algebra.graph.n:
         raise interval.error("a constant cannot be found over a whole interval", ON_A_GRID)
     for node in family.body.walk():
-        if isinstance(node, syntax.Index) and interval.index in node.words()[1:]:
+        indices = node.indices if isinstance(node, syntax.Index) else ()
+        if any(interval.index in index.words() for index in indices):
             cause = f"{quoted(interval.index)} runs over a whole interval, so it is no index"
             raise node.error(cause, "For the whole numbers in it, write 'for i in 1..n'.")
     for operand in scope.seen_by(set(family.words())).names.values():
