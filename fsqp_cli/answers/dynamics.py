@@ -51,9 +51,9 @@ class Lifted:
     def _started(self, collocation: Collocation, outer: Problem) -> Problem:
         inner = collocation.started(outer, replace(self.course, mesh=collocation.mesh))
         is_absolute = self.outer.absolute is not None and self.outer.absolute.all()
-        return (
-            changed(inner, absolute=np.ones(inner.objectives.count, bool)) if is_absolute else inner
-        )
+        if not is_absolute:
+            return inner
+        return changed(inner, absolute=np.ones(inner.objectives.count, bool))
 
     def defects(self, rows: SmoothRows) -> Rows:
         """Where they stand among those rows."""

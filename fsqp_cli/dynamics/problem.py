@@ -25,7 +25,8 @@ from fsqp_cli.dynamics.starts import first_simulation
 from fsqp_cli.dynamics.system import System, depending_on
 from fsqp_cli.graph import fits
 from fsqp_cli.graph.assembly import assemble
-from fsqp_cli.graph.evaluation.functions import ArrayFunctions, BlockBuilder
+from fsqp_cli.graph.evaluation.blocks import ArrayFunctions
+from fsqp_cli.graph.evaluation.functions import BlockBuilder
 from fsqp_cli.graph.evaluation.tape import tape_for
 from fsqp_cli.graph.graph import gathered
 from fsqp_cli.graph.indexing import Integers

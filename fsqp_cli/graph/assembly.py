@@ -18,7 +18,8 @@ from fsqp_cli.graph import elementwise, limits
 from fsqp_cli.graph.building.algebra import Algebra
 from fsqp_cli.graph.building.constants import first
 from fsqp_cli.graph.building.unpacking import Unpacker
-from fsqp_cli.graph.evaluation.functions import BlockBuilder, LinearFunctions, rebound
+from fsqp_cli.graph.evaluation.blocks import LinearFunctions, rebound
+from fsqp_cli.graph.evaluation.functions import BlockBuilder
 from fsqp_cli.graph.formulation import Formulation, RowGroup
 from fsqp_cli.graph.graph import Graph, gathered
 from fsqp_cli.graph.indexing import Integers

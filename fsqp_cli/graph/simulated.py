@@ -15,7 +15,8 @@ import numpy as np
 from fsqp_cli.core.calls import Call, Ledger, OutOfCalls
 from fsqp_cli.core.problem import Functions, Mask, Matrix, Problem, Rows, Vector
 from fsqp_cli.core.restatements import Smoothed
-from fsqp_cli.graph.evaluation.functions import BlockBuilder, rebound
+from fsqp_cli.graph.evaluation.blocks import rebound
+from fsqp_cli.graph.evaluation.functions import BlockBuilder
 from fsqp_cli.graph.formulation import RESULTS, CallSite, Formulation
 
 #: The promise for a linear inequality, relative to the size of its terms.

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from fsqp_cli.graph.evaluation import accumulation, functions
+from fsqp_cli.graph.evaluation import accumulation, blocks
 from fsqp_cli.graph.operations import ELEMENTARY
 from fsqp_cli.readers.loading import compile_source, read_formulation
 from fsqp_cli.readers.sources import Source, locate
@@ -21,7 +21,7 @@ NAN = math.nan
 @pytest.fixture(params=["floats", "arrays"])
 def either_way(request, monkeypatch):
     if request.param == "arrays":
-        monkeypatch.setattr(functions, "suits_floats", lambda tape: False)
+        monkeypatch.setattr(blocks, "suits_floats", lambda tape: False)
 
 
 @pytest.mark.parametrize("name", ELEMENTARY)
@@ -148,7 +148,7 @@ LAYERS = """
 
 @pytest.mark.parametrize("shape", [(3, 7), (9, 4)])
 def test_batches_and_dense_accumulation_change_nothing(monkeypatch, shape):
-    monkeypatch.setattr(functions, "suits_floats", lambda tape: False)
+    monkeypatch.setattr(blocks, "suits_floats", lambda tape: False)
     plain = load(LAYERS % shape).problem.objectives
     for name, value in (
         ("_CHEAP_PLAN", 0),

@@ -14,7 +14,8 @@ from fsqp_cli.core.problem import Mask, Problem, Rows, Vector, changed
 from fsqp_cli.core.restatements import Restated, Smoothed
 from fsqp_cli.graph.assembly import Assembled
 from fsqp_cli.graph.elementwise import ONE
-from fsqp_cli.graph.evaluation.functions import BlockBuilder, rebound
+from fsqp_cli.graph.evaluation.blocks import rebound
+from fsqp_cli.graph.evaluation.functions import BlockBuilder
 from fsqp_cli.graph.formulation import Formulation, Variable
 from fsqp_cli.graph.graph import Graph
 from fsqp_cli.graph.indexing import Integers

@@ -17,7 +17,7 @@ from fsqp_cli.graph.graph import gathered
 from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.graph.operations import SUM, Kind
 from fsqp_cli.graph.stages import below
-from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand, described, numeric
+from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand, described, entries_of, numeric
 from fsqp_cli.readers.yaml.expansion.expander import Expander
 from fsqp_cli.readers.yaml.expansion.intervals import ON_A_GRID
 from fsqp_cli.readers.yaml.expansion.linear_algebra import LinearAlgebra, Stack
@@ -100,14 +100,12 @@ class TimeExpander(Expander):
         """A node for each element."""
         weights, nodes = elementwise.columns(value, size or elementwise.width(value) or 1)
         nodes, scaled = nodes.copy(), np.flatnonzero((weights != 1) | (nodes == ONE))
-        counts = np.ones(len(scaled), np.intp)
-        nodes[scaled] = self.graph.add_many(SUM, counts, nodes[scaled], weights[scaled])
+        nodes[scaled] = self.graph.add_rows(SUM, nodes[scaled], weights[scaled])
         return nodes
 
     def sources(self, operand: Operand) -> Integers:
         """The graph's variables that it depends on."""
-        value = operand.entries if isinstance(operand, Array) else operand
-        roots, graph = np.ravel(elementwise.as_term(value).node), self.graph
+        roots, graph = np.ravel(elementwise.as_term(entries_of(operand)).node), self.graph
         read = np.append(roots, gathered(graph.operands, graph.edges_of(below(graph, roots))[1]))
         return np.unique(read[(read > ONE) & (read <= graph.n)])
 
@@ -260,7 +258,6 @@ class TimeExpander(Expander):
         if size == 0:
             return 0.0
         results = self.fresh(size or 1, "result")
-        self.samplings.append(
-            Sampling(place, results, self.plain(states, size), self.plain(times, size))
-        )
+        sampling = Sampling(place, results, self.plain(states, size), self.plain(times, size))
+        self.samplings.append(sampling)
         return Term(1.0, results if size else int(results[0]))

@@ -65,9 +65,9 @@ class Declared:
 
     def operand(self) -> Operand:
         nodes = Term(1.0, self.nodes if self.model.ndim else int(self.nodes[0]))
-        return (
-            Array.shaped(nodes, self.model.shape(), self.model.axes) if self.model.ndim else nodes
-        )
+        if not self.model.ndim:
+            return nodes
+        return Array.shaped(nodes, self.model.shape(), self.model.axes)
 
 
 def read_signal(name: str, signal: Signal, expander: TimeExpander, data: Data) -> Declared:

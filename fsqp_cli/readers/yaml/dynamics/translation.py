@@ -19,16 +19,20 @@ from fsqp_cli.readers.tables.shelf import Shelf
 from fsqp_cli.readers.yaml.dynamics.expander import NoRoom, TimeExpander
 from fsqp_cli.readers.yaml.dynamics.rows import RowReader
 from fsqp_cli.readers.yaml.dynamics.signals import Declared, fitted, pieces_of, read_signal
-from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand, picked
+from fsqp_cli.readers.yaml.expansion.arrays import Operand, picked
 from fsqp_cli.readers.yaml.expansion.data import Data
 from fsqp_cli.readers.yaml.expansion.givens import define_givens
 from fsqp_cli.readers.yaml.expansion.scope import TOP
-from fsqp_cli.readers.yaml.expansion.translation import (
-    Translation,
-    _definitions,
-    _expected,
-    _variables,
+from fsqp_cli.readers.yaml.expansion.sections import (
+    as_operand,
+    hidden_variable,
+    kinds_of,
+    read_definitions,
+    read_expected,
+    read_variables,
+    refuse_empty_objective,
 )
+from fsqp_cli.readers.yaml.expansion.translation import Translation
 from fsqp_cli.readers.yaml.parsing.constants import Constant
 from fsqp_cli.readers.yaml.parsing.outline import Outline
 
@@ -38,6 +42,7 @@ _REST = "(rest)"
 _FIRST_ROOM = 300
 #: A time may pass an end of the horizon by this share, which is rounding.
 _ROUNDING = 1e-12
+_LIMITS = ("lower", "upper", "scale")
 
 
 class DynamicFormulation(Formulation):
@@ -76,8 +81,7 @@ class _Translator:
         assert outline.equations is not None
         self.outline, self.equations = outline, outline.equations
         self.is_changed = bool(overrides or changes)
-        kinds = dict.fromkeys(outline.sets, "set") | dict.fromkeys(outline.parameters, "parameter")
-        kinds |= dict.fromkeys(outline.variables, "variable")
+        kinds = kinds_of(outline)
         kinds |= dict.fromkeys(self.equations.states, "state")
         kinds |= dict.fromkeys(self.equations.controls, "control")
         clock = self.equations.clock
@@ -85,13 +89,12 @@ class _Translator:
         self.expander = expander = TimeExpander(outline, kinds)
         self.data = Data(expander, shelf)
         self.givens, _ = define_givens(outline, overrides, self.data, changes)
-        self.variables, axes = _variables(outline, self.data)
+        self.variables, axes = read_variables(outline, self.data)
         self.pieces = {k: pieces_of(each, self.data) for k, each in self.equations.controls.items()}
         self.expected = self._expected(None)
         for key, variable in self.variables.items():
             nodes = expander.graph.add_variables(len(variable.start))
-            array = Array.shaped(Term(1.0, nodes), variable.shape, axes[key])
-            expander.names.values[key] = array if variable.shape else Term(1.0, int(nodes[0]))
+            expander.names.values[key] = as_operand(variable, axes[key], nodes)
         with self.equations.place.blamed():
             expander.make_room(room or _FIRST_ROOM + 3 * sum(self.pieces.values()))
         if self.equations.is_clock_named or not expander.names.has(clock):
@@ -99,7 +102,7 @@ class _Translator:
         self.data.compare_keyless_columns()
 
     def _expected(self, n: int | None) -> Expected | None:
-        return _expected(self.outline.expected, self.data, None if self.is_changed else n)
+        return read_expected(self.outline.expected, self.data, None if self.is_changed else n)
 
     def translated(self, name: str) -> Translation:
         outline, equations, expander = self.outline, self.equations, self.expander
@@ -120,26 +123,25 @@ class _Translator:
         ]
         self.n = sum(len(variable.start) for variable in self.variables.values())
         table, rows = self._states(states), RowReader(expander, self.controls)
+        objectives = [
+            rows.objective(each, maximize=outline.maximize) for each in outline.objectives
+        ]
+        constraints = [*map(rows.constraint, outline.constraints)]
+        constraints += self._limits(rows, states, controls)
+        definitions = read_definitions(outline, expander)
         formulation = DynamicFormulation(
             outline.texts.get("name") or name,
             expander.graph,
             self.variables,
-            [rows.objective(each, maximize=outline.maximize) for each in outline.objectives],
-            [*map(rows.constraint, outline.constraints), *self._limits(rows, states, controls)],
+            objectives,
+            constraints,
             outline.maximize,
-            {
-                k: v
-                for k, v in _definitions(outline, expander).items()
-                if not expander.moves(v.value)
-            },
+            {key: each for key, each in definitions.items() if not expander.moves(each.value)},
             outline.options,
         )
-        if formulation.objectives and not any(group.size for group in formulation.objectives):
-            raise outline.objectives[0].body.error("this family is empty, so there is no objective")
+        refuse_empty_objective(outline, formulation.objectives)
         system = formulation.system = self._system(formulation, table, [*states, *controls])
-        free = np.full(expander.graph.n - self.n, np.inf)
-        rest = np.zeros(len(free)), -free, free, free * np.nan
-        self.variables[_REST] = Variable(equations.place, free.shape, *rest)
+        self.variables[_REST] = hidden_variable(equations.place, expander.graph.n - self.n)
         with equations.place.blamed():
             MESH_VALUES.check(DEGREE * len(system.coarsest) * len(table.nodes))
         expected = self._expected(self.n) if "x" in outline.expected else self.expected
@@ -190,11 +192,8 @@ class _Translator:
 
     def _pieces(self, control: Declared) -> Rows:
         """Declare its values as variables, and give their positions in x."""
-        expander, pieces, is_linear = (
-            self.expander,
-            self.pieces[control.name],
-            control.signal.is_linear,
-        )
+        expander, pieces = self.expander, self.pieces[control.name]
+        is_linear = control.signal.is_linear
         count = pieces + is_linear
         positions = expander.fresh(control.size * count, "unknown").reshape(-1, count) - 1
         weights, nodes = control.columns("start")
@@ -203,12 +202,9 @@ class _Translator:
         sheet = Sheet(expander.graph, self.start, {expander.clock: clock})
         start = np.nan_to_num(weights)[:, None] * sheet.at(nodes) * np.ones(count)
         if not np.isfinite(start).all():
-            raise control.place("start").error(
-                f"the start of {quoted(control.name)} must be finite"
-            )
-        lower, upper, scale = (
-            control.numbers(k).repeat(count) for k in ("lower", "upper", "scale")
-        )
+            cause = f"the start of {quoted(control.name)} must be finite"
+            raise control.place("start").error(cause)
+        lower, upper, scale = (control.numbers(key).repeat(count) for key in _LIMITS)
         self.variables[control.name] = Variable(
             control.signal.place,
             (*control.model.shape(), count),
@@ -240,9 +236,7 @@ class _Translator:
             np.concatenate([nodes(state, key) for state in states])
             for key in ("initial", "final", "start")
         )
-        numbers = (
-            np.concatenate([s.numbers(k) for s in states]) for k in ("lower", "upper", "scale")
-        )
+        numbers = (np.concatenate([state.numbers(key) for state in states]) for key in _LIMITS)
         own = np.concatenate([state.nodes for state in states])
         return States(own, initial, np.concatenate(rates), final, start, *numbers)
 
@@ -254,11 +248,12 @@ class _Translator:
             groups += rows.bounds(state, int(state.nodes[0]) - first) + rows.final(state, self.end)
         for control in controls:
             groups += rows.bounds(control, None)
+        if self.is_fixed:
+            return groups
         lowest = np.concatenate([[1], *(variable.lower for variable in self.variables.values())])
         is_bounded = not self._varies(self.begin) and self.end[0] < len(lowest)
-        if not (
-            self.is_fixed or (is_bounded and lowest[self.end[0]] >= self._values(self.begin)[0])
-        ):
+        is_forwards = is_bounded and lowest[self.end[0]] >= self._values(self.begin)[0]
+        if not is_forwards:
             backwards: Value = Term(-1.0, int(self.length[0]))
             groups.append(RowGroup("time.forwards", self.equations.place, backwards))
         return groups
@@ -278,7 +273,9 @@ class _Translator:
             functionals.append(functional._replace(window=(first, last)))
         horizon = np.append(self.begin, self.length)
         roots = np.concatenate([states.rates, *(each.operands for each in functionals)])
-        ends = self._values(horizon)[0]
+        ends, jumps = self._values(horizon)[0], np.zeros(0)
+        if self.is_fixed:
+            jumps = switches(expander.graph, roots, expander.clock, *ends)
         return System(
             formulation,
             self.n,
@@ -290,7 +287,5 @@ class _Translator:
             {each.name: each.indices for each in signals},
             samples,
             functionals,
-            switches(expander.graph, roots, expander.clock, *ends)
-            if self.is_fixed
-            else np.zeros(0),
+            jumps,
         )

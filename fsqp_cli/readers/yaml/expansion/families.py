@@ -104,12 +104,9 @@ class Families:
         entries = [self.expand(entry, scope.wanting(False)) for entry in node.entries]
         # As in Python, `[2*i for i in 1..n]` is a vector, not a matrix of one row.
         is_nested = len(entries) == 1 and not isinstance(node.entries[0], syntax.List)
-        if (
-            is_nested
-            and isinstance(entries[0], Array)
-            and entries[0].ndim > arrays.is_complex(entries[0])
-        ):
-            return entries[0]
+        lone = entries[0] if is_nested else None
+        if isinstance(lone, Array) and lone.ndim > arrays.is_complex(lone):
+            return lone
         return self.array_algebra.stacked(entries)
 
     def linspace(self, node: syntax.Call, scope: Scope) -> Array:
@@ -198,11 +195,10 @@ class Families:
 
     def _set(self, node: Node, scope: Scope) -> Array:
         members = self.expand(node, scope)
-        if arrays.is_complex(members):
-            fix = "Loop over its indices, as in 'for k in 1..len(v)'."
-            raise node.error(f"expected a set here, but this is {arrays.described(members)}", fix)
-        if not isinstance(members, Array) or not members.ndim:
+        if arrays.is_complex(members) or not isinstance(members, Array) or not members.ndim:
             fix = "Write a range such as 1..n, linspace(a, b, count), a set, a vector or a list."
+            if arrays.is_complex(members):
+                fix = "Loop over its indices, as in 'for k in 1..len(v)'."
             raise node.error(f"expected a set here, but this is {arrays.described(members)}", fix)
         if members.copies < scope.size or isinstance(node, syntax.Name):
             with node.blamed():

@@ -87,9 +87,8 @@ def define_givens(
     for name, written in outline.parameters.items():
         define_sets()
         given = overrides.get(name, written)
-        data.define(
-            name, changed(name, data.value(given) if isinstance(given, Constant) else given)
-        )
+        operand = data.value(given) if isinstance(given, Constant) else given
+        data.define(name, changed(name, operand))
         if isinstance(given, Constant) and isinstance(given.content, Request):
             origins[name], table = quoted(given.content.file), names.values[name]
             if given.content.column is None and isinstance(table, Array) and table.ndim == 1:
@@ -141,9 +140,7 @@ def _shown(name: str, value: Operand, origin: str, algebra: Algebra) -> Given:
     if value.is_set:
         return Given(name, None, (value.axis(0).keys,), origin)
     if value.texts is not None:
-        return Given(
-            name, None, ([value.texts[int(i)] for i in value.constants().ravel()],), origin
-        )
-    return Given(
-        name, value.constants(), tuple(axis.keys if axis else None for axis in value.axes), origin
-    )
+        labels = [value.texts[int(i)] for i in value.constants().ravel()]
+        return Given(name, None, (labels,), origin)
+    indices = tuple(axis.keys if axis else None for axis in value.axes)
+    return Given(name, value.constants(), indices, origin)

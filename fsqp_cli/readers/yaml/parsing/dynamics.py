@@ -7,7 +7,14 @@ from typing import NamedTuple
 from fsqp_cli.core.places import Place, did_you_mean, quoted
 from fsqp_cli.readers.yaml.parsing import doubts, syntax
 from fsqp_cli.readers.yaml.parsing.constants import Constant, read_constant
-from fsqp_cli.readers.yaml.parsing.keys import Keyed, entries_of, keyed, text_of
+from fsqp_cli.readers.yaml.parsing.keys import (
+    ATTRIBUTE_SYNONYMS,
+    ATTRIBUTES,
+    Keyed,
+    entries_of,
+    keyed,
+    text_of,
+)
 from fsqp_cli.readers.yaml.parsing.parser import Parser
 from fsqp_cli.readers.yaml.parsing.statements import formula_in
 from fsqp_cli.readers.yaml.parsing.syntax import Node
@@ -21,8 +28,6 @@ _EXAMPLES = {
     "states": "states: {x: {initial: 0}}",
     "dynamics": "dynamics: {x': -x}",
 }
-_SHARED = ("start", "lower", "upper", "size", "index", "scale")
-_SYNONYMS = {"min": "lower", "max": "upper", "lb": "lower", "ub": "upper"}
 _HINTS = {
     **dict.fromkeys(("bounds", "range"), "Write 'lower' and 'upper'."),
     "guess": "Write 'start'.",
@@ -80,9 +85,9 @@ def read_equations(
 
     def signals(kind: str, read: Callable[[Scalar, Value, list[str]], Signal]) -> dict[str, Signal]:
         section, example = f"{kind}s", "x: {initial: 0}" if kind == "state" else "u: {pieces: 20}"
-        entries = (
-            entries_of(sections[section].value, section, example) if section in sections else []
-        )
+        if section not in sections:
+            return {}
+        entries = entries_of(sections[section].value, section, example)
         return {declare(key, key.text, kind): read(key, value, warnings) for key, value in entries}
 
     states, controls = signals("state", _state), signals("control", _control)
@@ -119,8 +124,8 @@ def _horizon(value: Value) -> tuple[str, list[Node]]:
 
 
 def _state(key: Scalar, value: Value, warnings: list[str]) -> Signal:
-    known, hints = ("initial", "final", *_SHARED), _HINTS | _STATE_HINTS
-    given = keyed(value, known, _SYNONYMS, hints) if isinstance(value, Entries) else {}
+    known, hints = ("initial", "final", *ATTRIBUTES), _HINTS | _STATE_HINTS
+    given = keyed(value, known, ATTRIBUTE_SYNONYMS, hints) if isinstance(value, Entries) else {}
     if "initial" not in given or is_null(given["initial"].value):
         fix = "Write {initial: 0}. To leave it free, declare a variable and write its name there."
         raise key.error(f"the state {quoted(key.text)} has no initial value", fix)
@@ -130,8 +135,8 @@ def _state(key: Scalar, value: Value, warnings: list[str]) -> Signal:
 def _control(key: Scalar, value: Value, warnings: list[str]) -> Signal:
     if not (isinstance(value, Entries) or is_null(value)):
         raise value.error("a control is a mapping", "Write {start: 0, lower: -1, pieces: 20}.")
-    known, hints = ("pieces", "shape", *_SHARED), _HINTS | _CONTROL_HINTS
-    given = keyed(value, known, _SYNONYMS, hints) if isinstance(value, Entries) else {}
+    known, hints = ("pieces", "shape", *ATTRIBUTES), _HINTS | _CONTROL_HINTS
+    given = keyed(value, known, ATTRIBUTE_SYNONYMS, hints) if isinstance(value, Entries) else {}
     shape = given.pop("shape", None)
     text = text_of(shape.value, "shape").strip().lower() if shape else _SHAPES[0]
     if shape and text not in _SHAPES:

@@ -8,6 +8,10 @@ from fsqp_cli.core.places import did_you_mean, quoted
 from fsqp_cli.readers.yaml.parsing.tokens import NUMBER
 from fsqp_cli.readers.yaml.parsing.yaml_tree import Entries, Scalar, Value, is_null
 
+#: The keys of a variable, which a state and a control have too.
+ATTRIBUTES = ("start", "lower", "upper", "size", "index", "scale")
+ATTRIBUTE_SYNONYMS = {"min": "lower", "max": "upper", "lb": "lower", "ub": "upper"}
+
 
 class Keyed(NamedTuple):
     key: Scalar

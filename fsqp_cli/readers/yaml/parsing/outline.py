@@ -21,7 +21,14 @@ from fsqp_cli.readers.yaml.parsing.constants import (
     read_set,
 )
 from fsqp_cli.readers.yaml.parsing.functions import EXAMPLE, read_function
-from fsqp_cli.readers.yaml.parsing.keys import Keyed, entries_of, keyed, text_of
+from fsqp_cli.readers.yaml.parsing.keys import (
+    ATTRIBUTE_SYNONYMS,
+    ATTRIBUTES,
+    Keyed,
+    entries_of,
+    keyed,
+    text_of,
+)
 from fsqp_cli.readers.yaml.parsing.parser import Parser
 from fsqp_cli.readers.yaml.parsing.statements import Statement, formula_in, read_statements
 from fsqp_cli.readers.yaml.parsing.syntax import Definition
@@ -59,8 +66,6 @@ _SECTION_HINTS = (
         "Put named formulas under 'definitions', and constants under 'parameters'.",
     )
 )
-_ATTRIBUTES = ("start", "lower", "upper", "size", "index", "scale")
-_ATTRIBUTE_SYNONYMS = {"min": "lower", "max": "upper", "lb": "lower", "ub": "upper"}
 _ATTRIBUTE_HINTS = (
     dict.fromkeys(("bounds", "range", "minimum", "maximum"), "Write 'lower' and 'upper'.")
     | dict.fromkeys(("init", "initial", "value", "guess", "x0"), "Write 'start'.")
@@ -148,12 +153,12 @@ class _Reader:
     def __init__(self, root: Entries, sections: Mapping[str, Keyed]) -> None:
         self.sections = sections
         self.declared: dict[str, str] = {}
+        self.is_dynamic = not sections.keys().isdisjoint(dynamics.SECTIONS)
         self.outline = outline = Outline(root, maximize="maximize" in sections)
         for name in ("name", "description", "source"):
             if name in sections and not is_null(sections[name].value):
-                outline.texts[name] = printable(
-                    " ".join(text_of(sections[name].value, name).split())
-                )
+                words = text_of(sections[name].value, name).split()
+                outline.texts[name] = printable(" ".join(words))
         if "data" in sections:
             self.data(sections["data"].value)
         for key, value in self.entries("sets", "towns: [Ashby, Carr]"):
@@ -166,7 +171,6 @@ class _Reader:
             outline.tolerances[key.text] = self.tolerance(key, value)
         for key, value in self.entries("variables", "x: {size: 2, start: 0}"):
             outline.variables[self.declare(key, key.text, "variable")] = self.variable(key, value)
-        self.is_dynamic = not sections.keys().isdisjoint(dynamics.SECTIONS)
         if self.is_dynamic:
             outline.equations = dynamics.read_equations(sections, self.declare, outline.warnings)
         if not (outline.variables or (outline.equations and outline.equations.controls)):
@@ -221,11 +225,11 @@ class _Reader:
     def variable(self, key: Scalar, value: Value) -> Variable:
         if not isinstance(value, Entries) or names_a_file(value):
             return Variable(key, {"start": self.constant(value)})
-        attributes = keyed(value, _ATTRIBUTES, _ATTRIBUTE_SYNONYMS, _ATTRIBUTE_HINTS)
+        attributes = keyed(value, ATTRIBUTES, ATTRIBUTE_SYNONYMS, _ATTRIBUTE_HINTS)
         return Variable(key, {name: self.constant(v) for name, (_, v) in attributes.items()})
 
     def tolerance(self, key: Scalar, value: Value) -> Toleranced:
-        if any(name in self.sections for name in dynamics.SECTIONS):
+        if self.is_dynamic:
             fix = "Write a state for each corner that matters."
             raise key.error("a problem with differential equations cannot have tolerances", fix)
         texts, pending = [], [value]
