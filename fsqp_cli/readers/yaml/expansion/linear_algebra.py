@@ -30,6 +30,7 @@ from fsqp_cli.readers.yaml.expansion.arrays import (
     repeated,
     width,
 )
+from fsqp_cli.readers.yaml.expansion.axes import Pairing
 
 ON_MATRICES = ("solve", "inv", "eig", "det", "diag", "eye", "trace")
 _SINGULAR = "Check for a missing support or ground, or for a row that repeats others."
@@ -62,6 +63,9 @@ class LinearAlgebra:
         if not isinstance(operand, Array) or numeric(operand).ndim > 2:
             raise Fault(f"diag needs a vector or a matrix, but this is {described(operand)}")
         if operand.ndim == 2:
+            down, across = operand.axes
+            if down and across and across.pairing(down) is Pairing.BY_LABEL:
+                operand = operand.ordered_like(1, down)
             extents = operand.extents.min(axis=1, keepdims=True)
             copies, (along,) = places(extents)
             axis = operand.axes[0] if (extents == operand.extents[:, :1]).all() else operand.axes[1]
@@ -123,7 +127,7 @@ class LinearAlgebra:
         f_imag = f_imag if isinstance(f_imag, Array) else replace(f, entries=0.0)
         c = _stack(f_imag.ordered_like(0, K.axes[0]), copies)
         if isinstance(imag, Array):
-            B = _stack(imag, copies)
+            B = _stack(_square("solve", imag), copies)
             both = _on_top(_side_by_side(A, (-B[0], B[1])), _side_by_side(B, A))
             found, order = self._solution(both, _on_top(b, c)), (copies, 2, -1)
             halves = np.arange(2 * like.size).reshape(order).swapaxes(0, 1).reshape(2, -1)
@@ -192,6 +196,7 @@ def _computed(code: int, matrices: Matrix) -> Matrix:
 
 
 def _square(name: str, operand: Operand) -> Array:
+    """With its columns in the order of its rows, if they have labels."""
     if not (isinstance(operand, Array) and numeric(operand).ndim == 2 and operand.size):
         raise Fault(f"{name} needs a square matrix, but this is {described(operand)}")
     if (is_oblong := operand.extents[:, 0] != operand.extents[:, 1]).any():
