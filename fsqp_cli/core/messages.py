@@ -111,7 +111,8 @@ class Ending:
     def _intervals(self) -> Iterator[str]:
         if rows := self.worst_points():
             count = self.findings.refinements
-            yield f"The worst points, after {count} refinement{'s' * (count != 1)} of the grid:"
+            grid = " of the grid" * (not any(np.ndim(p.share) for p in self.findings.worst_points))
+            yield f"The worst points, after {count} refinement{'s' * (count != 1)}{grid}:"
         for name, indices in islice(rows.items(), _MOST_NAMES):
             if len(indices) == 1:
                 ((index, values),) = indices.items()

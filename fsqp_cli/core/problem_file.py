@@ -43,6 +43,8 @@ class ProblemFile:
     tables: tuple[TableAccount, ...] = ()
     #: How many rows with a missing value were dropped from each file of data.
     dropped_rows: Mapping[str, int] = field(default_factory=dict)
+    #: Each name's tolerance, as it was written.
+    tolerances: Mapping[str, str] = field(default_factory=dict)
     #: Each objective's index value, if all are members of families over one index.
     objective_grid: Vector | None = None
     #: Gives pairs such as `d f1 / d x[1]` and `2*x[1]`, worked out as they are asked for.

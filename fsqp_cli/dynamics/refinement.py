@@ -41,6 +41,8 @@ _OF_THE_TIME = 0.75
 _RESUMED_MU = 1e-8
 #: Iterates need not keep to the equations there, if the states were this near the simulation's.
 _NEAR = 1e-5
+#: One objective is clearly lower than another if it is so by this fraction.
+_CLEARLY = 1e-3
 _STOPPED = (Inform.ITERATION_LIMIT, Inform.TIME_LIMIT, Inform.INTERRUPTED)
 
 
@@ -121,11 +123,19 @@ class Refinement:
                 continue
             if k or known:
                 self.relay.note(Note("nudge", "tried again from another guess of the states"))
-            self._converge(
-                course, self.poser.first_units(course, sizes), {}, is_last=course.mesh is finer
-            )
+            earlier, units = self.best, self.poser.first_units(course, sizes)
+            self._converge(course, units, {}, is_last=course.mesh is finer)
+            if self.outcome.inform == Inform.SOLVED and earlier and self._is_better(earlier):
+                self._end(Inform.NO_STEP)
+                return
             if self._is_over() or self.is_unsettled:
                 return
+
+    def _is_better(self, earlier: Answer) -> bool:
+        """Than the latest. A minimum above a point that the run has left is no solution."""
+        assert self.latest is not None
+        old, new = (each.final.objective or 0 for each in (earlier, self.latest))
+        return self.relay.sign * (new - old) > _CLEARLY * max(abs(old), abs(new))
 
     def _converge(
         self, course: Course, units: Units, memory: dict[str, Any], is_last: bool = False

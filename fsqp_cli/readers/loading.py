@@ -76,6 +76,7 @@ def _compile_yaml(
         givens=tuple(givens),
         tables=shelf.accounts(),
         dropped_rows=shelf.dropped(),
+        tolerances={name: each.text for name, each in outline.tolerances.items()},
         objective_grid=grid,
         gradient_formulas=lambda: _gradient_formulas(source, matrices),
     )

@@ -69,6 +69,9 @@ def _facts(file: ProblemFile) -> Iterator[str]:
         yield f"controls:     {listing(dynamics.controls) or 'none'}"
     kinds = [counted(n, kind, kind[:-1] + "ies") for kind, n in _groups(problem) if n]
     yield f"constraints:  {', '.join(kinds) or 'none'}"
+    if file.tolerances:
+        amounts = ", ".join(f"{name} +/- {text}" for name, text in file.tolerances.items())
+        yield f"tolerances:   {amounts}; each value at the start is the worst found"
     if problem.options:
         yield f"options:      {', '.join(f'{k} {v}' for k, v in problem.options.items())}"
     if file.data_files:

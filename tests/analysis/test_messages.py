@@ -37,4 +37,5 @@ def test_refusals(rest, words):
 def test_gradient_formulas_say_nothing_false_of_complex_numbers():
     printed = fsqp("check", "sallen-key", "--gradients").out
     assert "d dB(f) = (not shown for parts of complex numbers)" in printed
+    assert "tolerances:   R1 +/- 5%, R2" in printed
     assert "d H(s) / d C1" in printed

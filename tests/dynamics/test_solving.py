@@ -3,6 +3,7 @@
 import json
 import math
 import pickle
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -11,6 +12,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import fsqp_cli
+from fsqp_cli.core.result import Inform
+from fsqp_cli.dynamics.refinement import Refinement
 
 FILES = Path(__file__).parents[2] / "problems" / "dynamics"
 CART = """
@@ -286,6 +289,35 @@ def test_a_worst_case_of_zero_needs_no_finer_mesh():
     )
     assert result.x == pytest.approx([1] * 8)
     assert len(result.trajectory["t"]) < 200
+
+
+COOLING = """
+parameters: {Time: 3*i for i in 0..13, Temp: 30 + 50*exp(-0.1*Time)}
+time: [0, 39]
+variables: {room: 15, T0: 80, k: 0.1}
+states: {T: {initial: T0}}
+dynamics: {T': -k*(T - room)}
+minimize: sum((T(Time) - Temp)^2)
+"""
+
+
+def test_a_fit_to_exact_data():
+    assert solved(COOLING).x == pytest.approx([30, 80, 0.1])
+
+
+def test_a_later_guess_does_not_replace_a_better_answer(monkeypatch):
+    converge, calls = Refinement._converge, []
+
+    def stalling_and_then_worse(self, *arguments, **keywords):
+        converge(self, *arguments, **keywords)
+        if calls:
+            self.latest = self.latest._replace(final=replace(self.latest.final, objective=602.0))
+        self._end(Inform.SOLVED if calls else Inform.NO_STEP)
+        calls.append(1)
+
+    monkeypatch.setattr(Refinement, "_converge", stalling_and_then_worse)
+    result = fsqp_cli.solve(fsqp_cli.loads(COOLING))
+    assert result.status == "stalled" and result.objective < 1e-9
 
 
 def test_an_end_out_of_reach_is_infeasible():

@@ -37,6 +37,8 @@ def kkt_error(iteration: Iteration, value: float) -> KktError:
     if program.presolve.is_tightened:
         stationarity = max(stationarity, _cost_of_tightening(barrier, gradient, noise))
     unit, decrease = program.objective_scale, abs(iteration.slope) - infeasibility
+    # Rounding in the rows cannot be mended, and would outweigh an objective whose minimum is 0.
+    infeasibility = max(infeasibility - ROUNDING * np.abs(barrier.y).dot(derivatives.terms(x)), 0)
     # The sizes may be too small, and only a true Newton step would have shown that by now.
     is_estimated = inexact and inexact.curvature.missing
     return KktError(

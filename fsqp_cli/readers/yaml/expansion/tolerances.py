@@ -45,7 +45,7 @@ def apply_tolerances(
 
 def _amount(name: str, each: Toleranced, outline: Outline, data: Data) -> Operand:
     """How far each entry may be off, either way."""
-    names, (key, amount, is_relative) = data.names, each
+    names, (key, amount, is_relative, _) = data.names, each
     nominal = names.values.get(name)
     if nominal is None or (isinstance(nominal, Array) and (nominal.is_set or nominal.texts)):
         known = [k for k in names.values if names.kinds.get(k) != "set"]

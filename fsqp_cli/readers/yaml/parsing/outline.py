@@ -91,6 +91,8 @@ class Toleranced(NamedTuple):
     amount: Constant
     #: Whether it was written in percent.
     is_relative: bool
+    #: As it was written.
+    text: str
 
 
 @dataclass
@@ -244,7 +246,8 @@ class _Reader:
         if any("%" in text for text in texts) and not all(shares):
             fix = f"Write only percentages, or the whole amount, as in '0.05*{key.text} + 0.1'."
             raise value.error("this tolerance is neither plainly relative nor absolute", fix)
-        return Toleranced(key, self.constant(value), any(shares))
+        written = texts[0] if len(texts) == 1 else f"{len(texts)} amounts"
+        return Toleranced(key, self.constant(value), any(shares), written)
 
     def definition(self, key: Scalar, value: Value) -> None:
         head = _HEAD.fullmatch(key.text)
