@@ -70,7 +70,7 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-@pytest.mark.parametrize("page", ["arrays.md", "worst-cases.md"])
+@pytest.mark.parametrize("page", ["analysis.md", "arrays.md", "worst-cases.md"])
 def test_the_models_shown_reach_their_expected_values(page, tmp_path):
     (tmp_path / "p.yaml").write_text(blocks(ROOT / "docs" / page, "yaml")[0])
     assert fsqp("batch", tmp_path / "p.yaml", "-j", 1, "--json").json[0]["verdict"] == "best"
