@@ -33,9 +33,11 @@ def test_the_sparse_suite_by_default(name):
     assert result.phase1_iterations <= 5 and result.iterations <= 60
 
 
-def test_steps_that_halve_the_violation_do_not_raise_mu_again_and_again():
-    result = fsqp_cli.solve(fsqp_cli.load("rocket", {"dry": 0.56}))
-    assert result.status == "solved" and result.iterations < 50
+def test_mu_is_not_raised_again_and_again():
+    rocket = fsqp_cli.load("rocket")
+    cold = fsqp_cli.solve(rocket, parameters={"dry": 0.56})
+    warm = fsqp_cli.solve(rocket, parameters={"dry": 0.562}, start=cold)
+    assert cold.status == warm.status == "solved" and warm.iterations < cold.iterations < 50
 
 
 def test_a_variable_with_far_to_go_is_not_taken_as_settled():

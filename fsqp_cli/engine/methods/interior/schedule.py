@@ -26,8 +26,9 @@ _LAST_LEAP = 100
 
 #: A step is jammed if it is cut short although it predicts this many times the complementarity.
 _JAMMED = 1000
-#: While θ falls to this fraction at each step, only one below `_SHORT` counts as cut short.
+#: It is not if it lowers the complementarity to this fraction.
 _CONVERGING = 0.75
+#: After μ is raised, none is until one has been this long.
 _SHORT = 0.5
 #: After this many in a row μ is raised, and then held for as many iterations.
 _JAMMED_STEPS = 3
@@ -58,16 +59,19 @@ class Schedule:
         #: The steps taken on this problem. It is negative while μ is held.
         self._age = 0
         self._is_settled, self._jammed, self._raises, self._decrease = False, 0, 0, 0.0
-        self._violation, self._stalls, self._theta = np.inf, 0, 0.0
+        self._violation, self._stalls, self._gap = np.inf, 0, 0.0
+        self._is_centring = False
 
     def note_step(self, t: float, slope: float, theta: float, phi: float) -> None:
         barrier, self._age, self._decrease = self.barrier, self._age + 1, abs(slope)
         self._is_settled = max(abs(slope), theta) <= _SETTLED * barrier.mu + CANCELLED * abs(phi)
-        is_short = t < (_SHORT if theta < _CONVERGING * self._theta else 1)
-        self._theta = theta
+        last, self._gap = self._gap, barrier.gaps.dot(barrier.duals)
+        is_short = t < 1 and self._gap > _CONVERGING * last
         is_jammed = is_short and abs(slope) > _JAMMED * barrier.mu * len(barrier.gaps) > 0
         is_jammed = is_jammed and barrier.mu * _JAMMED * _RAISED < FIRST_MU
-        self._jammed = self._jammed + 1 if is_jammed else 0
+        # Until the gaps have grown to a raised μ, the barrier's own slope would call for more.
+        self._is_centring &= t < _SHORT
+        self._jammed = self._jammed + 1 if is_jammed and not self._is_centring else 0
 
     def go_on(self, gradient: Vector, least_mu: float, is_nonconvex: bool) -> bool:
         """Go on to the first problem that the iterate does not solve. False if that is this one."""
@@ -76,7 +80,7 @@ class Schedule:
             # μ fell at what proved to be a saddle, and is too small to keep steps off the bounds.
             barrier.aim_at(min(_RAISED * self._decrease / len(barrier.gaps), FIRST_MU))
             self._jammed, self._raises, self._age = 0, self._raises + 1, -_JAMMED_STEPS
-            self.setbacks += 1
+            self.setbacks, self._is_centring = self.setbacks + 1, True
             return True
         kappa = _ELASTIC_KAPPA_EPSILON if barrier.is_elastic else _KAPPA_EPSILON
         while self._age >= barrier.is_elastic and (barrier.is_elastic or barrier.mu > 2 * least_mu):
