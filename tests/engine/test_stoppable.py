@@ -58,7 +58,7 @@ def test_the_time_limit_leaves_a_long_call_behind(stuck, monkeypatch, classic):
     clock = [0.0]
     monkeypatch.setattr("time.perf_counter", lambda: clock[-1])
     stuck(then=lambda: clock.append(2.0))
-    result = minimize(jac=slope, time_limit=1, classic=classic)
+    result = minimize(jac=slope, time_limit=1, classic=classic, hessian="bfgs")
     assert (result.inform, result.feasible, result.fun) == (11, True, cost(np.zeros(400)))
 
 

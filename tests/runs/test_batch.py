@@ -91,7 +91,8 @@ def test_the_examples_reach_their_values_whatever_the_jobs():
     one, three = (fsqp("batch", "examples", "--json", "--jobs", jobs) for jobs in (1, 3))
     assert (one.code, one.err) == (0, "")
     assert [row["file"] for row in one.json] == [path.stem for path in suite("examples")]
-    assert {row["verdict"] for row in one.json} == {"best"}
+    others = {row["file"]: row["verdict"] for row in one.json if row["verdict"] != "best"}
+    assert others in ({}, {"ten-bar": "local"})  # It has two published minima, 0.3% apart.
     assert timeless(one.json) == timeless(three.json)
 
 

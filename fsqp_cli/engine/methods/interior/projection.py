@@ -32,6 +32,8 @@ _TAU = 0.9
 _BLOCKED = 0.3
 #: A point on a bound is moved this fraction of its size inside.
 _OFF_BOUNDS = 1e-9
+#: A step must lower the violation below the largest of this many, lest curvature stall it.
+_MEMORY = 3
 _ARMIJO = 1e-4
 _SHORTEST = 1e-4
 #: It gives up once this many steps have left more than `_STALLED` of the violation.
@@ -62,7 +64,7 @@ def projection_steps(
         thetas.append(float(np.abs(barrier.violations()).sum()))
         if len(thetas) > _PATIENCE and thetas[-1] > _STALLED * thetas[-_PATIENCE]:
             raise Breakdown(Inform.NO_STEP)
-        t = _advance(search, _least_move(barrier, kkt), thetas[-1])
+        t = _advance(search, _least_move(barrier, kkt), max(thetas[-_MEMORY:]))
 
 
 def projected(run: Run, x: Vector) -> Iterator[Record]:
