@@ -15,6 +15,8 @@ STAND_IN = 1e-3
 AS_ZERO = 1e-9
 #: The relative rounding error of one value.
 ROUNDING = 4 * 2.0**-52
+#: The error that solving for all variables at once leaves in each, relative to the largest.
+SOLVE_ERROR = 1e-13
 #: A constraint's term of ∇L above this multiple of the objective's shows that a constraint
 #: qualification fails.
 DEGENERATE = 1e4

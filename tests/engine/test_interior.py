@@ -45,6 +45,12 @@ def test_a_variable_with_far_to_go_is_not_taken_as_settled():
     assert fsqp_cli.solve(cube, algorithm="interior").objective == approx(1e18)
 
 
+def test_bounds_are_reached_where_the_objective_has_become_tiny():
+    text = "variables: {x: 1e6, y: {size: 2, lower: 0, upper: 1}}\n"
+    result = solve(text + "minimize: 1e-8*((x - 2)^2 - y[1]*y[2])", algorithm="interior")
+    assert result.x == approx([2, 1, 1])
+
+
 def test_small_problems_too():
     words, known = {}, {"hs013": "failed"}  # Its minimum is in a cusp, and has no multipliers.
     for name in [path.stem for path in suite("hs")[::2] + suite("minimax")[::3]]:

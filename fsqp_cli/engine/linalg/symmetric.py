@@ -38,7 +38,7 @@ class SymmetricSystem:
 
     def __init__(self, signs: Vector, sizes: Vector | None = None) -> None:
         self.signs, self.size = signs, len(signs)
-        self._sizes = np.ones(self.size) if sizes is None else sizes
+        self.sizes = np.ones(self.size) if sizes is None else sizes
         self._cells: Rows = np.arange(self.size) * (self.size + 1)
         self._places: list[Any] = []
         self._whole: Any
@@ -54,6 +54,11 @@ class SymmetricSystem:
         self.low_rank: LowRank | None = None
         self._woodbury: dict[ldl.Factorisation, Woodbury] = {}
         self._is_fill_known = False
+
+    @property
+    def is_reusable(self) -> bool:
+        """Factors that pivot belong to one thread, and a second set shows a run in trouble."""
+        return not (self._spare or self._factors is None or self._factors.pivots)
 
     def fill(self, parts: Sequence[Nonzeros]) -> None:
         """Take the entries of one triangle. The diagonal may yet be added to."""
@@ -92,7 +97,7 @@ class SymmetricSystem:
         assert self._factors
         self._add_to_diagonal(diagonal if self.estimate is None else diagonal + self.estimate)
         self._woodbury.clear()
-        scale, self._count, self._checks_inertia = self._sizes, self._count + 1, check_inertia
+        scale, self._count, self._checks_inertia = self.sizes, self._count + 1, check_inertia
         for _ in range(_EQUILIBRATIONS):  # Towards a sum of 1 in each row and column.
             sums = self._magnitudes @ scale
             scale = np.sqrt(scale / np.where(sums == 0, 1 / scale, sums))

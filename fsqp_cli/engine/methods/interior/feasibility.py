@@ -8,10 +8,7 @@ from fsqp_cli.engine.evaluation.equalities import equalities_hold, may_hold
 from fsqp_cli.engine.linalg.norms import largest
 from fsqp_cli.engine.methods.interior.barrier import Barrier
 from fsqp_cli.engine.methods.interior.program import Derivatives, Evaluation, Program
-
-#: The error that solving for all variables at once leaves in each, relative to the largest.
-#: Empirical.
-_SOLVE_ERROR = 1e-13
+from fsqp_cli.engine.thresholds import SOLVE_ERROR
 
 
 def equality_jacobian(program: Program, derivatives: Derivatives) -> Nonzeros:
@@ -31,7 +28,7 @@ def meets_equalities(
     J = rows, columns, values = equality_jacobian(program, derivatives)
     x, sizes = point.x[: problem.n], program.sizes[: problem.n]
     terms = summed(rows, np.abs(values) * sizes[columns], len(h))
-    error = _SOLVE_ERROR * largest(x / sizes) * terms
+    error = SOLVE_ERROR * largest(x / sizes) * terms
     return equalities_hold(problem, options, x, h, J, 1.0, 1.0, problem.equalities.values, error)
 
 

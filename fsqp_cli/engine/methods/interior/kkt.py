@@ -79,7 +79,7 @@ class KktSystem:
     def spare(self) -> "Spare | None":
         """The analysis of the pattern, unless its factors belong to this thread or to this run."""
         system = self.system
-        if system is None or system._spare or system._factors is None or system._factors.pivots:
+        if system is None or not system.is_reusable:
             return None
         return Spare(self.barrier.program.free, system, self._placed)
 
@@ -120,7 +120,7 @@ class KktSystem:
         if self.offered is None:
             return None
         (free, system, placed), self.offered = self.offered, None
-        pairs = (free, self.barrier.program.free), (signs, system.signs), (sizes, system._sizes)
+        pairs = (free, self.barrier.program.free), (signs, system.signs), (sizes, system.sizes)
         if not all(is_same(*pair) for pair in pairs):
             return None
         self._placed = placed

@@ -8,11 +8,7 @@ from fsqp_cli.engine.methods.interior.barrier import Barrier
 from fsqp_cli.engine.methods.interior.inexact_kkt import with_estimates
 from fsqp_cli.engine.methods.interior.loop import Iteration
 from fsqp_cli.engine.termination.tolerances import KktError
-from fsqp_cli.engine.thresholds import ROUNDING
-
-#: The error that solving for all variables at once leaves in each, relative to the largest.
-#: Empirical.
-_SOLVE_ERROR = 1e-13
+from fsqp_cli.engine.thresholds import ROUNDING, SOLVE_ERROR
 
 
 def complementarity(barrier: Barrier) -> float:
@@ -64,6 +60,6 @@ def _cost_of_tightening(barrier: Barrier, gradient: Vector, noise: Vector) -> fl
     program, problem, n = barrier.program, barrier.program.problem, barrier.program.problem.n
     multipliers, x = (barrier.y * program.row_scale)[program.linear], barrier.point.x[:n]
     multipliers, gradient = program.presolve.postsolved(multipliers, gradient[:n])
-    noise = noise[:n] + _SOLVE_ERROR * (np.abs(multipliers) @ program.presolve.magnitudes)
+    noise = noise[:n] + SOLVE_ERROR * (np.abs(multipliers) @ program.presolve.magnitudes)
     sizes = barrier.sizes[:n]
     return _first_order_decrease(gradient, noise, x - problem.lower, problem.upper - x, sizes)

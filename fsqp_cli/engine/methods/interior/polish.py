@@ -9,7 +9,6 @@ from fsqp_cli.core.options import Options
 from fsqp_cli.core.problem import Mask, Vector
 from fsqp_cli.engine.evaluation.model import Breakdown, all_finite
 from fsqp_cli.engine.linalg.norms import norm
-from fsqp_cli.engine.methods.interior.barrier import Barrier
 from fsqp_cli.engine.methods.interior.feasibility import meets_equalities
 from fsqp_cli.engine.methods.interior.kkt import KktSystem
 from fsqp_cli.engine.methods.interior.program import Evaluation
@@ -30,8 +29,6 @@ _KEPT = 1e-4
 #: It also keeps this multiple of its rounding error.
 _CLEARANCE = 4
 _CORRECTIONS = 3
-#: No gap is active if each is above this multiple of its dual, both scaled.
-_INACTIVE = 1e5
 #: A point that leaves this fraction of the gradient unbalanced has the wrong active set.
 _UNBALANCED = 1e-4
 
@@ -57,8 +54,7 @@ def polished_record(kkt: KktSystem, options: Options) -> Record | None:
 def _candidates(kkt: KktSystem) -> Iterator[tuple[Evaluation, Vector]]:
     """Points on the active bounds and linear rows, each with the multipliers of its rows."""
     barrier, tried = kkt.barrier, None
-    # An active gap has shrunk with μ, and its dual has not.
-    if not np.count_nonzero(barrier.gaps < _INACTIVE * barrier.duals * _units(barrier) ** 2):
+    if not len(barrier.gaps):
         return
     gradient = barrier.gradient() - barrier.mu * barrier.damping
     left = 1 + kkt.step(gradient, 0 * barrier.targets, may_pivot=False).gaps / barrier.gaps
@@ -70,10 +66,6 @@ def _candidates(kkt: KktSystem) -> Iterator[tuple[Evaluation, Vector]]:
                 yield from _on_active_set(kkt, gradient, active)
             except Breakdown:
                 return
-
-
-def _units(barrier: Barrier) -> Vector:
-    return np.append(barrier.program.sizes[barrier.bounded], np.ones(len(barrier.slacked)))
 
 
 def _on_active_set(
