@@ -1,6 +1,7 @@
 """Second-order information from the factors at hand, and steps that test it."""
 
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 
@@ -67,6 +68,12 @@ def local_model(iteration: Iteration, value: float, is_superlinear: bool) -> Loc
     )
 
 
+@lru_cache(maxsize=1)
+def _seeded(n: int) -> Vector:
+    """Mostly of one sign, since a product such as x y z falls only if all its factors move."""
+    return np.random.default_rng(0).uniform(-0.2, 1, n)
+
+
 def _least_curvature(kkt: KktSystem, sizes: Vector) -> tuple[Vector, float]:
     """By Lanczos's method on the inverse, which is fastest under the least shift that is needed."""
     if inexact := with_estimates(kkt):
@@ -77,8 +84,7 @@ def _least_curvature(kkt: KktSystem, sizes: Vector) -> tuple[Vector, float]:
             if kkt.shift >= last:
                 break
     root = np.sqrt(kkt.metric) if kkt.shift > _NO_SHIFT else 1 / sizes
-    # Mostly of one sign, since a product such as x y z falls only if all its factors move.
-    v = np.random.default_rng(0).uniform(-0.2, 1, kkt.n) * sizes * root * kkt.barrier.program.free
+    v = _seeded(kkt.n) * sizes * root * kkt.barrier.program.free
     basis, images = np.zeros((2, 0, kkt.n))
     for _ in range(_FOR_NEGATIVE if kkt.shift > _NO_SHIFT else _FOR_FLAT):
         before = norm(v)
