@@ -116,6 +116,6 @@ class UserBlock(Functions):
         """The sum of those that are lists of entries, and the others."""
         shares = zip(self.parts, np.split(weights, self._edges[1:-1]), strict=True)
         parts = [part.hessian(x, share) for part, share in shares]
-        listed = [NO_NONZEROS, *(part for part in parts if isinstance(part, Nonzeros))]
+        listed = [part for part in parts if isinstance(part, Nonzeros)] or [NO_NONZEROS]
         others = [part for part in parts if not isinstance(part, Nonzeros)]
         return joined_nonzeros(listed, [0] * len(listed)), others

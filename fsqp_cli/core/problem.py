@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any, NamedTuple, SupportsIndex
 
@@ -338,6 +338,10 @@ class Problem:
         inequalities = self.inequalities.count + len(self.b)
         return np.concatenate((constraints[:inequalities], np.abs(constraints[inequalities:])))
 
+    def terms(self, f: Vector) -> Vector:
+        """The objectives' values, with the absolute value of those that are marked so."""
+        return f if self.absolute is None else np.where(self.absolute, abs(f), f)
+
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
         """Compiled code does not pickle, so the file goes instead."""
         if self.written is None:
@@ -356,6 +360,10 @@ def changed(problem: Problem, **changes: Any) -> Problem:
     other = object.__new__(Problem)
     vars(other).update(vars(problem), **changes)
     return other
+
+
+def without_objectives(problem: Problem) -> Problem:
+    return replace(problem, objectives=NoFunctions(), absolute=None)
 
 
 def own_changes(problem: Problem) -> dict[str, Any]:

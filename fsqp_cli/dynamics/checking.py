@@ -49,11 +49,11 @@ class Check:
         self._sizes = np.where(
             self._sizes > 0, np.maximum(self._sizes, collocation.sizes / 1e3), collocation.sizes
         )
-        self.whole = self.simulation = self._simulate(None)
+        self.simulation = self._simulate(None)
         self._collocated, self.tolerances = self._rows()
         #: By what factor the errors of integration are too large.
-        self.excess = self._excess(self.whole)
-        self.error = self._error(self.whole)
+        self.excess = self._excess(self.simulation)
+        self.error = self._error(self.simulation)
         self._aim = _AIM if earlier_error == np.inf else _AIM**2
         if self.excess > 1 and self.error >= min(_ASTRAY, earlier_error / 2):
             self._try_stepwise()
@@ -139,7 +139,8 @@ class Check:
     def _cuts_at_peaks(self) -> Rows:
         """What a peak rises above the nodes falls as the square of their spacing."""
         mesh, simulation = self.course.mesh, self.simulation
-        counts, _ = np.ones(len(mesh)), simulation.results
+        _ = simulation.results  # Computing them fills in `simulation.peaks`.
+        counts = np.ones(len(mesh))
         if self._error(simulation) > _ASTRAY:
             return counts.astype(np.intp)
         for functional, heights, _, seen in simulation.peaks:

@@ -60,11 +60,7 @@ class Poser:
         collocation = self.simulated.collocation(course.mesh, self._plain(sizes))
         inner = collocation.problem
         values = inner.objectives.values(collocation.point(course))
-        return float(
-            np.max(
-                values if inner.absolute is None else np.where(inner.absolute, abs(values), values)
-            )
-        )
+        return float(inner.terms(values).max())
 
     def projected(self, check: Check, deadline: float) -> tuple[Collocation, Vector] | None:
         """A point near the one checked that is feasible on a finer mesh."""

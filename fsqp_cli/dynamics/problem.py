@@ -32,7 +32,7 @@ from fsqp_cli.graph.graph import gathered
 from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.graph.operations import OPERATIONS, Kind
 from fsqp_cli.graph.restating.all_rows import AllRows
-from fsqp_cli.graph.stages import below
+from fsqp_cli.graph.stages import below, variables_below
 
 #: A datum is found from its residual in this many steps, and to this fraction.
 _NEWTON_STEPS, _SETTLED = 8, 1e-6
@@ -47,8 +47,8 @@ class Simulated(Dynamics):
         builder, states = _Builder(graph), system.states
         operands = (each.operands for each in system.functionals)
         roots = np.concatenate([system.horizon, states.initial, states.rates, *operands])
-        read = np.append(roots, gathered(graph.operands, graph.edges_of(below(graph, roots))[1]))
-        builder.used[n:] = builder.used[read[(read > 0) & (read <= n)] - 1] = True
+        read = variables_below(graph, roots)
+        builder.used[n:] = builder.used[read[read <= n] - 1] = True
         for control in system.controls:
             builder.used[control.positions[np.isin(control.nodes, read)]] = True
         assembled = assemble(system.formulation, builder)

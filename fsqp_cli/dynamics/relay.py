@@ -78,7 +78,7 @@ class MeshRelay(Listener):
     def as_simulated(self, iterate: Iterate, check: Check) -> Iterate:
         problem, is_feasible = self.problem, check.is_feasible
         f, constraints = np.split(check.values, [self.count])
-        terms = f if problem.absolute is None else np.where(problem.absolute, abs(f), f)
+        terms = problem.terms(f)
         is_equality = self.simulated.user_rows.is_equality[self.count :]
         return replace(
             iterate,

@@ -126,7 +126,7 @@ class Simulation:
         """On each step, how far the states are from cubics. It falls as the width^4."""
         cubics = self.states[:, :, AT_NODES] @ basis(GRID).T
         errors = (abs(self.states - cubics).max(axis=2) / sizes[:, None]).max(axis=0)
-        _ = self.results
+        _ = self.results  # Computing them fills in `quadrature_errors`.
         return np.asarray(np.fmax(np.nan_to_num(errors), self.quadrature_errors ** (2 / 3)))
 
     def trajectory(self) -> dict[str, Any]:

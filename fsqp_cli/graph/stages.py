@@ -66,3 +66,9 @@ def moves_along_interval(graph: Graph, nodes: Integers) -> bool:
     """Whether any of these nodes depends on the index of a whole interval."""
     reached = below(graph, nodes, np.array(graph.codes) != WORST)
     return bool((gathered(graph.codes, reached) == SHARE).any())
+
+
+def variables_below(graph: Graph, roots: Integers) -> Integers:
+    """The variables that these nodes depend on, as nodes, with repeats."""
+    read = np.append(roots, gathered(graph.operands, graph.edges_of(below(graph, roots))[1]))
+    return read[(read > 0) & (read <= graph.n)]

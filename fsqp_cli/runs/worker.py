@@ -69,20 +69,17 @@ def _solved(problem: Problem, task: Task) -> tuple[Result, int]:
     """The result, and how many iterations the next point's warm start may take."""
     options = Options().updated(problem.options).updated(task.options)
     x = None if task.start is None or len(task.start) != problem.n else np.array(task.start)
-    if task.warm is None:
+    if task.warm is None or x is None:
         result = solve_problem(problem if x is None else replace(problem, start=x), options)
-    elif x is None:
-        result = solve_problem(problem, options)
-    else:
-        # A neighbour's solution may be a poor start. If so, the rest of the chain begins cold.
-        if patience := task.warm.get(_PATIENCE, _LEAST_PATIENCE):
-            limited = options.updated({"miter": min(patience, options.miter or patience)})
-            warm = WarmStart(x, {**task.warm})
-            result = solve_problem(replace(problem, start=x, warm=warm), limited)
-            if result.status in ("solved", "interrupted", "time-limit"):
-                return result, patience
-        return solve_problem(problem, options), 0
-    return result, max(result.iterations + result.phase1_iterations, _LEAST_PATIENCE)
+        return result, max(result.iterations + result.phase1_iterations, _LEAST_PATIENCE)
+    # A neighbour's solution may be a poor start. If so, the rest of the chain begins cold.
+    if patience := task.warm.get(_PATIENCE, _LEAST_PATIENCE):
+        limited = options.updated({"miter": min(patience, options.miter or patience)})
+        warm = WarmStart(x, {**task.warm})
+        result = solve_problem(replace(problem, start=x, warm=warm), limited)
+        if result.status in ("solved", "interrupted", "time-limit"):
+            return result, patience
+    return solve_problem(problem, options), 0
 
 
 @lru_cache(maxsize=1)

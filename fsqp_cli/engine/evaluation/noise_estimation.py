@@ -1,12 +1,11 @@
 """Estimating the noise at a point, and taking the gradients again with steps to suit it."""
 
-from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
 
 import numpy as np
 
-from fsqp_cli.core.problem import Matrix, NoFunctions, Vector
+from fsqp_cli.core.problem import Matrix, Vector, without_objectives
 from fsqp_cli.engine.evaluation.corners import points_along
 from fsqp_cli.engine.evaluation.model import Linearisation, Model, Point, all_finite
 from fsqp_cli.engine.evaluation.noise import (
@@ -52,7 +51,7 @@ def first_linearisation(model: Model, point: Point) -> Linearisation | None:
 
 def _has_noisy_constraint(model: Model, here: Linearisation, sizes: Vector) -> bool:
     """Tested without the objective, since a smooth constraint often has a zero gradient too."""
-    problem = replace(model.problem, objectives=NoFunctions(), absolute=None)
+    problem = without_objectives(model.problem)
     alone = Model(problem, model.options, model.effort, model.units)
     there = alone.linearisation(Point(here.x, here.f[:0], here.c), here.G[:0], here.J)
     return bool(np.any(_measured(alone, there, np.minimum(sizes, _widths(model)), 0, False) > 0))

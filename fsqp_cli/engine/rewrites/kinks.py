@@ -23,14 +23,14 @@ def solve_smoothed(
     solve: Solve,
 ) -> Outcome:
     restated, count = smoothed.restated, problem.objectives.count
-    is_plain = (
-        options.classic
-        or options.strict
-        or options.algorithm == "sqp"
-        or options.gradients != "symbolic"
-    )
-    if is_plain if smoothed.has_states else options.absolute and restated.is_changed[:count].any():
+    if smoothed.has_states:
+        # States need the interior iteration and exact gradients, and must not be strict.
+        is_declined = options.classic or options.strict or options.algorithm == "sqp"
+        is_declined |= options.gradients != "symbolic"
+    else:
         # The epigraph form is exact only for terms that are minimised, which abs(f) breaks.
+        is_declined = options.absolute and bool(restated.is_changed[:count].any())
+    if is_declined:
         return solve(replace(problem, restatement=None), options, listeners)
     smooth, n = restated.problem, problem.n
     start = np.clip(problem.start, problem.lower, problem.upper)

@@ -110,7 +110,7 @@ class Relay(Listener):
         holds = holds and bool(np.isfinite(f).all() and np.isfinite(snecv))
         is_judged = is_own and inner.phase == 2
         meets_equalities = inner.feasible if is_judged else snecv <= self.options.epseqn
-        terms = f if problem.absolute is None else np.where(problem.absolute, abs(f), f)
+        terms = problem.terms(f)
         # The multiplier of an absolute value has a sign, which a worst case over it has not.
         weights = np.concatenate(inner.multipliers)
         is_signed = ~restated.is_changed[restated.origins] | (restated.origins >= count)

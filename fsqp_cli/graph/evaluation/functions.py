@@ -19,7 +19,7 @@ from fsqp_cli.graph.operations import OUTPUT
 from fsqp_cli.graph.parametric import ParametricGraph
 from fsqp_cli.graph.routines.factors import Shared
 from fsqp_cli.graph.routines.functions import ThroughRoutines
-from fsqp_cli.graph.stages import below
+from fsqp_cli.graph.stages import below, variables_below
 
 # The matrix of linear rows is found about this many entries at a time, to bound the memory.
 _BATCH_ENTRIES = 250_000
@@ -58,9 +58,7 @@ class BlockBuilder:
 
     def note_variables(self, nodes: Integers) -> None:
         """For rows that have no tape."""
-        operands = gathered(self.graph.operands, self.graph.edges_of(below(self.graph, nodes))[1])
-        sources = np.concatenate([operands, nodes])
-        self.used[sources[(sources > 0) & (sources <= self.graph.n)] - 1] = True
+        self.used[variables_below(self.graph, nodes) - 1] = True
 
     def reported(self, weights: Vector, nodes: Integers) -> Callable[[Vector], Vector]:
         """Values that are wanted only at the end of a run."""

@@ -136,19 +136,20 @@ def _stage(code: int, first: int, stop: int, starts: Integers) -> Stage:
 def tape_for(graph: Graph, weights: Vector, rows: Integers) -> Tape:
     """The tape for at least one row, each a weight times a node."""
     if not isinstance(graph, ParametricGraph):
-        return _cut(graph, weights, rows)
+        return _cut(graph, weights, rows)[0]
     folded, scales, factors = graph.folded()
     own = np.where(graph.is_fixed(rows), rows, ONE)
     rows = np.where(own == ONE, rows, ONE)
-    tape = _cut(folded, weights * graph.value_of(own), rows)
-    edges = folded.edges_of(_in_stages(folded, _needed(folded, rows))[0])[1]
+    tape, nodes = _cut(folded, weights * graph.value_of(own), rows)
+    edges = folded.edges_of(nodes)[1]
     scales, factors = np.append(scales[edges], weights), np.append(factors[edges], own)
     if not len(varying := np.flatnonzero(factors)):
         return tape
     return replace(tape, varying=varying, refill=Refill(graph, scales[varying], factors[varying]))
 
 
-def _cut(graph: Graph, weights: Vector, rows: Integers) -> Tape:
+def _cut(graph: Graph, weights: Vector, rows: Integers) -> tuple[Tape, Integers]:
+    """The tape, and the graph's operations in the tape's order."""
     sources, m = graph.n + 1, len(rows)
     nodes, keys = _in_stages(graph, _needed(graph, rows))
     top = (keys.item(-1) // len(OPERATIONS) + 1 if len(keys) else 1) * len(OPERATIONS)
@@ -167,7 +168,7 @@ def _cut(graph: Graph, weights: Vector, rows: Integers) -> Tape:
     renumbered = np.empty(len(graph), np.intp)
     renumbered[:sources] = np.arange(sources)
     renumbered[nodes] = np.arange(sources, sources + len(nodes))
-    return Tape(graph.n, stages, starts, keys, renumbered[operands], weights, graph.curves)
+    return Tape(graph.n, stages, starts, keys, renumbered[operands], weights, graph.curves), nodes
 
 
 def _in_stages(graph: Graph, nodes: Integers) -> tuple[Integers, Integers]:

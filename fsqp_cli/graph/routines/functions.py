@@ -12,7 +12,7 @@ import numpy as np
 
 from fsqp_cli.core.problem import Functions, Matrix, Rows, Vector
 from fsqp_cli.core.restatements import Softenable
-from fsqp_cli.core.sparse import Nonzeros
+from fsqp_cli.core.sparse import Nonzeros, summed
 from fsqp_cli.graph.graph import Graph
 from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.graph.operations import EIG, OUTPUT, ROUTINES, SLOT
@@ -161,4 +161,4 @@ def _pulled(block: Functions, at: Vector, weights: Vector) -> Vector:
     """The gradient of its weighted rows."""
     rows, columns, values = block.sparse_gradients(at)
     terms = np.where(weights[rows] == 0, 0, weights[rows] * values)
-    return np.bincount(columns, terms, len(at)).astype(float)
+    return summed(columns, terms, len(at))

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fsqp_cli.core.problem import Mask, NoFunctions, Vector
+from fsqp_cli.core.problem import Mask, NoFunctions, Vector, without_objectives
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.evaluation.model import Breakdown
 from fsqp_cli.engine.history import Run
@@ -47,10 +47,7 @@ _COLLAPSING = 1e-7
 
 def inner_point(run: Run, start: Program, x: Vector, cost: float) -> tuple[Vector, Presolve]:
     """The point, and the presolve under which it is an inner one. It may raise Breakdown."""
-    problem, presolve = (
-        replace(run.problem, objectives=NoFunctions(), absolute=None),
-        start.presolve,
-    )
+    problem, presolve = without_objectives(run.problem), start.presolve
     least_mu = _LEAST_MU if start.is_strict else _LEAST_BLIND_MU
     while True:
         program = Program(problem, presolve, run.effort, start.sizes[: len(x)], is_strict=True)

@@ -5,11 +5,10 @@ slacks. So it is Newton's method on the rows, and leaves alone whatever is again
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from fsqp_cli.core.problem import NoFunctions, Vector
+from fsqp_cli.core.problem import Vector, without_objectives
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.evaluation.model import Breakdown
 from fsqp_cli.engine.history import Run
@@ -45,7 +44,7 @@ def projection_steps(
     run: Run, like: Program, x: Vector, with_equalities: bool = True
 ) -> Iterator[Record]:
     """Points of phase 1 from x on, of which only the last is feasible. It may raise Breakdown."""
-    problem = replace(run.problem, objectives=NoFunctions(), absolute=None)
+    problem = without_objectives(run.problem)
     program = Program(problem, like.presolve, run.effort, like.sizes[: len(x)], is_strict=True)
     if not (barrier := barrier_at(program, x, run.options.epseqn, is_guided=False)):
         raise Breakdown(Inform.UNDEFINED)

@@ -1,10 +1,8 @@
 """Feasibility restoration: least squares on the nonlinear equalities, within the inequalities."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from fsqp_cli.core.problem import NoFunctions, Vector
+from fsqp_cli.core.problem import Vector, without_objectives
 from fsqp_cli.core.result import Inform
 from fsqp_cli.engine.evaluation.model import Breakdown
 from fsqp_cli.engine.history import Run
@@ -26,7 +24,7 @@ MOST_RESTORATIONS = 10
 def restored_point(run: Run, old: Program, x: Vector, mu: float) -> Vector:
     """A point with much less violation, near an inner one. It may raise Breakdown."""
     n = run.problem.n
-    problem = replace(run.problem, objectives=NoFunctions(), absolute=None)
+    problem = without_objectives(run.problem)
     program = Program(problem, old.presolve, run.effort, old.sizes[:n], is_strict=True)
     barrier = barrier_at(program, x[:n], run.options.epseqn, is_guided=False)
     if not (barrier and barrier.keeps_inside and (barrier.gaps > 0).all()):

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fsqp_cli.core.problem import Functions, Matrix, NoFunctions, Rows, Vector
+from fsqp_cli.core.problem import Functions, Matrix, NoFunctions, Rows, Vector, without_objectives
 from fsqp_cli.engine.evaluation.model import Breakdown, Model, dense
 from fsqp_cli.engine.history import Run
 from fsqp_cli.engine.linalg.norms import norm, row_norms
@@ -46,7 +46,7 @@ def projected(run: Run, x: Vector) -> Iterator[Record]:
 
 def projection_steps(run: Run, model: Model, x: Vector) -> Iterator[Record]:
     """`least_squares` from a point in the user's units, in a scaling that suits it."""
-    problem = replace(model.problem, objectives=NoFunctions(), absolute=None)
+    problem = without_objectives(model.problem)
     plain = Model(problem, run.options, run.effort, independent=model.polytope.independent)
     reached, point = run.effort.reached, plain.point(x)
     here, run.effort.reached = point and plain.linearise(point), reached

@@ -13,10 +13,9 @@ from fsqp_cli.core.problem import Matrix
 from fsqp_cli.dynamics.system import Functional
 from fsqp_cli.graph import elementwise
 from fsqp_cli.graph.elementwise import ONE, Term, Value
-from fsqp_cli.graph.graph import gathered
 from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.graph.operations import SUM, Kind
-from fsqp_cli.graph.stages import below
+from fsqp_cli.graph.stages import variables_below
 from fsqp_cli.readers.yaml.expansion.arrays import Array, Operand, described, entries_of, numeric
 from fsqp_cli.readers.yaml.expansion.expander import Expander
 from fsqp_cli.readers.yaml.expansion.intervals import ON_A_GRID
@@ -105,9 +104,8 @@ class TimeExpander(Expander):
 
     def sources(self, operand: Operand) -> Integers:
         """The graph's variables that it depends on."""
-        roots, graph = np.ravel(elementwise.as_term(entries_of(operand)).node), self.graph
-        read = np.append(roots, gathered(graph.operands, graph.edges_of(below(graph, roots))[1]))
-        return np.unique(read[(read > ONE) & (read <= graph.n)])
+        roots = np.ravel(elementwise.as_term(entries_of(operand)).node)
+        return np.unique(variables_below(self.graph, roots))
 
     def moves(self, operand: Operand) -> bool:
         return bool(self.graph.n and self._moves[self.sources(operand)].any())
