@@ -19,7 +19,7 @@ from fsqp_cli.dynamics.mesh import Mesh
 from fsqp_cli.dynamics.problem import Simulated
 from fsqp_cli.dynamics.scaling import scales
 
-#: A parameter is moved by this share of its size, to either side.
+#: The step of a central difference, relative to the parameter.
 _STEP = 1e-5
 #: Each takes two more collocations.
 _MOST_PARAMETERS = 500

@@ -17,7 +17,7 @@ _EQUILIBRATIONS = 6
 _ACCURACY = 1e-13
 #: The share of its residual that a pass may leave. The drift is measured from the first.
 _FIRST, _LATER = 1e-9, 1e-3
-#: A correction that leaves more than this share has met the rounding.
+#: Iterative refinement has stalled if a pass leaves more than this fraction of the residual.
 _STALLED = 0.1
 #: On the diagonal, the first keeps the pivots' signs clear of rounding, and the second the pivots.
 _FIRM, _SLIGHT = 1e-7, 1e-12

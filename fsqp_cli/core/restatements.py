@@ -42,7 +42,10 @@ class Softenable(Functions):
 
     @abstractmethod
     def softened(self, x: Vector, share: float) -> Functions:
-        """With the extreme eigenvalues smoothed over this share of their size at x."""
+        """With a soft minimum and maximum for the extreme eigenvalues.
+
+        The smoothing parameter of each is `share` times its size at x.
+        """
 
 
 class Points(NamedTuple):

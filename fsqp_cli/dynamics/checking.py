@@ -20,7 +20,7 @@ _EXACT = 1e-3
 _STEPWISE = 1e-4
 #: The error of the whole must then be at least this many times larger.
 _MAGNIFIED = 100
-#: A simulation that strays by this share of a state's size says nothing of where the mesh is poor.
+#: Above this relative error in a state, the simulation cannot show which steps to refine.
 _ASTRAY = 1e-2
 #: What a row with no size may miss by.
 _ROUNDING = 1e-14
@@ -170,7 +170,7 @@ class Check:
 
 
 def _cuts(roughness: Vector, gain: float) -> Rows:
-    """The fewest that would lower the error by this factor, with a step's as its width^6."""
+    """Into how many parts to cut each step, to lower the error by `gain`. It goes as width^6."""
     errors = (roughness + 1e-6 * roughness.max() + 1e-30) ** 1.5
     wanted = max(errors.sum() / gain, errors.sum() / _MOST_CUTS**5 * 2)
     level = errors.max()

@@ -23,7 +23,7 @@ from fsqp_cli.graph.operations import OPERATIONS, Kind
 # These are empirical.
 #: A state is followed to its relative tolerance until it is this far below its size.
 _DEPTH = 1e-3
-#: The integrator is stuck if so many evaluations move the time by less than this fraction.
+#: The integrator is stuck if `_PATIENCE` evaluations advance t by less than `_CRAWL` times |t|.
 _PATIENCE, _CRAWL = 300, 1e-11
 #: The evaluations that a simulation may take, and those that each step of the mesh adds.
 _WORK, _WORK_PER_STEP = 300_000, 1000

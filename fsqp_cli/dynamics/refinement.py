@@ -35,7 +35,7 @@ _MOST_MESHES = 12
 _RETRIES = 1
 #: A stopped run's point is projected on up to this many meshes.
 _MENDINGS = 4
-#: For that, the engine is given no more than this fraction of the time that is left.
+#: A solve gets this fraction of the time that is left, which leaves some for that projection.
 _OF_THE_TIME = 0.75
 #: On a finer mesh the barrier parameter begins at this fraction of the objective.
 _RESUMED_MU = 1e-8

@@ -12,7 +12,7 @@ from fsqp_cli.dynamics.system import Functional, Sheet
 
 #: The points of each step that a trajectory lists, near its quarters.
 _SHOWN = abs(GRID - np.arange(4)[:, None] / 4).argmin(axis=1)
-#: A parabola that rises by less than this share of its step's range shows only its own error.
+#: An interpolated peak counts if it tops its step's samples by this fraction of their range.
 _NO_PEAK = 1e-6
 
 

@@ -10,7 +10,7 @@ from fsqp_cli.graph.indexing import Integers
 from fsqp_cli.graph.operations import ABS, INTERP, MAX, OPERATIONS, Kind
 from fsqp_cli.graph.stages import below, stages
 
-#: Two changes of one branch are told apart if they are this many to the horizon, or fewer.
+#: The horizon is scanned in this many steps. Two switches within one step may be missed.
 _SCAN = 2**14
 _HALVINGS = 42
 _IS_SWITCH = np.array([each.kind == Kind.KINKED and each.name != "gate" for each in OPERATIONS])

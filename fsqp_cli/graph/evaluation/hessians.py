@@ -51,7 +51,7 @@ class Hessians:
         return self._plan(self.factors(values, at, weights), at)
 
     def places(self, most: int) -> tuple[Integers, Integers] | None:
-        """Of the upper triangle, if it has no long sums and takes at most so many products."""
+        """The upper triangle's pattern. None if empty, with long sums, or over 4*most products."""
         is_plain = len(self.left) and not len(self.long_sums) and self.products <= 4 * most
         return self._plan.places if is_plain else None
 

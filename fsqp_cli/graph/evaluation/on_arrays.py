@@ -60,7 +60,7 @@ class _Maxima(_Sums):
         values[self.nodes] = np.maximum.reduceat(terms, self.starts)
 
     def differentiate(self, values: Vector, slopes: Vector) -> None:
-        """The slope is that of the first largest operand. They come in as the weights."""
+        """Only the first largest operand has a slope. On entry, `slopes` holds the weights."""
         weights = slopes[self.edges]
         beaten = weights * values[self.operands] < values[self.nodes].repeat(self.counts)
         edges = np.arange(len(beaten))

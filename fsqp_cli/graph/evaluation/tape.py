@@ -42,7 +42,7 @@ class Tape:
     levels: Integers
     operands: Integers
     weights: Vector
-    #: They are held here so that they last.
+    #: This keeps the curves alive, since their registry holds them only weakly.
     curves: Sequence[Curve] = ()
     #: The edges whose weights change with the parameters.
     varying: Integers = field(default_factory=lambda: NO_ROWS)

@@ -31,7 +31,7 @@ _TAU = 0.9
 _BLOCKED = 0.3
 #: A point on a bound is moved this fraction of its size inside.
 _OFF_BOUNDS = 1e-9
-#: A step must lower the violation below the largest of this many, lest curvature stall it.
+#: The line search is nonmonotone: it compares with the largest of this many recent violations.
 _MEMORY = 3
 _ARMIJO = 1e-4
 _SHORTEST = 1e-4

@@ -26,11 +26,11 @@ _LAST_LEAP = 100
 
 #: A step is jammed if it is cut short although it predicts this many times the complementarity.
 _JAMMED = 1000
-#: It is not if it lowers the complementarity to this fraction.
+#: A step that lowers the complementarity to this fraction is never jammed.
 _CONVERGING = 0.75
-#: After μ is raised, none is until one has been this long.
+#: After μ is raised, no step counts as jammed until one has reached this length.
 _SHORT = 0.5
-#: After this many in a row μ is raised, and then held for as many iterations.
+#: After this many jammed steps in a row μ is raised, and then held for as many iterations.
 _JAMMED_STEPS = 3
 #: It is raised to this fraction of the predicted decrease, shared among the gaps.
 _RAISED = 0.1
